@@ -1,0 +1,1 @@
+"""Ray: starting or joining it, the dispatch actors and their pool."""

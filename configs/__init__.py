@@ -1,0 +1,1 @@
+"""Example studies and cluster files, as `parksweep init` copies them."""

@@ -1,0 +1,1 @@
+"""The study, its inputs, dispatch, finance and search. Knows nothing of Ray."""

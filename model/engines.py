@@ -1,0 +1,78 @@
+"""Scheduling and settling chosen days, on the compiled algorithm or the MILP."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .kernel.cuts import CUT_COLUMNS, Relaxation, cut_days
+from .kernel.day import plan_days
+from .kernel.labels import SOLVED, UNSETTLED
+from .kernel.settle import settle_days
+from .kernel.workspace import MAX_LABELS, new_workspace
+from .ledger import DAY_COLUMNS, FLOWS, PEAK
+from .milp_solver import DayMilp
+from .plant import Days, Floats, Ints, Plant
+
+
+class Plans(NamedTuple):
+    """A row for each chosen day."""
+
+    power_kw: Floats
+    feasible: NDArray[np.bool_]
+    by_milp: NDArray[np.bool_]
+
+
+class Engines:
+    """What a worker keeps warm for life: the kernel's workspace, and a MILP for each length of day."""
+
+    def __init__(self, max_labels: int = MAX_LABELS) -> None:
+        self._work = new_workspace(max_labels)
+        self._milps: dict[tuple[int, str], DayMilp] = {}
+
+    def milp(self, steps: int, solver: str) -> DayMilp:
+        if (steps, solver) not in self._milps:
+            self._milps[steps, solver] = DayMilp(steps, solver)
+        return self._milps[steps, solver]
+
+    def plan(self, days: Days, chosen: Ints, plant: Plant, cap_kw: Floats, engine: str, solver: str) -> Plans:
+        steps = days.load_kw.shape[1]
+        power, status = np.zeros((len(chosen), steps)), np.full(len(chosen), UNSETTLED)
+        if not plant.battery_kw:  # nothing to schedule
+            fits = np.minimum(cap_kw, plant.import_limit_kw) == np.inf
+            if not fits.all():
+                fits = ~over_limit(settle(days, chosen, plant, cap_kw, power)[0], np.minimum(cap_kw, plant.import_limit_kw))
+            return Plans(power, fits, np.zeros(len(chosen), bool))
+        if engine != "milp":
+            plan_days(self._work, days, chosen, plant, cap_kw, power, status)
+        by_milp = status == UNSETTLED
+        for row in np.flatnonzero(by_milp):
+            solution = self.milp(steps, solver).solve(days, chosen[row], plant, cap_kw[row])
+            if solution is not None:
+                power[row], status[row] = solution.power_kw, SOLVED
+        return Plans(power, status == SOLVED, by_milp)
+
+    def cuts(self, days: Days, chosen: Ints, plant: Plant, cap_kw: Floats, box: Relaxation) -> Floats:
+        cuts = np.empty((len(chosen), CUT_COLUMNS))
+        cut_days(self._work, days, chosen, plant, cap_kw, box, cuts)
+        return cuts
+
+    def warm_up(self) -> None:
+        """Load the kernel, compiling it if this is its first use on the machine."""
+        ones, first, no_cap = np.ones((1, 24)), np.zeros(1, np.int64), np.full(1, np.inf)
+        days, plant = Days(*[ones] * 5), Plant(*[1.0] * len(Plant._fields))
+        settle(days, first, plant, no_cap, self.plan(days, first, plant, no_cap, "auto", "highs").power_kw)
+        self.cuts(days, first, plant, no_cap, Relaxation(1.0, 1.0, 1.0, 1.0, 0.0, 1.0, False))
+
+
+def settle(days: Days, chosen: Ints, plant: Plant, cap_kw: Floats, power_kw: Floats, *,
+           keep_flows: bool = False) -> tuple[Floats, Floats]:  # fmt: skip
+    """Each chosen day's totals, and its `[flow, step]` series if asked for."""
+    totals = np.empty((len(chosen), DAY_COLUMNS))
+    flows = np.empty((len(chosen) * keep_flows, len(FLOWS), power_kw.shape[1]))
+    settle_days(days, chosen, plant, cap_kw, power_kw, totals, flows)
+    return totals, flows
+
+
+def over_limit(totals: Floats, limit_kw: Floats | float) -> NDArray[np.bool_]:
+    return totals[:, PEAK] > limit_kw * (1 + 1e-9) + 1e-6

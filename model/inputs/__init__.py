@@ -1,0 +1,1 @@
+"""From meter, price and weather files to `[day, step]` arrays on the site's calendar."""

@@ -1,0 +1,64 @@
+"""What a header says, in English, German or Chinese: its unit, and what its column holds."""
+
+import re
+from typing import Literal
+
+Role = Literal["load", "pv", "forecast", "price", "feed_in"]
+
+# kW or kWh in one of each unit, and a price per kWh in one of each price unit.
+POWER = {"W": 1e-3, "kW": 1.0, "MW": 1e3}
+ENERGY = {"Wh": 1e-3, "kWh": 1.0, "MWh": 1e3}
+PRICE = {"per_kWh": 1.0, "per_MWh": 1e-3, "cents per kWh": 1e-2}
+
+_CHINESE_UNITS = (
+    ("千瓦时", "kWh"), ("兆瓦时", "MWh"), ("千瓦", "kW"), ("兆瓦", "MW"), ("瓦时", "Wh"), ("瓦", "W"),
+    ("(度)", " kWh"), ("（度）", " kWh"), ("/度", "/kWh"),
+)  # fmt: skip
+_UNIT = re.compile(r"(?<![A-Za-zÀ-ÿ])([kKMm]?[Ww])(?:[·. ]?([hH]))?(?![A-Za-zÀ-ÿ]|/m[²2^])|(?<=[a-z])(kW|MW)(h)?\b")
+_PRICE_UNIT = re.compile(r"(?:(?<![a-z])(ct|cents?|c|p|¢|rp\.?|分)\s*(?:/|_?per_?|_)\s*)?([km])wh", re.IGNORECASE)
+
+_PV = r"pv|solar|generat|erzeug|produ[ck]t|yield|ertrag|ac system output|^p$|发电|光伏"
+_FEED_IN = r"feed.?in|export|einspeis|sell|上网"
+ROLE_WORDS: dict[Role, str] = {
+    "load": r"load|consum|usage|demand|verbrauch|(?<![a-z])last|bezug|用电|负荷|有功",
+    "pv": _PV,
+    "forecast": r"forecast|prognose|预测",
+    "price": r"price|preis|tarif|(?<![a-z])rate|电价|价格",
+    "feed_in": _FEED_IN,
+}
+READING = r"z(ä|ae)hlerstand|meter.?reading|register|cumulative|示数|表底|底数"
+TOTAL = r"total|sum|gesamt|average|mean|mittel|(?<![a-z])(min|max)(imum)?(?![a-z])|合计|总计|小计|平均"
+END = r"(?<![a-z])(end|ende|ending|bis|to|until|he)(?![a-z])|结束|截止"
+START = r"(?<![a-z])(start|begin|beginn|beginning|von|from|ab)(?![a-z])|开始|起始"
+TIME = r"time|date|zeit|datum|epoch|unix|时间|日期|时刻"
+PARTS = {
+    "year": r"year|jahr|年份?",
+    "month": r"month|monat|月份?",
+    "day": r"day|tag|日",
+    "hour": r"hour([ _]?(ending|beginning|of day))?|he|hr|stunde|小?时",
+    "minute": r"minute|min|分钟?",
+}
+
+
+def says(words: str, header: str) -> bool:
+    return re.search(words, header, re.IGNORECASE) is not None
+
+
+def unit_in(header: str, role: Role) -> str | None:
+    """The first unit that the text names: a key of POWER or ENERGY, or of PRICE for a price."""
+    for chinese, unit in _CHINESE_UNITS:
+        header = header.replace(chinese, unit)
+    if role in ("price", "feed_in"):
+        price = _PRICE_UNIT.search(header)
+        return price and ("per_MWh" if price[2] in "mM" else "cents per kWh" if price[1] else "per_kWh")
+    found = _UNIT.search(header)
+    if not found:
+        return None
+    power = (found[1] or found[3]).upper().replace("K", "k")
+    return power + ("h" if found[2] or found[4] else "")
+
+
+def offset_in(header: str) -> float | None:
+    """The minutes ahead of UTC that a time column's header states, as in "time (UTC)" or "Zeit GMT+1"."""
+    found = re.search(r"(?<![a-z])(?:utc|gmt)(?![a-z])\s*(?:([+-])(\d{1,2}):?(\d\d)?)?", header, re.IGNORECASE)
+    return found and (int(found[1] + "1") * (int(found[2]) * 60 + int(found[3] or 0)) if found[1] else 0)

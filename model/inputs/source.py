@@ -1,0 +1,52 @@
+"""One input file on its way in: how messages name it, and what was found and repaired."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+from ..errors import InputError
+from ..fields import suggestion
+
+MAX_FILE_BYTES = 500_000_000
+MAX_ROWS = 6_000_000  # ten years of minute data are 5.3 million
+
+
+class Note(NamedTuple):
+    """`read` says how a file was understood; a `repair` changed its data; a `warning` needs a look."""
+
+    kind: Literal["read", "repair", "warning"]
+    text: str
+
+
+@dataclass
+class Source:
+    path: Path
+    name: str  # as the study spells it
+    key: str  # of its section, such as site.load
+    notes: list[Note] = field(default_factory=list)
+
+    def error(self, what: str, line: int | None = None) -> InputError:
+        return InputError(f"{self.name}, line {line:,}: {what}" if line else f"{self.name}: {what}")
+
+    def note(self, kind: Literal["read", "repair", "warning"], text: str) -> None:
+        self.notes.append(Note(kind, f"{self.name}: {text}"))
+
+    def read_bytes(self) -> bytes:
+        try:
+            if not self.path.is_file():
+                near = [path.name for path in self.path.parent.glob("*") if path.is_file()]
+                raise self.error(
+                    f"there is no such file at {self.path}. {self.key}.file is relative to the study's folder."
+                    + suggestion(self.path.name, near)
+                )
+            size = self.path.stat().st_size
+            if size > MAX_FILE_BYTES:
+                raise self.error(
+                    f"it has {size / 1e6:,.0f} MB, and the limit is {MAX_FILE_BYTES / 1e6:,.0f} MB. "
+                    "Export fewer years or columns."
+                )
+            return self.path.read_bytes()
+        except InputError:
+            raise
+        except (OSError, ValueError) as error:
+            raise self.error(f"it can't be read ({getattr(error, 'strerror', error)}). Check {self.key}.file.") from None

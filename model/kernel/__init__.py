@@ -1,0 +1,1 @@
+"""The compiled exact algorithm for one day, and the relaxation that bounds it."""

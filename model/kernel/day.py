@@ -1,0 +1,144 @@
+"""The optimal battery schedule of a day, by the cheapest of three routes that proves itself.
+
+1. One convex pass over each step's hull, without the start limit.
+2. If that lands on a hull's chord: the label search, branching only at the steps that are not convex.
+3. If either needs too many starts: the label search that counts them.
+"""
+
+import numpy as np
+
+from ..plant import Days, Floats, Ints, Plant
+from .convex import cost_of_change, slack_kwh, sweep_forward, trace_back
+from .jit import entry, inlined, inner
+from .labels import INFEASIBLE, SOLVED, UNSETTLED, best_options, costs_to_go
+from .step import Offer, best_grid_kw, discharge_limit, step_curve, useful_import
+from .workspace import CHANGE, CHOSEN, HOLDING, LOOSE, OPTIONS, RELAXED, Workspace
+
+
+@inlined
+def _offer(days: Days, day: int, t: int, plant: Plant, cap_kw: float) -> tuple[Offer, float]:
+    """The step's offer, and the most that the battery may discharge in it."""
+    load, pv = days.load_kw[day, t], days.pv_per_kw[day, t] * plant.pv_kw
+    price, discharge = days.import_price[day, t], discharge_limit(plant, load - pv)
+    bought = min(cap_kw, useful_import(load, pv, price, plant.battery_kw))
+    sold = min(plant.export_limit_kw, max(pv - load + discharge, 0.0))
+    return Offer(load, pv, price, days.feed_in[day, t], bought, sold, np.inf), discharge
+
+
+@inlined
+def _power_kw(change_kwh: float, plant: Plant) -> float:
+    if change_kwh > 0:
+        return change_kwh / (plant.charge_efficiency * plant.step_hours)
+    return change_kwh * (plant.discharge_efficiency / plant.step_hours)
+
+
+@inner
+def _relax(work: Workspace, days: Days, day: int, plant: Plant, cap_kw: float) -> tuple[int, float]:
+    """Write each step's hull. Returns the next free offset (-1 if infeasible) and the noise in a cost."""
+    free, holding, turnover = 0, 0.0, 0.0
+    for t in range(days.load_kw.shape[1] - 1, -1, -1):
+        holding += days.holding_price[day, t]  # what is stored now is held for the rest of the day
+        offer, discharge = _offer(days, day, t, plant, cap_kw)
+        work.steps[t, RELAXED], work.marks[t, HOLDING] = free, holding
+        free, loose = step_curve(
+            work.memory, free, offer, plant, -discharge, plant.battery_kw, holding, 0.0, True
+        )
+        if free < 0:
+            return -1, 0.0
+        work.steps[t, LOOSE] = loose
+        prices = abs(offer.import_price) + abs(offer.feed_in) + holding
+        turnover += prices * (offer.load_kw + offer.pv_kw + plant.battery_kw)
+    return free, 1e-15 * turnover * plant.step_hours
+
+
+@inner
+def _split(work: Workspace, free: int, days: Days, day: int, plant: Plant, cap_kw: float, every: bool) -> int:
+    """Write the convex options of the loose steps, or of `every` step: by side, then by grid direction."""
+    for t in range(days.load_kw.shape[1]):
+        for slot in range(4):
+            work.steps[t, OPTIONS + slot] = -1
+        if not (every or work.steps[t, LOOSE]):
+            work.steps[t, OPTIONS] = work.steps[t, RELAXED]
+            continue
+        offer, discharge = _offer(days, day, t, plant, cap_kw)
+        load, pv, price, feed_in, bought, sold, _ = offer
+        one_way = feed_in > price and bought > 0 and sold > 0
+        for slot in range(4):
+            if (slot & 1 and not one_way) or (slot > 1 and discharge == 0 and not every):
+                continue
+            if one_way:
+                offer = Offer(load, pv, price, feed_in, bought * (slot & 1), sold * (1 - (slot & 1)), np.inf)
+            low, high = (0.0, plant.battery_kw) if slot < 2 else (-discharge, 0.0)
+            end, _ = step_curve(work.memory, free, offer, plant, low, high, work.marks[t, HOLDING], 0.0, False)
+            if end >= 0:
+                work.steps[t, OPTIONS + slot], free = free, end
+    return free
+
+
+@inner
+def _hull_gap(work: Workspace, days: Days, day: int, plant: Plant, cap_kw: float) -> float:
+    """How much more the marked schedule really costs than its hulls say."""
+    gap = 0.0
+    for t in range(days.load_kw.shape[1]):
+        if work.steps[t, LOOSE]:
+            change, price, feed_in = work.marks[t, CHANGE], days.import_price[day, t], days.feed_in[day, t]
+            need, pv = days.load_kw[day, t] + _power_kw(change, plant), days.pv_per_kw[day, t] * plant.pv_kw
+            grid = best_grid_kw(need, pv, price, feed_in, cap_kw, plant.export_limit_kw)
+            cost = grid * (price if grid > 0 else feed_in) * plant.step_hours + work.marks[t, HOLDING] * change
+            gap += cost - cost_of_change(work, RELAXED, t)
+    return gap
+
+
+@inlined
+def _within_starts(work: Workspace, count: int, plant: Plant) -> bool:
+    runs, side, idle = 0, 0, slack_kwh(plant)
+    for t in range(count):
+        change = work.marks[t, CHANGE]
+        now = 1 if change > idle else -1 if change < -idle else side
+        runs += now != side
+        side = now
+    return runs <= 2 * plant.max_starts
+
+
+@inner
+def _solve(work: Workspace, days: Days, day: int, plant: Plant, cap_kw: float) -> int:
+    count = days.load_kw.shape[1]
+    free, noise = _relax(work, days, day, plant, cap_kw)
+    relaxed, chosen, closed = np.int64(RELAXED), np.int64(CHOSEN), np.bool_(False)  # literals would recompile
+    if free < 0 or not sweep_forward(work, relaxed, count, plant, closed):
+        return INFEASIBLE
+    trace_back(work, relaxed, count, plant)
+    counting = not _within_starts(work, count, plant)
+    if not counting and _hull_gap(work, days, day, plant, cap_kw) <= 10 * noise:
+        return SOLVED
+
+    free = costs_to_go(work, free, count, plant)
+    if free < 0:
+        return UNSETTLED
+    while True:
+        first_label = _split(work, free, days, day, plant, cap_kw, counting)
+        max_runs = int(2 * plant.max_starts) if counting else 0
+        status = best_options(work, first_label, count, plant, max_runs, noise)
+        if status != SOLVED:
+            return status
+        if not sweep_forward(work, chosen, count, plant, closed):
+            return UNSETTLED
+        trace_back(work, chosen, count, plant)
+        if counting or _within_starts(work, count, plant):
+            return SOLVED
+        counting = True
+
+
+@entry
+def plan_days(work: Workspace, days: Days, chosen: Ints, plant: Plant, cap_kw: Floats, power_kw: Floats,
+              status: Ints) -> None:  # fmt: skip
+    """Schedule the `chosen` days, each under its import cap. Outputs have a row for each chosen day.
+
+    `power_kw` is positive when charging. A plant that may never start must be given no power.
+    """
+    idle = slack_kwh(plant)
+    for row in range(len(chosen)):
+        status[row] = _solve(work, days, chosen[row], plant, min(cap_kw[row], plant.import_limit_kw))
+        for t in range(power_kw.shape[1]):
+            change = work.marks[t, CHANGE]
+            power_kw[row, t] = _power_kw(change, plant) if status[row] == SOLVED and abs(change) > idle else 0.0

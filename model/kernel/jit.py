@@ -1,0 +1,66 @@
+"""How kernel functions are compiled, and where the machine code is kept."""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import platformdirs
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+CACHE_VARIABLE = "PARKSWEEP_CACHE_DIR"
+
+
+@cache
+def cache_root() -> Path | None:
+    """The first folder that can be written: the user's choice, the install folder, the user's cache."""
+    chosen = os.environ.get(CACHE_VARIABLE)
+    usual = [Path(__file__).parent / "__pycache__", platformdirs.user_cache_path("parksweep")]
+    for folder in [Path(chosen), *usual] if chosen else usual:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return folder
+    return None
+
+
+@cache
+def cache_folder() -> Path | None:
+    """Named after all the kernel's sources, because numba misses a change in a callee's file."""
+    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    root = cache_root()
+    return root and root / f"kernel-{hashlib.sha256(sources).hexdigest()[:12]}"
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    import numba
+
+    config: Any = numba.config
+    folder, before = cache_folder(), config.CACHE_DIR
+    config.CACHE_DIR = str(folder or "")
+    try:
+        # The kernel allocates nothing, and counting references to its arrays would double its time.
+        jit = numba.njit(cache=folder is not None, error_model="numpy", _nrt=False, **options)
+        return cast(Function, jit(function))
+    finally:
+        config.CACHE_DIR = before
+
+
+def entry(function: Function) -> Function:
+    """Compile a function that Python calls."""
+    return _compile(function, no_cfunc_wrapper=True)
+
+
+def inner(function: Function) -> Function:
+    """Compile a function that only compiled code calls."""
+    return _compile(function, no_cfunc_wrapper=True, no_cpython_wrapper=True)
+
+
+def inlined(function: Function) -> Function:
+    """Compile a small function of the innermost loops into its callers."""
+    return _compile(function, no_cfunc_wrapper=True, no_cpython_wrapper=True, forceinline=True)

@@ -1,0 +1,124 @@
+"""The exact search for a day that is not convex.
+
+A label is a choice of one convex option for each step so far, with the least cost of each amount stored
+under that choice. Labels are expanded in the order of their cost plus the relaxed cost to go, which
+never overestimates, so the first to reach midnight is optimal.
+
+Charging and discharging runs alternate, so "at most z starts of each" is "at most 2z runs".
+"""
+
+from ..plant import Floats, Ints, Plant
+from .convex import slack_kwh
+from .curves import LEFT, PAIRS, RIGHT, close, convolve, dominates, least_sum, mirror
+from .jit import inlined, inner
+from .workspace import CHOSEN, MAX_PAIRS, NEWEST, OPTIONS, RELAXED, TO_GO, Workspace
+
+SOLVED, INFEASIBLE, UNSETTLED = 0, 1, 2
+
+# Columns of `Workspace.labels`. SIDE is 0 when charging and 1 when discharging; OLDER links the
+# expanded labels of one step.
+_STEP, _CURVE, _PARENT, _OPTION, _SIDE, _RUNS, _OLDER = 0, 1, 2, 3, 4, 5, 6
+
+
+@inlined
+def _push(keys: Floats, items: Ints, size: int, key: float, item: int) -> int:
+    i = size
+    while i > 0 and keys[(i - 1) >> 1] > key:
+        keys[i], items[i] = keys[(i - 1) >> 1], items[(i - 1) >> 1]
+        i = (i - 1) >> 1
+    keys[i], items[i] = key, item
+    return size + 1
+
+
+@inlined
+def _drop_first(keys: Floats, items: Ints, size: int) -> int:
+    size -= 1
+    key, item, i = keys[size], items[size], 0
+    while 2 * i + 1 < size:
+        child = 2 * i + 1
+        if child + 1 < size and keys[child + 1] < keys[child]:
+            child += 1
+        if keys[child] >= key:
+            break
+        keys[i], items[i] = keys[child], items[child]
+        i = child
+    keys[i], items[i] = key, item
+    return size
+
+
+@inner
+def costs_to_go(work: Workspace, free: int, count: int, plant: Plant) -> int:
+    """Write, for each step, the relaxed cost of the rest of the day. Returns the next free offset."""
+    memory, steps = work.memory, work.steps
+    low, high = plant.soc_min * plant.battery_kwh, plant.soc_max * plant.battery_kwh
+    start = plant.soc_start * plant.battery_kwh
+    steps[count - 1, TO_GO] = free
+    free = close(memory, free, start, 0.0, start, free + PAIRS)
+    for t in range(count - 1, 0, -1):
+        out = mirror(memory, steps[t, RELAXED], free)
+        free = convolve(memory, steps[t, TO_GO], free, out, low, high, slack_kwh(plant))
+        if free < 0:
+            return -1
+        steps[t - 1, TO_GO] = out
+    return free
+
+
+@inner
+def best_options(work: Workspace, free: int, count: int, plant: Plant, max_runs: int, noise: float) -> int:
+    """Put each step's optimal option in the CHOSEN column, and return the day's status.
+
+    Options 0 and 1 of a step charge, 2 and 3 discharge. With `max_runs` 0, runs are not counted.
+    `noise` is the rounding error of a cost.
+    """
+    memory, steps, labels = work.memory, work.steps, work.labels
+    keys, items = work.heap_keys, work.heap_labels
+    start, slack = plant.soc_start * plant.battery_kwh, slack_kwh(plant)
+    for t in range(count):
+        steps[t, NEWEST] = -1
+    labels[0, _STEP], labels[0, _CURVE], labels[0, _SIDE], labels[0, _RUNS] = -1, free, -1, 0
+    free = close(memory, free, start, 0.0, start, free + PAIRS)
+    made, waiting = 1, _push(keys, items, 0, 0.0, 0)
+
+    while waiting > 0:
+        label = items[0]
+        waiting = _drop_first(keys, items, waiting)
+        t, curve = labels[label, _STEP], labels[label, _CURVE]
+        side, runs = labels[label, _SIDE], labels[label, _RUNS]
+        if t == count - 1:
+            while label > 0:
+                steps[labels[label, _STEP], CHOSEN] = labels[label, _OPTION]
+                label = labels[label, _PARENT]
+            return SOLVED
+
+        if t >= 0:
+            rival = steps[t, NEWEST]
+            while rival >= 0:
+                as_free = labels[rival, _RUNS] + (labels[rival, _SIDE] != side) <= runs
+                if as_free and dominates(memory, labels[rival, _CURVE], curve, slack * 1e-3, noise):
+                    break
+                rival = labels[rival, _OLDER]
+            if rival >= 0:
+                continue
+            labels[label, _OLDER], steps[t, NEWEST] = steps[t, NEWEST], label
+
+        if made + 4 > len(labels) or free + 8 * (PAIRS + count * MAX_PAIRS) > len(memory):
+            return UNSETTLED
+        t += 1
+        to_go = steps[t, TO_GO]
+        for slot in range(4):
+            option = steps[t, OPTIONS + slot]
+            new_side = slot >> 1 if max_runs else -1
+            new_runs = runs + (new_side != side)
+            if option < 0 or new_runs > max_runs:
+                continue
+            end = convolve(memory, curve, option, free, memory[to_go + LEFT], memory[to_go + RIGHT], slack)
+            if end < 0:
+                continue
+            labels[made, _STEP], labels[made, _CURVE], labels[made, _PARENT] = t, free, label
+            labels[made, _OPTION], labels[made, _SIDE], labels[made, _RUNS] = option, new_side, new_runs
+            # Of labels that tie, the earlier and freer go first, because they dominate the others.
+            key = least_sum(memory, free, to_go) + noise * (t + new_runs)
+            waiting = _push(keys, items, waiting, key, made)
+            made += 1
+            free = end
+    return INFEASIBLE

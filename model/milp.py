@@ -1,0 +1,96 @@
+"""The day's MILP: the definition of dispatch. docs/model.md gives the same equations in one place.
+
+Everything that differs between days or candidates is a mutable parameter, so the model is built once.
+"""
+
+from typing import Any
+
+import pyomo.environ as pyo
+
+Model = Any  # Pyomo's components are attributes made at run time
+
+STEP_PARAMETERS = (
+    "demand", "pv", "import_price", "feed_in", "holding_price",
+    "most_import", "most_export", "most_discharge", "import_big_m", "export_big_m",
+)  # fmt: skip
+PLANT_PARAMETERS = ("power", "gain", "drain", "least_stored", "most_stored", "at_midnight", "max_starts")
+
+
+def build_day(steps: int) -> Model:
+    """minimise Σ import_price·import − feed_in·export + holding_price·stored, with Δt in the prices.
+
+    All flows are on the AC side and at least 0. The holding price only breaks ties.
+    """
+    m: Model = pyo.ConcreteModel()
+    m.steps = pyo.RangeSet(0, steps - 1)
+    for name in STEP_PARAMETERS:
+        m.add_component(name, pyo.Param(m.steps, mutable=True, initialize=1.0))
+    for name in PLANT_PARAMETERS:
+        m.add_component(name, pyo.Param(mutable=True, initialize=1.0))
+
+    m.imported = pyo.Var(m.steps, bounds=lambda m, t: (0, m.most_import[t]))
+    m.exported = pyo.Var(m.steps, bounds=lambda m, t: (0, m.most_export[t]))
+    m.curtail = pyo.Var(m.steps, bounds=lambda m, t: (0, m.pv[t]))
+    m.charge = pyo.Var(m.steps, bounds=(0, None))
+    # Unless the battery may export, most_discharge = max(load − pv, 0).
+    m.discharge = pyo.Var(m.steps, bounds=lambda m, t: (0, m.most_discharge[t]))
+    m.stored = pyo.Var(m.steps, bounds=(m.least_stored, m.most_stored))
+    m.charging = pyo.Var(m.steps, domain=pyo.Binary)
+    m.discharging = pyo.Var(m.steps, domain=pyo.Binary)
+    m.importing = pyo.Var(m.steps, domain=pyo.Binary)
+
+    m.cost = pyo.Objective(
+        expr=sum(
+            m.import_price[t] * m.imported[t] - m.feed_in[t] * m.exported[t] + m.holding_price[t] * m.stored[t]
+            for t in range(steps)
+        )
+    )
+    m.rules = pyo.ConstraintList()
+    _balance_power(m)
+    _carry_energy(m)
+    _keep_modes_apart(m)
+    m.charge_starts = _limit_starts(m, m.charging)
+    m.discharge_starts = _limit_starts(m, m.discharging)
+    _keep_grid_one_way(m)
+    return m
+
+
+def _balance_power(m: Model) -> None:
+    """pv − curtail + discharge + import = load + charge + export."""
+    for t in m.steps:
+        supply = m.pv[t] - m.curtail[t] + m.discharge[t] + m.imported[t]
+        m.rules.add(supply == m.demand[t] + m.charge[t] + m.exported[t])
+
+
+def _carry_energy(m: Model) -> None:
+    """stored[t] = stored[t−1] + η_charge·Δt·charge − Δt/η_discharge·discharge, equal at both midnights."""
+    for t in m.steps:
+        before = m.stored[t - 1] if t else m.at_midnight
+        m.rules.add(m.stored[t] == before + m.gain * m.charge[t] - m.drain * m.discharge[t])
+    m.rules.add(m.stored[m.steps.last()] == m.at_midnight)
+
+
+def _keep_modes_apart(m: Model) -> None:
+    """charge ≤ P·charging; discharge ≤ P·discharging; charging + discharging ≤ 1."""
+    for t in m.steps:
+        m.rules.add(m.charge[t] <= m.power * m.charging[t])
+        m.rules.add(m.discharge[t] <= m.power * m.discharging[t])
+        m.rules.add(m.charging[t] + m.discharging[t] <= 1)
+
+
+def _limit_starts(m: Model, mode: Any) -> Any:
+    """starts[t] ≥ mode[t] − mode[t−1], with the mode off before the first step; Σ starts ≤ max_starts."""
+    block: Any = pyo.Block(concrete=True)
+    block.starts = pyo.Var(m.steps, bounds=(0, 1))
+    block.rules = pyo.ConstraintList()
+    for t in m.steps:
+        block.rules.add(block.starts[t] >= mode[t] - (mode[t - 1] if t else 0))
+    block.rules.add(sum(block.starts.values()) <= m.max_starts)
+    return block
+
+
+def _keep_grid_one_way(m: Model) -> None:
+    """import ≤ M·importing; export ≤ M·(1 − importing)."""
+    for t in m.steps:
+        m.rules.add(m.imported[t] <= m.import_big_m[t] * m.importing[t])
+        m.rules.add(m.exported[t] <= m.export_big_m[t] * (1 - m.importing[t]))

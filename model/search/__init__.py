@@ -1,0 +1,1 @@
+"""Maximisers over the unit cube, as ask/tell state machines."""

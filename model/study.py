@@ -1,0 +1,194 @@
+"""Reading a study file, changing its keys, and saying all that is wrong with it at once."""
+
+import os
+import typing
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+from ruamel.yaml import YAML, YAMLError
+
+from .errors import InputError
+from .fields import Section, suggestion
+from .schema import Settings
+
+MAX_STUDY_BYTES = 1_000_000
+MAX_VALUES = 200_000  # once aliases are expanded
+
+Place = tuple[str | int, ...]
+
+
+@dataclass(frozen=True)
+class Study:
+    """A valid study, as `load_study` returns it. Its fields are not part of the public interface."""
+
+    path: Path
+    label: str  # the path as the user wrote it
+    document: dict[str, Any]
+    settings: Settings
+
+
+def load_study(path: str | os.PathLike[str], overrides: Mapping[str, Any] | Sequence[str] | None = None) -> Study:
+    """Read and validate a study file.
+
+    `overrides` maps dotted keys to the values that replace the file's, or lists "KEY=VALUE" strings as
+    `--set` takes them. Raises `InputError`, with every fault of the file in its message.
+    """
+    path = Path(path)
+    text = _read(path)
+    document = _parse(text, str(path))
+    if not isinstance(document, dict):
+        raise InputError(f"{path}: this is not a study, which holds sections such as site: and tariff:. "
+                         "`parksweep init` writes an example.")  # fmt: skip
+    changes = overrides.items() if isinstance(overrides, Mapping) else [_assignment(o) for o in overrides or ()]
+    for key, value in changes:
+        document = with_value(document, key, value)
+    document = {key: value for key, value in document.items() if value is not None}
+    try:
+        return Study(path.absolute(), str(path), document, Settings.model_validate(document))
+    except ValidationError as error:
+        overridden = [key for key, _ in changes]
+        faults = [f"{_where(path, text, place, overridden)}: {fault}" for place, fault in explain(error)]
+        raise InputError("\n".join(faults)) from None
+
+
+def _read(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_STUDY_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Name a study file; `parksweep init` writes one.") from None
+    if len(data) > MAX_STUDY_BYTES:
+        raise InputError(f"{path}: a study is at most 1 MB. Is this a data file? Name the study's YAML file.")
+    try:
+        return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}: this is not UTF-8 text. Save the study as UTF-8.") from None
+
+
+def _parse(text: str, where: str) -> Any:
+    try:
+        value = YAML(typ="safe", pure=True).load(text)
+    except (YAMLError, ValueError, TypeError, RecursionError) as error:
+        mark = getattr(error, "problem_mark", None)
+        problem = getattr(error, "problem", None) or str(error).splitlines()[0]
+        line = f", line {mark.line + 1}" if mark else ""
+        raise InputError(
+            f"{where}{line}: not valid YAML: {problem[:200]}. Check the indentation (spaces, no tabs), "
+            "brackets and quotes there."
+        ) from None
+    waiting, seen = [value], 0
+    while waiting:
+        node, seen = waiting.pop(), seen + 1
+        if seen + len(waiting) > MAX_VALUES:
+            raise InputError(f"{where}: it expands to over {MAX_VALUES:,} values. Remove the nested aliases.")
+        waiting.extend(node.values() if isinstance(node, dict) else node if isinstance(node, list) else ())
+    return value
+
+
+def _assignment(text: str) -> tuple[str, Any]:
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"--set {text}: write KEY=VALUE, such as finance.discount_rate=0.05.")
+    return key.strip(), _parse(value, f"--set {key}")
+
+
+def _index(items: Sequence[Any], part: str, key: str) -> int:
+    names = [str(item.get("name")) if isinstance(item, dict) else "" for item in items]
+    if names.count(part) == 1:
+        return names.index(part)
+    if part.isdecimal() and int(part) < len(items):
+        return int(part)
+    raise InputError(
+        f"{key}: {part!r} is neither a number from 0 to {len(items) - 1} nor the name of just one item of that "
+        f"list.{suggestion(part, filter(None, names))}"
+    )
+
+
+def with_value(document: Any, key: str, value: Any, _depth: int = 0) -> Any:
+    """A copy of `document` with the dotted key set. A list's item goes by its number or its name."""
+    parts = key.split(".")
+    if _depth == len(parts):
+        return value
+    part = parts[_depth]
+    if _depth == 2 and parts[:2] == ["sweep", "axes"]:  # an axis has dots in its own name
+        axes = {**(document if isinstance(document, dict) else {}), ".".join(parts[2:]): value}
+        return {name: values for name, values in axes.items() if values is not None}
+    if isinstance(document, list | tuple):
+        at = _index(document, part, key)
+        return [*document[:at], with_value(document[at], key, value, _depth + 1), *document[at + 1 :]]
+    if not isinstance(document, dict):
+        document = {"file": document} if isinstance(document, str) else {}
+    return {**document, part: with_value(document.get(part), key, value, _depth + 1)}
+
+
+def value_at(document: Any, key: str) -> Any:
+    """The value at a dotted key, or None where there is none."""
+    for part in key.split("."):
+        if isinstance(document, list | tuple):
+            document = document[_index(document, part, key)]
+        else:
+            document = document.get(part) if isinstance(document, dict) else None
+    return document
+
+
+def sections_in(annotation: Any) -> Iterator[type[Section]]:
+    """The sections that a key of this type can hold."""
+    if isinstance(annotation, type) and issubclass(annotation, Section):
+        yield annotation
+    for argument in typing.get_args(annotation):
+        yield from sections_in(argument)
+
+
+def section_at(place: Place) -> type[Section]:
+    """The innermost section on the way to `place`."""
+    section: type[Section] = Settings
+    for part in place:
+        if part in section.model_fields:
+            section = next(sections_in(section.model_fields[str(part)].annotation), section)
+    return section
+
+
+def explain(error: ValidationError, within: Place = ()) -> list[tuple[Place, str]]:
+    """Each of pydantic's complaints as its place and a sentence."""
+    faults: dict[Place, str] = {}
+    meant: set[Place] = set()
+    for item in error.errors(include_url=False):
+        place = within + tuple(part for part in item["loc"] if not str(part).startswith("<"))
+        if item["type"] in ("extra_forbidden", "invalid_key"):
+            known = [field.alias or name for name, field in section_at(place[:-1]).model_fields.items()]
+            hint = suggestion(str(place[-1]), known)
+            meant.update((*place[:-1], name) for name in known if hint.endswith(f" {name}?"))
+            fault = "unknown key." + (hint or f" The keys here are {', '.join(known)}.")
+        elif item["type"] == "missing":
+            fault = "is missing."
+        elif item["type"] == "value_error":
+            fault = item["msg"].removeprefix("Value error, ")
+            fault += "" if fault[-1] in ".?" else "."
+        else:
+            wanted = "should hold keys and their values" if item["type"] == "model_type" else item["msg"]
+            given = "empty" if item["input"] is None else repr(item["input"])[:60]
+            fault = f"{wanted.removeprefix('Input ').split(', unable')[0].replace('tuple', 'list')}, not {given}."
+        faults.setdefault(place, fault)
+    return [
+        (place, f"{'.'.join(map(str, place))}: {fault}" if place else fault)
+        for place, fault in faults.items()
+        if not (place in meant and fault == "is missing.")
+    ]
+
+
+def _where(path: Path, text: str, place: Place, overridden: list[str]) -> str:
+    dotted = ".".join(map(str, place)) + "."
+    if any(dotted.startswith(f"{key}.") or (len(place) == 1 and key.startswith(dotted)) for key in overridden):
+        return f"{path}, with --set"
+    node: Any = YAML().load(text)
+    line = None
+    for part in place:
+        try:
+            line, node = (node.lc.item(part) if isinstance(part, int) else node.lc.key(part))[0] + 1, node[part]
+        except (AttributeError, LookupError, TypeError):
+            break
+    return f"{path}, line {line}" if line else str(path)

@@ -1,0 +1,103 @@
+"""A setup's year of days, and what a plant's dispatch over it comes to."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from . import ledger
+from .calls import ACTUAL, SEARCHED, WITH_FLOWS, Answer, Audit, Evaluate, Fetch
+from .case import Design, Setup
+from .demand import PROOF, QUICK, Periods, cap_penalty, plan_under_caps
+from .engines import Engines, Plans, over_limit, settle
+from .forecast import accuracy, forecast, planned
+from .plant import Days, Floats, Plant, holding_prices
+
+DRAWS_KEPT = 128
+
+
+class Year:
+    def __init__(self, setup: Setup, fetch: Fetch, engines: Engines) -> None:
+        inputs = setup.inputs
+        self.setup, self.engines, self.scale = setup, engines, inputs.calendar.year_scale
+        # Copies, because arrays from the object store are read-only, for which numba would compile again.
+        load = np.array(fetch(inputs.load))
+        pv = np.array(fetch(inputs.pv)) if inputs.pv else np.zeros_like(load)
+        price = fetch(inputs.price) * setup.price_scale
+        feed_in = np.array(fetch(inputs.feed_in)) if inputs.feed_in else np.full_like(load, setup.feed_in)
+        self.actual = Days(load, pv, price, feed_in, holding_prices(price, feed_in))
+        self._real_forecast = fetch(inputs.forecast) if inputs.forecast else None
+        self._pays_to_import = bool((price < 0).any())
+        self.planned_on = lru_cache(DRAWS_KEPT)(self._planned_on)
+
+    def _planned_on(self, draw: int) -> Days:
+        error = self.setup.forecast
+        if draw == ACTUAL or error is None:
+            return self.actual
+        predicted = forecast(self.actual.pv_per_kw, self._real_forecast, error, draw)
+        return self.actual._replace(pv_per_kw=planned(predicted, error.bias))
+
+    def plant(self, design: Design, *, limited: bool = True) -> Plant:
+        rules = self.setup.rules if limited else self.setup.rules._replace(import_limit_kw=np.inf)
+        return Plant(*map(float, (*design, *rules[3:])))
+
+    def periods(self, first: int = 0, stop: int | None = None) -> Periods:
+        edges, prices = self.setup.blocks
+        return Periods(edges[first : None if stop is None else stop + 1], prices[first:stop] / self.scale)
+
+    def describe(self) -> Answer:
+        error, pv = self.setup.forecast, self.actual.pv_per_kw
+        errors = [np.nan] * 3
+        if error:
+            errors = accuracy(pv, (forecast(pv, self._real_forecast, error, draw) for draw in range(error.draws)))
+        return {"load_kwh": np.array(self.energy_kwh(self.actual.load_kw)), "accuracy": np.array(errors)}
+
+    def energy_kwh(self, power_kw: Floats) -> float:
+        return float(power_kw.sum()) * self.setup.rules.step_hours * self.scale
+
+    def audit(self, call: Audit) -> Answer:
+        milp = self.engines.milp(self.setup.inputs.calendar.steps, self.setup.solver)
+        solution = milp.solve(self.planned_on(call.draw), call.day, self.plant(call.design), call.cap_kw)
+        level = np.abs(self.actual.import_price[call.day]).max() + np.abs(self.actual.feed_in[call.day]).max()
+        return {"bill": np.array(solution.bill if solution else np.nan), "price_level": level}
+
+    def _plan(self, days: Days, periods: Periods, plant: Plant, depth: int) -> tuple[Plans, Floats]:
+        setup, chosen = self.setup, periods.chosen
+        caps = np.full(len(chosen), np.inf)
+        # Without a battery, a cap can only hold back import that a negative price invites.
+        if setup.demand_price and (plant.battery_kw or (self._pays_to_import and plant.pv_kw)):
+            penalty, effort = cap_penalty(self.periods().prices, plant), QUICK if depth == SEARCHED else PROOF
+            plans, caps = plan_under_caps(self.engines, days, periods, plant, penalty, setup.solver, effort)
+            if setup.engine != "milp":
+                return plans, caps
+        return self.engines.plan(days, chosen, plant, caps, setup.engine, setup.solver), caps
+
+    def evaluate(self, call: Evaluate) -> Answer:
+        plant, periods = self.plant(call.design, limited=call.limited), self.periods(call.first, call.stop)
+        days, chosen = self.planned_on(call.draw), periods.chosen
+        plans, caps = self._plan(days, periods, plant, call.depth)
+        totals, flows = settle(self.actual, chosen, plant, caps, plans.power_kw, keep_flows=call.depth == WITH_FLOWS)
+        expected = totals if days is self.actual else settle(days, chosen, plant, caps, plans.power_kw)[0]
+        bad = ~plans.feasible | over_limit(totals, plant.import_limit_kw)
+
+        by_day = np.empty((len(chosen), ledger.BLOCK_COLUMNS))
+        by_day[:, : ledger.DAY_COLUMNS] = totals
+        by_day[:, ledger.DEMAND] = by_day[:, ledger.FIRST_BAD] = 0.0
+        by_day[:, ledger.PLANNED] = expected[:, ledger.PURCHASE] - expected[:, ledger.REVENUE]
+        by_day[:, ledger.BAD_DAYS], by_day[:, ledger.MILP_DAYS] = bad, plans.by_milp
+        by_day[:, ledger.FAST_DAYS] = ~plans.by_milp if plant.battery_kw else 0.0
+        blocks = periods.total(by_day)
+        blocks[:, ledger.PEAK] = peaks = periods.highest(totals[:, ledger.PEAK])
+        blocks[:, ledger.DEMAND] = periods.prices * peaks
+        blocks[:, ledger.PLANNED] += periods.prices * periods.highest(expected[:, ledger.PEAK])
+        blocks[:, ledger.FIRST_BAD] = -periods.highest(np.where(bad, -chosen, -np.inf)) if bad.any() else np.inf
+        if self.scale != 1:
+            blocks[:, : ledger.PEAK] *= self.scale
+            blocks[:, ledger.DEMAND : ledger.FIRST_BAD] *= self.scale
+
+        answer = {"blocks": blocks}
+        if call.depth != SEARCHED:
+            bills = totals[:, ledger.PURCHASE] - totals[:, ledger.REVENUE]
+            answer["days"] = np.column_stack([bills, totals[:, ledger.PEAK], by_day[:, ledger.PLANNED], caps])
+        if call.depth == WITH_FLOWS:
+            answer["flows"] = flows
+        return answer
