@@ -1,0 +1,39 @@
+"""Tables, charts and the report, from a result Dataset alone. docs/analysis.md lists what each gives."""
+
+from .design_plots import (
+    plot_cash_flow,
+    plot_convergence,
+    plot_monthly_bills,
+    plot_optimizers,
+    plot_pv_energy,
+)
+from .dispatch_plots import plot_battery_power, plot_day, plot_state_of_charge
+from .report import report_html
+from .result import open_result
+from .sweep_plots import plot_axis, plot_bias, plot_break_even, plot_heat_map, plot_sobol, plot_tornado
+from .tables import bias_table, break_even, scenarios, sensitivity, tidy, typical_day
+
+__all__ = [
+    "bias_table",
+    "break_even",
+    "open_result",
+    "plot_axis",
+    "plot_battery_power",
+    "plot_bias",
+    "plot_break_even",
+    "plot_cash_flow",
+    "plot_convergence",
+    "plot_day",
+    "plot_heat_map",
+    "plot_monthly_bills",
+    "plot_optimizers",
+    "plot_pv_energy",
+    "plot_sobol",
+    "plot_state_of_charge",
+    "plot_tornado",
+    "report_html",
+    "scenarios",
+    "sensitivity",
+    "tidy",
+    "typical_day",
+]

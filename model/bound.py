@@ -57,13 +57,21 @@ def _plane(cut: Floats, sizes: Floats, box: Box) -> list[float]:
     pv_width, power_width = box.pv_high - box.pv_low or np.inf, box.power_high - box.power_low or np.inf
     u, v = (sizes[0] - box.pv_low) / pv_width, (sizes[2] - box.power_low) / power_width
     if low_low + high_high <= high_low + low_high:
-        planes = [(low_low, high_low - low_low, high_high - high_low), (low_low, high_high - low_high, low_high - low_low)]
+        planes = [
+            (low_low, high_low - low_low, high_high - high_low),
+            (low_low, high_high - low_high, low_high - low_low),
+        ]
     else:
         far = (high_low + low_high - high_high, high_high - low_high, high_high - high_low)
         planes = [(low_low, high_low - low_low, low_high - low_low), far]
     base, along_pv, along_power = max(planes, key=lambda plane: plane[0] + plane[1] * u + plane[2] * v)
     per_pv, per_kw = along_pv / pv_width, along_power / power_width
-    return [base - per_pv * box.pv_low - cut[PER_KWH] * sizes[1] - per_kw * box.power_low, per_pv, cut[PER_KWH], per_kw]
+    return [
+        base - per_pv * box.pv_low - cut[PER_KWH] * sizes[1] - per_kw * box.power_low,
+        per_pv,
+        cut[PER_KWH],
+        per_kw,
+    ]
 
 
 class _Bound:
@@ -90,11 +98,15 @@ class _Bound:
     def _cut(self, sizes: Floats, box: Box) -> Floats:
         year = self.year
         plant, periods = year.plant((sizes[0], sizes[1], sizes[2]), limited=self.limited), year.periods()
-        rules = Relaxation(*box, float(self.call.costs.battery_om), self.penalty, year.setup.forecast is not None)
+        rules = Relaxation(
+            *box, float(self.call.costs.battery_om), self.penalty, year.setup.forecast is not None
+        )
         if year.setup.demand_price:
             cuts = relax_caps(year.engines, year.actual, periods, plant, rules, 1e-6).cuts
         else:
-            cuts = year.engines.cuts(year.actual, periods.chosen, plant, np.full(len(periods.chosen), np.inf), rules)
+            cuts = year.engines.cuts(
+                year.actual, periods.chosen, plant, np.full(len(periods.chosen), np.inf), rules
+            )
         return cuts.sum(axis=0) * year.scale
 
     @staticmethod
@@ -126,7 +138,9 @@ class _Bound:
             sizes, own = design * term.factors, self._own(box, term)
             cut = self._cut(sizes, own)
             is_point = own.pv_low == own.pv_high and own.power_low == own.power_high
-            total += term.weight * (cut[AT_PLANT] if is_point else np.dot(_plane(cut, sizes, own), [1, *sizes]))
+            total += term.weight * (
+                cut[AT_PLANT] if is_point else np.dot(_plane(cut, sizes, own), [1, *sizes])
+            )
         return total
 
     def tighten(self, box: Box) -> tuple[float, Floats]:
@@ -193,7 +207,12 @@ class _Master:
         self._low, self._width, self._money = low, high - low, money
         self._columns = np.arange(4, dtype=np.int32)
         self._lp: Any = highspy.Highs()
-        for option, value in (("output_flag", False), ("threads", 1), ("presolve", "off"), ("small_matrix_value", 1e-12)):
+        for option, value in (
+            ("output_flag", False),
+            ("threads", 1),
+            ("presolve", "off"),
+            ("small_matrix_value", 1e-12),
+        ):
             self._lp.setOptionValue(option, value)
         for option in ("primal_feasibility_tolerance", "dual_feasibility_tolerance"):
             self._lp.setOptionValue(option, 1e-10)

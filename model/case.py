@@ -71,7 +71,12 @@ class Costs(NamedTuple):
     @property
     def annual_prices(self) -> Floats:
         lives = (self.pv_life, self.battery_life, self.battery_life)
-        return np.array([p * annual_cost(life, self.rate, self.horizon) for p, life in zip(self.prices, lives, strict=True)])
+        return np.array(
+            [
+                p * annual_cost(life, self.rate, self.horizon)
+                for p, life in zip(self.prices, lives, strict=True)
+            ]
+        )
 
     @property
     def ageing(self) -> Ageing:

@@ -65,7 +65,9 @@ def _moved(cuts: Floats, by_kw: Floats) -> Floats:
     return moved
 
 
-def relax_caps(engines: Engines, days: Days, periods: Periods, plant: Plant, box: Relaxation, gap: float) -> RelaxedCaps:
+def relax_caps(
+    engines: Engines, days: Days, periods: Periods, plant: Plant, box: Relaxation, gap: float
+) -> RelaxedCaps:
     chosen, rows = periods.chosen, slice(periods.edges[0], periods.edges[-1])
     load = days.load_kw[rows]
     net = periods.highest((load - days.pv_per_kw[rows] * plant.pv_kw).max(axis=1))
@@ -77,16 +79,25 @@ def relax_caps(engines: Engines, days: Days, periods: Periods, plant: Plant, box
     for tangents in range(_MOST_TANGENTS + 1):
         at_low, at_high = periods.total(left), periods.total(right)
         fall, rise = -at_low[:, PER_CAP_KW] - periods.prices, at_high[:, PER_CAP_KW] + periods.prices
-        low_cost, high_cost = at_low[:, AT_PLANT] + periods.prices * low, at_high[:, AT_PLANT] + periods.prices * high
+        low_cost, high_cost = (
+            at_low[:, AT_PLANT] + periods.prices * low,
+            at_high[:, AT_PLANT] + periods.prices * high,
+        )
         between = (fall > 0) & (rise > 0)
         steepness = np.where(between, fall + rise, 1.0)
-        back = (high_cost - low_cost + fall * (high - low)) / steepness  # from `high` to where the tangents meet
-        unsettled = between & (rise * back > _CONVERGED * gap * (np.abs(at_high[:, AT_PLANT]) + periods.prices * high))
+        back = (
+            high_cost - low_cost + fall * (high - low)
+        ) / steepness  # from `high` to where the tangents meet
+        unsettled = between & (
+            rise * back > _CONVERGED * gap * (np.abs(at_high[:, AT_PLANT]) + periods.prices * high)
+        )
         unsettled &= high - low > 1e-7 * high
         if not unsettled.any() or tangents == _MOST_TANGENTS:
             break
         # A hair to the right, because the minimum is often the last feasible cap.
-        trial = np.where(unsettled, np.clip(high - back + 1e-8 * high, low + 1e-8 * high, high - 1e-8 * high), high)
+        trial = np.where(
+            unsettled, np.clip(high - back + 1e-8 * high, low + 1e-8 * high, high - 1e-8 * high), high
+        )
         caps = periods.spread(trial)
         new = _moved(right, caps - periods.spread(high))
         bends = periods.spread(unsettled) & (left[:, PER_CAP_KW] != right[:, PER_CAP_KW])
@@ -162,7 +173,9 @@ def _refine(schedule: Schedule, tangents: Callable[[float], Floats], chosen: Int
     best = min(first, top, key=cost)
     margin = effort.gap * (float(np.abs(top.bills).sum()) + price * best.cap_kw)
     edges = [(widest[0], tangents(widest[0])), (first.cap_kw, first.tangents)]
-    gaps = [(*_opening(price, a, b, cost(best) - margin), a, b) for a, b in zip(edges, (first, top), strict=True)]
+    gaps = [
+        (*_opening(price, a, b, cost(best) - margin), a, b) for a, b in zip(edges, (first, top), strict=True)
+    ]
     trials = effort.trials if cost(first) < np.inf else max(effort.trials, 12)
     for _ in range(trials):
         floor, cap_kw, left, right = gaps.pop(min(range(len(gaps)), key=lambda at: gaps[at][0]))
@@ -183,7 +196,11 @@ def plan_under_caps(engines: Engines, days: Days, periods: Periods, plant: Plant
     def schedule(chosen: Ints, caps: Floats) -> tuple[Plans, Floats, Floats]:
         plans = engines.plan(days, chosen, plant, caps, "auto", solver)
         totals, _ = settle(days, chosen, plant, caps, plans.power_kw)
-        return plans, np.where(plans.feasible, totals[:, PURCHASE] - totals[:, REVENUE], np.inf), totals[:, PEAK]
+        return (
+            plans,
+            np.where(plans.feasible, totals[:, PURCHASE] - totals[:, REVENUE], np.inf),
+            totals[:, PEAK],
+        )
 
     relaxed = relax_caps(engines, days, periods, plant, box, effort.gap)
     caps, chosen = periods.spread(relaxed.caps), periods.chosen
@@ -200,7 +217,9 @@ def plan_under_caps(engines: Engines, days: Days, periods: Periods, plant: Plant
         def tangents(cap_kw: float, own: Ints = chosen[rows]) -> Floats:
             return engines.cuts(days, own, plant, np.full(len(own), cap_kw), box)
 
-        start = _Trial(cap_kw, Plans(*(part[rows] for part in plans)), bills[rows], peaks[rows], tangents(cap_kw))
+        start = _Trial(
+            cap_kw, Plans(*(part[rows] for part in plans)), bills[rows], peaks[rows], tangents(cap_kw)
+        )
         widest = float(relaxed.widest[0][period]), float(relaxed.widest[1][period])
         best = _refine(schedule, tangents, chosen[rows], float(periods.prices[period]), start, widest, effort)
         caps[rows] = best.cap_kw

@@ -41,7 +41,9 @@ class Engines:
         if not plant.battery_kw:  # nothing to schedule
             fits = np.minimum(cap_kw, plant.import_limit_kw) == np.inf
             if not fits.all():
-                fits = ~over_limit(settle(days, chosen, plant, cap_kw, power)[0], np.minimum(cap_kw, plant.import_limit_kw))
+                fits = ~over_limit(
+                    settle(days, chosen, plant, cap_kw, power)[0], np.minimum(cap_kw, plant.import_limit_kw)
+                )
             return Plans(power, fits, np.zeros(len(chosen), bool))
         if engine != "milp":
             plan_days(self._work, days, chosen, plant, cap_kw, power, status)

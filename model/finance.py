@@ -44,12 +44,14 @@ class CashFlow(NamedTuple):
         if not self.amounts[self.years == 0].sum() < 0:
             return math.nan
         gains = self.present_value(rate) > 0
-        rates = np.append(rate, _RATES[_RATES > rate] if gains else _RATES[_RATES < rate][::-1])
+        rates = np.append(rate, _RATES[rate < _RATES] if gains else _RATES[rate > _RATES][::-1])
         crossed = np.flatnonzero((np.exp(np.outer(np.log1p(rates), -self.years)) @ self.amounts > 0) != gains)
         if not len(crossed) or crossed[0] == 0:
             return rate if len(crossed) else math.nan
         ends = rates[crossed[0] - 1], rates[crossed[0]]
-        if self.present_value(ends[0]) * self.present_value(ends[1]) > 0:  # the root is one of them, to rounding
+        if (
+            self.present_value(ends[0]) * self.present_value(ends[1]) > 0
+        ):  # the root is one of them, to rounding
             return float(min(ends, key=lambda end: abs(self.present_value(end))))
         return float(brentq(self.present_value, *ends))  # pyright: ignore[reportArgumentType]
 

@@ -17,6 +17,7 @@ BLOCK_COLUMNS = 15
 DAY_BILL, DAY_PEAK, DAY_PLANNED, DAY_CAP = range(4)
 
 FLOWS = ("pv_output_kw", "curtail_kw", "charge_kw", "discharge_kw", "import_kw", "export_kw", "stored_kwh")
+PLAN_FLOWS = ("pv_forecast_kw", "planned_import_kw")  # what the plan expected of the first and the fifth
 
 
 def year_of(blocks: Floats) -> Floats:

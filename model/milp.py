@@ -41,7 +41,9 @@ def build_day(steps: int) -> Model:
 
     m.cost = pyo.Objective(
         expr=sum(
-            m.import_price[t] * m.imported[t] - m.feed_in[t] * m.exported[t] + m.holding_price[t] * m.stored[t]
+            m.import_price[t] * m.imported[t]
+            - m.feed_in[t] * m.exported[t]
+            + m.holding_price[t] * m.stored[t]
             for t in range(steps)
         )
     )

@@ -34,7 +34,12 @@ _CPLEX_OPTIONS = {
     "simplex_tolerances_feasibility": 1e-9,
 }
 # Other solvers' names for "prove optimality"; any not listed runs with its defaults.
-_ZERO_GAP = {"gurobi": {"MIPGap": 0}, "cbc": {"ratioGap": 0}, "glpk": {"mipgap": 0}, "scip": {"limits/gap": 0}}
+_ZERO_GAP = {
+    "gurobi": {"MIPGap": 0},
+    "cbc": {"ratioGap": 0},
+    "glpk": {"mipgap": 0},
+    "scip": {"limits/gap": 0},
+}
 
 
 class Solution(NamedTuple):

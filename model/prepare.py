@@ -72,7 +72,12 @@ def case_of(settings: Settings, inputs: Inputs, *, in_sweep: bool, keep_series: 
         costs=costs,
         ranges=Ranges(*settings.size.limits(), _limit(settings.size.budget)),
         method=Method(
-            search.algorithm, search.population, search.iterations, search.tolerance, search.seed, search.polish
+            search.algorithm,
+            search.population,
+            search.iterations,
+            search.tolerance,
+            search.seed,
+            search.polish,
         ),
         audit_days=days if audit == "all" else min(audit, days),
         bound=settings.solver.bound,

@@ -1,6 +1,7 @@
 """Reading a study file, changing its keys, and saying all that is wrong with it at once."""
 
 import os
+import re
 import typing
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -16,6 +17,8 @@ from .schema import Settings
 
 MAX_STUDY_BYTES = 1_000_000
 MAX_VALUES = 200_000  # once aliases are expanded
+MAX_EXTENDS = 8
+_PATH_KEYS = ("file", "load", "profile", "weather", "prices", "feed_in")
 
 Place = tuple[str | int, ...]
 
@@ -30,28 +33,61 @@ class Study:
     settings: Settings
 
 
-def load_study(path: str | os.PathLike[str], overrides: Mapping[str, Any] | Sequence[str] | None = None) -> Study:
+def load_study(
+    path: str | os.PathLike[str], overrides: Mapping[str, Any] | Sequence[str] | None = None
+) -> Study:
     """Read and validate a study file.
 
     `overrides` maps dotted keys to the values that replace the file's, or lists "KEY=VALUE" strings as
     `--set` takes them. Raises `InputError`, with every fault of the file in its message.
     """
     path = Path(path)
-    text = _read(path)
-    document = _parse(text, str(path))
-    if not isinstance(document, dict):
-        raise InputError(f"{path}: this is not a study, which holds sections such as site: and tariff:. "
-                         "`parksweep init` writes an example.")  # fmt: skip
-    changes = overrides.items() if isinstance(overrides, Mapping) else [_assignment(o) for o in overrides or ()]
-    for key, value in changes:
-        document = with_value(document, key, value)
+    changes = dict(overrides if isinstance(overrides, Mapping) else map(_assignment, overrides or ()))
+    document = _document(path, changes.get("extends"))
+    for key, value in changes.items():
+        document = document if key == "extends" else with_value(document, key, value)
     document = {key: value for key, value in document.items() if value is not None}
     try:
         return Study(path.absolute(), str(path), document, Settings.model_validate(document))
     except ValidationError as error:
-        overridden = [key for key, _ in changes]
-        faults = [f"{_where(path, text, place, overridden)}: {fault}" for place, fault in explain(error)]
+        faults = [f"{_where(path, place, list(changes))}: {fault}" for place, fault in explain(error)]
         raise InputError("\n".join(faults)) from None
+
+
+def _document(path: Path, extends: Any = None, depth: int = 0) -> dict[str, Any]:
+    """The file's keys, laid over those of the study that it extends."""
+    document = _parse(_read(path), str(path))
+    if not isinstance(document, dict):
+        raise InputError(
+            f"{path}: this is not a study, which holds sections such as site: and tariff:. "
+            "`parksweep init` writes an example."
+        )
+    extends = extends or document.get("extends")
+    document.pop("extends", None)
+    if extends is None:
+        return document
+    if not isinstance(extends, str) or depth >= MAX_EXTENDS:
+        raise InputError(
+            f"{path}: extends: should be the path of another study, and not one that leads back here."
+        )
+    base = _document(path.parent / extends, depth=depth + 1)
+    base.pop("sweep", None)
+    return _merged(_moved(base, Path(extends).parent), document)
+
+
+def _moved(node: Any, folder: Path, key: str = "") -> Any:
+    """A study's keys with its files' paths made to start from the study that extends it."""
+    if isinstance(node, dict):
+        return {name: _moved(value, folder, name) for name, value in node.items()}
+    is_path = isinstance(node, str) and key in _PATH_KEYS and not node.startswith("example:")
+    return (folder / node).as_posix() if is_path and not re.fullmatch(r"[-+\d.eE]+", node) else node
+
+
+def _merged(base: Any, own: Any) -> Any:
+    """A section that names a file replaces the base's whole, since the hints there were for another file."""
+    if not (isinstance(base, dict) and isinstance(own, dict)) or "file" in own:
+        return own
+    return base | {key: _merged(base.get(key), value) for key, value in own.items()}
 
 
 def _read(path: Path) -> str:
@@ -59,7 +95,9 @@ def _read(path: Path) -> str:
         with path.open("rb") as file:
             data = file.read(MAX_STUDY_BYTES + 1)
     except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Name a study file; `parksweep init` writes one.") from None
+        raise InputError(
+            f"{path}: {error.strerror}. Name a study file; `parksweep init` writes one."
+        ) from None
     if len(data) > MAX_STUDY_BYTES:
         raise InputError(f"{path}: a study is at most 1 MB. Is this a data file? Name the study's YAML file.")
     try:
@@ -171,7 +209,9 @@ def explain(error: ValidationError, within: Place = ()) -> list[tuple[Place, str
         else:
             wanted = "should hold keys and their values" if item["type"] == "model_type" else item["msg"]
             given = "empty" if item["input"] is None else repr(item["input"])[:60]
-            fault = f"{wanted.removeprefix('Input ').split(', unable')[0].replace('tuple', 'list')}, not {given}."
+            fault = (
+                f"{wanted.removeprefix('Input ').split(', unable')[0].replace('tuple', 'list')}, not {given}."
+            )
         faults.setdefault(place, fault)
     return [
         (place, f"{'.'.join(map(str, place))}: {fault}" if place else fault)
@@ -180,15 +220,25 @@ def explain(error: ValidationError, within: Place = ()) -> list[tuple[Place, str
     ]
 
 
-def _where(path: Path, text: str, place: Place, overridden: list[str]) -> str:
+def _where(path: Path, place: Place, overridden: list[str]) -> str:
+    """The file and line that give the key at `place`, or as much of its path as any line does."""
     dotted = ".".join(map(str, place)) + "."
-    if any(dotted.startswith(f"{key}.") or (len(place) == 1 and key.startswith(dotted)) for key in overridden):
+    if any(dotted.startswith(f"{key}.") or key.startswith(dotted) for key in overridden):
         return f"{path}, with --set"
-    node: Any = YAML().load(text)
-    line = None
-    for part in place:
-        try:
-            line, node = (node.lc.item(part) if isinstance(part, int) else node.lc.key(part))[0] + 1, node[part]
-        except (AttributeError, LookupError, TypeError):
+    found = [(0, str(path))]
+    for _ in range(MAX_EXTENDS):
+        node: Any = YAML().load(_read(path))
+        extends = node.get("extends")
+        for depth, part in enumerate(place, 1):
+            try:
+                line, node = (
+                    (node.lc.item(part) if isinstance(part, int) else node.lc.key(part))[0],
+                    node[part],
+                )
+            except (AttributeError, LookupError, TypeError):
+                break
+            found.append((depth, f"{path}, line {line + 1}"))
+        if "extends" in overridden or not extends:
             break
-    return f"{path}, line {line}" if line else str(path)
+        path = path.parent / extends
+    return max(found, key=lambda one: one[0])[1]

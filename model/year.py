@@ -48,7 +48,9 @@ class Year:
         error, pv = self.setup.forecast, self.actual.pv_per_kw
         errors = [np.nan] * 3
         if error:
-            errors = accuracy(pv, (forecast(pv, self._real_forecast, error, draw) for draw in range(error.draws)))
+            errors = accuracy(
+                pv, (forecast(pv, self._real_forecast, error, draw) for draw in range(error.draws))
+            )
         return {"load_kwh": np.array(self.energy_kwh(self.actual.load_kw)), "accuracy": np.array(errors)}
 
     def energy_kwh(self, power_kw: Floats) -> float:
@@ -75,8 +77,12 @@ class Year:
         plant, periods = self.plant(call.design, limited=call.limited), self.periods(call.first, call.stop)
         days, chosen = self.planned_on(call.draw), periods.chosen
         plans, caps = self._plan(days, periods, plant, call.depth)
-        totals, flows = settle(self.actual, chosen, plant, caps, plans.power_kw, keep_flows=call.depth == WITH_FLOWS)
-        expected = totals if days is self.actual else settle(days, chosen, plant, caps, plans.power_kw)[0]
+        keep = call.depth == WITH_FLOWS
+        totals, flows = expected, expected_flows = settle(
+            days, chosen, plant, caps, plans.power_kw, keep_flows=keep
+        )
+        if days is not self.actual:
+            totals, flows = settle(self.actual, chosen, plant, caps, plans.power_kw, keep_flows=keep)
         bad = ~plans.feasible | over_limit(totals, plant.import_limit_kw)
 
         by_day = np.empty((len(chosen), ledger.BLOCK_COLUMNS))
@@ -89,7 +95,9 @@ class Year:
         blocks[:, ledger.PEAK] = peaks = periods.highest(totals[:, ledger.PEAK])
         blocks[:, ledger.DEMAND] = periods.prices * peaks
         blocks[:, ledger.PLANNED] += periods.prices * periods.highest(expected[:, ledger.PEAK])
-        blocks[:, ledger.FIRST_BAD] = -periods.highest(np.where(bad, -chosen, -np.inf)) if bad.any() else np.inf
+        blocks[:, ledger.FIRST_BAD] = (
+            -periods.highest(np.where(bad, -chosen, -np.inf)) if bad.any() else np.inf
+        )
         if self.scale != 1:
             blocks[:, : ledger.PEAK] *= self.scale
             blocks[:, ledger.DEMAND : ledger.FIRST_BAD] *= self.scale
@@ -98,6 +106,6 @@ class Year:
         if call.depth != SEARCHED:
             bills = totals[:, ledger.PURCHASE] - totals[:, ledger.REVENUE]
             answer["days"] = np.column_stack([bills, totals[:, ledger.PEAK], by_day[:, ledger.PLANNED], caps])
-        if call.depth == WITH_FLOWS:
-            answer["flows"] = flows
+        if keep:
+            answer["flows"] = np.hstack([flows, expected_flows[:, [0, 4]]]) if self.setup.forecast else flows
         return answer

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..calendar import DAY
 from ..plant import Floats, Ints
 from ..schema import Series
 from . import headers
 from .layout import Layout, cell_at
 from .numbers import is_blank, is_number, parse_numbers
 from .source import Source
-from ..calendar import DAY
 from .stamps import Stamps, day_number, is_time, parse_stamps, split_stamp
 from .table import Table
 
@@ -49,7 +49,9 @@ def _data_rows(source: Source, table: Table, layout: Layout) -> tuple[Ints, dict
             continue
         if odd:
             wanted = "a date" if "stamp" in clock else "a number"
-            raise source.error(f"{odd[1][:40]!r} stands among the data, and is not {wanted}. Correct or remove it.", odd[0])
+            raise source.error(
+                f"{odd[1][:40]!r} stands among the data, and is not {wanted}. Correct or remove it.", odd[0]
+            )
         if table.separator == "," and len(cells) > layout.width and is_number(cells[layout.width]):
             raise source.error(
                 "this row has more cells than the header. If commas are decimal or thousands marks here, "
@@ -82,7 +84,9 @@ def _counted(source: Source, spec: Series, count: int, sets_calendar: bool) -> I
         if step * count == days * DAY and step in (1, 5, 10, 15, 30, 60):
             year = _year(source, spec, days == 366, sets_calendar)
             if calendar.isleap(year) != (days == 366):
-                raise source.error(f"its {count:,} values make {days} days, which {year} has not. Check {source.key}.year.")
+                raise source.error(
+                    f"its {count:,} values make {days} days, which {year} has not. Check {source.key}.year."
+                )
             return day_number(year, 1, 1) * DAY + step * np.arange(count)
     raise source.error(
         f"no column of dates was found, and its {count:,} values are not a whole year (8,760 or 35,040). "
@@ -93,17 +97,23 @@ def _counted(source: Source, spec: Series, count: int, sets_calendar: bool) -> I
 def _from_serials(source: Source, serials: Floats, line: int) -> Stamps:
     """Excel's days since 1900, or Unix seconds or milliseconds."""
     size, unknown = serials.min(), np.full(len(serials), np.nan)
-    if 20_000 < size and serials.max() < 80_000:
+    if size > 20_000 and serials.max() < 80_000:
         return Stamps(np.rint((serials + _EXCEL_EPOCH) * DAY).astype(np.int64), unknown)
-    if 1e8 < size and serials.max() < 5e12:
-        return Stamps(np.rint(serials / (60 if size < 1e10 else 60_000)).astype(np.int64), np.zeros(len(serials)))
+    if size > 1e8 and serials.max() < 5e12:
+        return Stamps(
+            np.rint(serials / (60 if size < 1e10 else 60_000)).astype(np.int64), np.zeros(len(serials))
+        )
     raise source.error(f"{serials[0]:g} is no date. Check {source.key}.time_column.", line)
 
 
-def _from_parts(source: Source, spec: Series, parts: dict[str, Floats], lines: Ints, sets_calendar: bool) -> Ints:
+def _from_parts(
+    source: Source, spec: Series, parts: dict[str, Floats], lines: Ints, sets_calendar: bool
+) -> Ints:
     """Midnights from columns of month, day and perhaps year."""
     leap = bool(((parts["month"] == 2) & (parts["day"] == 29)).any())
-    years = parts["year"] if "year" in parts else np.full(len(lines), _year(source, spec, leap, sets_calendar))
+    years = (
+        parts["year"] if "year" in parts else np.full(len(lines), _year(source, spec, leap, sets_calendar))
+    )
     dates = [f"{y:.0f}-{m:.0f}-{d:.0f}" for y, m, d in zip(years, parts["month"], parts["day"], strict=True)]
     for date, line in zip(dates, lines.tolist(), strict=True):
         if not split_stamp(date):
@@ -116,7 +126,13 @@ def read_records(source: Source, table: Table, layout: Layout, spec: Series, set
     per_row, clock = len(layout.values), layout.clock
     values = parse_numbers(source, cells, lines.repeat(per_row), spec.decimal, table.separator)
     numeric = {
-        part: parse_numbers(source, [t[:-3] if part == "serial" and t.isdecimal() and len(t) == 13 else t for t in texts[part]], lines, None, table.separator)
+        part: parse_numbers(
+            source,
+            [t[:-3] if part == "serial" and t.isdecimal() and len(t) == 13 else t for t in texts[part]],
+            lines,
+            None,
+            table.separator,
+        )
         for part in clock.keys() - {"stamp", "time"}
     }
     for part, numbers in numeric.items():
@@ -136,8 +152,12 @@ def read_records(source: Source, table: Table, layout: Layout, spec: Series, set
         minutes = np.rint(numeric["hour"] * 60 + numeric.get("minute", 0)).astype(np.int64)
         if minutes.max() > DAY or minutes.min() < 0:
             at = int(((minutes > DAY) | (minutes < 0)).argmax())
-            raise source.error(f"hour {numeric['hour'][at]:g} is not of a day. Export stamps instead.", int(lines[at]))
-        stamps = Stamps(midnights + minutes, unknown, "end" if minutes.min() > 0 and minutes.max() == DAY else None)
+            raise source.error(
+                f"hour {numeric['hour'][at]:g} is not of a day. Export stamps instead.", int(lines[at])
+            )
+        stamps = Stamps(
+            midnights + minutes, unknown, "end" if minutes.min() > 0 and minutes.max() == DAY else None
+        )
     elif per_row > 1:
         dates, labels = np.repeat(texts["stamp"], per_row).tolist(), [layout.names[c] for c in layout.values]
         labelled = all(map(is_time, labels))

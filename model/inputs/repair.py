@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from ..calendar import DAY
 from ..plant import Floats, Ints
 from ..schema import Series
 from .clock import Intervals
 from .source import MAX_ROWS, Source
-from ..calendar import DAY
 from .stamps import show
 
 SHORT_GAP_MINUTES = 120
@@ -38,7 +38,9 @@ def _without_duplicates(source: Source, data: Intervals, rule: str | None) -> tu
     kept = {"last": values[first + counts - 1], "mean": np.add.reduceat(values, first) / counts}
     how = f"keeping the {rule} value" if len(differs) else "all equal to the row kept"
     at = first[counts.argmax()]
-    source.note("repair", f"{len(starts) - len(times):,} repeated rows dropped, {how} (as at {show(starts[at])}).")
+    source.note(
+        "repair", f"{len(starts) - len(times):,} repeated rows dropped, {how} (as at {show(starts[at])})."
+    )
     return times, kept.get(rule or "", values[first]), lines[first]
 
 

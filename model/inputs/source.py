@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 
 from ..errors import InputError
 from ..fields import suggestion
+from . import example
 
 MAX_FILE_BYTES = 500_000_000
 MAX_ROWS = 6_000_000  # ten years of minute data are 5.3 million
@@ -32,6 +33,8 @@ class Source:
         self.notes.append(Note(kind, f"{self.name}: {text}"))
 
     def read_bytes(self) -> bytes:
+        if self.name.startswith(example.PREFIX) and (make := example.FILES.get(self.name.partition(":")[2])):
+            return make()
         try:
             if not self.path.is_file():
                 near = [path.name for path in self.path.parent.glob("*") if path.is_file()]
@@ -49,4 +52,6 @@ class Source:
         except InputError:
             raise
         except (OSError, ValueError) as error:
-            raise self.error(f"it can't be read ({getattr(error, 'strerror', error)}). Check {self.key}.file.") from None
+            raise self.error(
+                f"it can't be read ({getattr(error, 'strerror', error)}). Check {self.key}.file."
+            ) from None

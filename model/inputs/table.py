@@ -53,14 +53,20 @@ def _too_long(source: Source) -> InputError:
 def decode(source: Source, data: bytes, encoding: str | None = None) -> str:
     """The file's text, with \\n ending its lines."""
     if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise source.error("this is an old or password-protected Excel file. Save it as plain .xlsx or as CSV.")
+        raise source.error(
+            "this is an old or password-protected Excel file. Save it as plain .xlsx or as CSV."
+        )
     encoding = encoding or _encoding(data)
     try:
         text = data.decode(encoding).lstrip("\ufeff").rstrip("\x00\x1a")
     except LookupError:
-        raise source.error(f"{source.key}.encoding: {encoding!r} is not a text encoding. Try cp1252.") from None
+        raise source.error(
+            f"{source.key}.encoding: {encoding!r} is not a text encoding. Try cp1252."
+        ) from None
     except UnicodeError:
-        raise source.error(f"it is not valid {encoding} text. Set {source.key}.encoding, or save it as UTF-8.") from None
+        raise source.error(
+            f"it is not valid {encoding} text. Set {source.key}.encoding, or save it as UTF-8."
+        ) from None
     if "\x00" in text[:100_000]:
         raise source.error("this is neither text nor an xlsx workbook. Export it as CSV or xlsx.")
     return re.sub(r"\r+\n?", "\n", text) if "\r" in text else text
@@ -112,7 +118,9 @@ def _text_rows(source: Source, text: str, separator: str) -> Iterator[Row]:
             if any(cells):
                 yield reader.line_num, cells
     except csv.Error:
-        raise source.error("a quotation mark before here is never closed. Remove it.", reader.line_num) from None
+        raise source.error(
+            "a quotation mark before here is never closed. Remove it.", reader.line_num
+        ) from None
 
 
 def _cell_text(value: Any) -> str:
@@ -144,7 +152,9 @@ def _sheet_rows(source: Source, data: bytes, wanted: int | str | None) -> list[R
     except InputError:
         raise
     except Exception as error:  # a damaged workbook fails in zipfile, the XML parser or openpyxl
-        raise source.error(f"it can't be read as an xlsx workbook ({error}). Save it again, or as CSV.") from None
+        raise source.error(
+            f"it can't be read as an xlsx workbook ({error}). Save it again, or as CSV."
+        ) from None
 
 
 def _cells(source: Source, sheet: Any) -> Iterator[Row]:
@@ -166,7 +176,9 @@ def _sheet(source: Source, sheets: list[Any], wanted: int | str | None) -> Any:
             sheet = (long or sheets)[0]
             source.note("read", f"sheet {sheet.title!r}")
             return sheet
-        raise source.error(f"it has the sheets {', '.join(map(repr, names))}. Choose one with {source.key}.sheet.")
+        raise source.error(
+            f"it has the sheets {', '.join(map(repr, names))}. Choose one with {source.key}.sheet."
+        )
     if str(wanted) in names:
         return sheets[names.index(str(wanted))]
     if isinstance(wanted, int) and 1 <= wanted <= len(sheets):

@@ -55,7 +55,9 @@ def _epw(text: str) -> _Raw:
     if (meta["data_type"], meta["city"]) == ("ECMWF/ERA", "unknown"):
         # PVGIS names the local zone, but writes its UTC samples, each near the start of its hour.
         stated = re.search(r"Irradiance Time Offset \(h\):\s*(-?[\d.]+)", text[:4000])
-        return _Raw("PVGIS EPW", frame, _naive(frame), 60 + 60 * float(stated[1]) if stated else 10, meta, offset)
+        return _Raw(
+            "PVGIS EPW", frame, _naive(frame), 60 + 60 * float(stated[1]) if stated else 10, meta, offset
+        )
     per_hour = round(len(frame) / frame.index.nunique())
     within = pd.to_timedelta(np.arange(len(frame)) % per_hour * 60 // per_hour, "min")
     return _Raw("EPW", frame, _naive(frame) + within, 30 / per_hour - offset, meta, offset)
@@ -89,7 +91,9 @@ def _pvgis(text: str) -> _Raw:
     place = inputs.get("location", inputs)
     if "P" in frame:
         stated = [value for name, value in inputs.items() if name.startswith("Nominal power")]
-        frame["per_kw"] = frame["P"] / 1000 / float(stated[0] if stated else inputs["pv_module"]["peak_power"])
+        frame["per_kw"] = (
+            frame["P"] / 1000 / float(stated[0] if stated else inputs["pv_module"]["peak_power"])
+        )
     elif "poa_direct" in frame:
         frame["poa_global"] = frame["poa_direct"] + frame["poa_sky_diffuse"] + frame["poa_ground_diffuse"]
     lag = place.get("irradiance time offset", place.get("irradiance_time_offset", 0))
@@ -129,7 +133,10 @@ def _even_minutes(source: Source, stamps: pd.DatetimeIndex) -> tuple[np.ndarray,
     if len(set(np.diff(minutes))) > 1:
         fields = stamps.to_frame().iloc[:, 0].dt
         rows = np.flatnonzero((fields.month != 2) | (fields.day != 29))
-        days = [day_number(2001, *date) for date in zip(fields.month.iloc[rows], fields.day.iloc[rows], strict=True)]
+        days = [
+            day_number(2001, *date)
+            for date in zip(fields.month.iloc[rows], fields.day.iloc[rows], strict=True)
+        ]
         minutes = np.array(days) * DAY + minutes[rows] % DAY
     gaps = np.diff(minutes)
     step = int(np.median(gaps)) if len(gaps) else 0
@@ -140,7 +147,6 @@ def _even_minutes(source: Source, stamps: pd.DatetimeIndex) -> tuple[np.ndarray,
 
 
 def _column(source: Source, name: str, values: Floats, raw: _Raw, step: int) -> Floats:
-
 
     low, high = _PLAUSIBLE[name]
     bad = ~((values >= low) & (values <= high))
@@ -166,8 +172,12 @@ def read_weather(source: Source, text: str) -> WeatherData:
     if missing := [name for name in wanted if name not in raw.frame]:
         raise source.error(f"it has no column for {', '.join(missing)}. Download it again with those.")
     columns = {
-        name: _column(source, name, np.asarray(pd.to_numeric(raw.frame[name], errors="coerce"), float)[rows], raw, step)
+        name: _column(
+            source, name, np.asarray(pd.to_numeric(raw.frame[name], errors="coerce"), float)[rows], raw, step
+        )
         for name in wanted
     }
     latitude, longitude = raw.place["latitude"], raw.place["longitude"]
-    return WeatherData(raw.kind, minutes + raw.to_middle, step, columns, latitude, longitude, raw.local_offset)
+    return WeatherData(
+        raw.kind, minutes + raw.to_middle, step, columns, latitude, longitude, raw.local_offset
+    )

@@ -57,9 +57,13 @@ def _relaxed_step(days: Days, day: int, t: int, plant: Plant, cap_kw: float,
     deficit = max(surplus + load - pv, 0.0)
     sold = max(pv - load + power, 0.0) if plant.battery_export else surplus
     bought = useful_import(load, pv, price, power)
-    limits = _Limits(cap_kw < bought, plant.export_limit_kw < sold, plant.battery_export > 0 or power < deficit)
+    limits = _Limits(
+        cap_kw < bought, plant.export_limit_kw < sold, plant.battery_export > 0 or power < deficit
+    )
     excess_price = max(price, feed_in, 0.0) + box.penalty
-    offer = Offer(load, pv, price, feed_in, min(bought, cap_kw), min(sold, plant.export_limit_kw), excess_price)
+    offer = Offer(
+        load, pv, price, feed_in, min(bought, cap_kw), min(sold, plant.export_limit_kw), excess_price
+    )
     return offer, power if limits.discharge_by_power else deficit, limits
 
 
@@ -67,7 +71,10 @@ def _relaxed_step(days: Days, day: int, t: int, plant: Plant, cap_kw: float,
 def _step_bound(offer: Offer, power_kw: float, discharge_kw: float, capped: bool, mu: float, buys_at: float,
                 sells_at: float) -> float:  # fmt: skip
     """The bracket of the module's formula. The battery buys below `buys_at`, and sells above `sells_at`."""
-    buy, sell = min(offer.import_price - mu, 0.0) * offer.import_kw, min(mu - offer.feed_in, 0.0) * offer.export_kw
+    buy, sell = (
+        min(offer.import_price - mu, 0.0) * offer.import_kw,
+        min(mu - offer.feed_in, 0.0) * offer.export_kw,
+    )
     grid = buy + sell if capped else min(buy, sell)  # the sum keeps the bound linear in the cap
     battery = min(0.0, (mu - buys_at) * power_kw, (sells_at - mu) * discharge_kw)
     return mu * offer.load_kw - max(mu, 0.0) * offer.pv_kw + grid + battery
@@ -130,7 +137,9 @@ def _day_cut(work: Workspace, days: Days, day: int, plant: Plant, cap_kw: float,
     per_kwh += (lowest - later) * plant.soc_start
     cut[AT_PLANT] = total * plant.step_hours + per_kwh * plant.battery_kwh
     for corner in range(CORNERS, CORNERS + 4):
-        cut[corner] = cut[AT_PLANT] if is_point else cut[corner] * plant.step_hours + per_kwh * plant.battery_kwh
+        cut[corner] = (
+            cut[AT_PLANT] if is_point else cut[corner] * plant.step_hours + per_kwh * plant.battery_kwh
+        )
     cut[PER_KWH], cut[PER_CAP_KW] = per_kwh, per_cap * plant.step_hours
 
 

@@ -69,7 +69,9 @@ def _split(work: Workspace, free: int, days: Days, day: int, plant: Plant, cap_k
             if one_way:
                 offer = Offer(load, pv, price, feed_in, bought * (slot & 1), sold * (1 - (slot & 1)), np.inf)
             low, high = (0.0, plant.battery_kw) if slot < 2 else (-discharge, 0.0)
-            end, _ = step_curve(work.memory, free, offer, plant, low, high, work.marks[t, HOLDING], 0.0, False)
+            end, _ = step_curve(
+                work.memory, free, offer, plant, low, high, work.marks[t, HOLDING], 0.0, False
+            )
             if end >= 0:
                 work.steps[t, OPTIONS + slot], free = free, end
     return free
@@ -84,7 +86,9 @@ def _hull_gap(work: Workspace, days: Days, day: int, plant: Plant, cap_kw: float
             change, price, feed_in = work.marks[t, CHANGE], days.import_price[day, t], days.feed_in[day, t]
             need, pv = days.load_kw[day, t] + _power_kw(change, plant), days.pv_per_kw[day, t] * plant.pv_kw
             grid = best_grid_kw(need, pv, price, feed_in, cap_kw, plant.export_limit_kw)
-            cost = grid * (price if grid > 0 else feed_in) * plant.step_hours + work.marks[t, HOLDING] * change
+            cost = (
+                grid * (price if grid > 0 else feed_in) * plant.step_hours + work.marks[t, HOLDING] * change
+            )
             gap += cost - cost_of_change(work, RELAXED, t)
     return gap
 
@@ -141,4 +145,6 @@ def plan_days(work: Workspace, days: Days, chosen: Ints, plant: Plant, cap_kw: F
         status[row] = _solve(work, days, chosen[row], plant, min(cap_kw[row], plant.import_limit_kw))
         for t in range(power_kw.shape[1]):
             change = work.marks[t, CHANGE]
-            power_kw[row, t] = _power_kw(change, plant) if status[row] == SOLVED and abs(change) > idle else 0.0
+            power_kw[row, t] = (
+                _power_kw(change, plant) if status[row] == SOLVED and abs(change) > idle else 0.0
+            )

@@ -100,7 +100,12 @@ def step_curve(memory: Floats, out: int, offer: Offer, plant: Plant, low_kw: flo
     hours, first = plant.step_hours, out + PAIRS
     gain, drain = plant.charge_efficiency * hours, hours / plant.discharge_efficiency
     cost, k = wear * max(-left, 0.0) - offer.feed_in * offer.export_kw, first
-    for price, size in ((price_a, size_a), (price_b, size_b), (price_c, size_c), (offer.excess_price, np.inf)):
+    for price, size in (
+        (price_a, size_a),
+        (price_b, size_b),
+        (price_c, size_c),
+        (offer.excess_price, np.inf),
+    ):
         if price == np.inf or start >= right:
             break
         stop = start + size

@@ -67,11 +67,16 @@ def _particles(x: Floats, low: Floats, high: Floats, iterations: int, rng: np.ra
     own_best, own_values = x, (yield x)
     velocity, fastest = np.zeros_like(x), 0.2 * (high - low)
     for _ in range(iterations):
-        pulls = rng.random(x.shape) * (own_best - x) + rng.random(x.shape) * (own_best[own_values.argmax()] - x)
+        pulls = rng.random(x.shape) * (own_best - x) + rng.random(x.shape) * (
+            own_best[own_values.argmax()] - x
+        )
         velocity = np.clip(INERTIA * velocity + PULL * pulls, -fastest, fastest)
         x = np.clip(x + velocity, low, high)
         values = yield x
-        own_best, own_values = np.where((values > own_values)[:, None], x, own_best), np.maximum(values, own_values)
+        own_best, own_values = (
+            np.where((values > own_values)[:, None], x, own_best),
+            np.maximum(values, own_values),
+        )
 
 
 def swarm(algorithm: str, low: Floats, high: Floats, population: int, iterations: int, seed: int, *,
@@ -79,7 +84,9 @@ def swarm(algorithm: str, low: Floats, high: Floats, population: int, iterations
     """A `cssa`, `ssa` or `pso` search of a box. `start` joins the first population."""
     rng = np.random.default_rng(seed)
     chaos = circle_map(rng.random(len(low))) if algorithm == "cssa" else None
-    shares = np.array([next(chaos) for _ in range(population)]) if chaos else rng.random((population, len(low)))
+    shares = (
+        np.array([next(chaos) for _ in range(population)]) if chaos else rng.random((population, len(low)))
+    )
     x = low + shares * (high - low)
     if start is not None:
         x[0] = start

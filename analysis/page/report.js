@@ -1,0 +1,73 @@
+"use strict";
+const data = JSON.parse(document.getElementById("data").textContent);
+
+function decoded(base64, Type) {
+  return new Type(Uint8Array.from(atob(base64), (letter) => letter.charCodeAt(0)).buffer);
+}
+
+function control(section, name, input) {
+  const label = document.createElement("label");
+  label.append(name, input);
+  document.querySelector(`#${section} .controls`).append(label);
+  return input;
+}
+
+function selector(name, options, chosen) {
+  const select = document.createElement("select");
+  for (const [value, words] of options) select.add(new Option(words, value, false, value === chosen));
+  return control("heat", name, select);
+}
+
+function offerDays({ first, last, count, typical, series }) {
+  const chart = document.getElementById("day-0");
+  const input = Object.assign(document.createElement("input"), { type: "date", min: first, max: last, value: typical });
+  const years = chart.data.map((trace) => decoded(series[trace.name], Float32Array));
+  control("day", "Day", input).addEventListener("change", () => {
+    const day = Math.round((Date.parse(input.value) - Date.parse(first)) / 864e5);
+    if (!(day >= 0 && day < count)) return;
+    chart.data.forEach((trace, at) => {
+      const steps = years[at].length / count;
+      const values = Array.from(years[at].subarray(day * steps, (day + 1) * steps));
+      if (trace.type === "heatmap") trace.z = [values];
+      else trace.y = values;
+    });
+    Plotly.react(chart, chart.data, chart.layout);
+  });
+}
+
+function offerPlanes({ axes, shown, variables }) {
+  const names = shown.map((at) => [at, axes[at].name]);
+  const variable = selector("Show", variables.map((one, at) => [at, one.name]), 0);
+  const across = selector("Across", names, shown[0]);
+  const up = selector("Up", names, shown[1]);
+  const held = axes.map((axis) => selector(axis.name, [...axis.values.entries()], axis.at));
+  const strides = axes.map((_, at) => axes.slice(at + 1).reduce((size, axis) => size * axis.values.length, 1));
+
+  function draw(event) {
+    if (across.value === up.value) {
+      (event.target === up ? across : up).value = shown.find((at) => at !== Number(event.target.value));
+    }
+    const [x, y, chosen] = [Number(across.value), Number(up.value), variables[variable.value]];
+    const values = decoded(chosen.values, Float64Array);
+    let origin = 0;
+    held.forEach((select, at) => {
+      select.parentNode.hidden = at === x || at === y;
+      if (!select.parentNode.hidden) origin += select.value * strides[at];
+    });
+    const z = axes[y].values.map((_, row) => axes[x].values.map((_, column) => values[origin + row * strides[y] + column * strides[x]]));
+    Plotly.update(
+      "heat-0",
+      { x: [axes[x].ticks], y: [axes[y].ticks], z: [z], "colorbar.title.text": chosen.title },
+      { "xaxis.title.text": axes[x].title, "yaxis.title.text": axes[y].title },
+    );
+  }
+  document.querySelector("#heat .controls").addEventListener("change", draw);
+  draw({});
+}
+
+const config = { displaylogo: false, responsive: true, modeBarButtons: [["toImage", "resetScale2d"]] };
+Promise.all(Object.entries(data.figures).map(([id, figure]) => Plotly.newPlot(id, figure.data, figure.layout, config))).then(() => {
+  if (data.day) offerDays(data.day);
+  if (data.heat) offerPlanes(data.heat);
+  document.body.dataset.drawn = "yes";
+});

@@ -1,0 +1,131 @@
+"""Opening a result file, and finding one's way among its points."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..model.errors import InputError
+
+NEWEST_FORMAT = 1
+MAX_BYTES = 4_000_000_000  # in memory; twice what a run may write
+SCENARIO_NAMES = {"grid_only": "Grid only", "pv_only": "PV only", "pv_storage": "PV and battery"}
+_NEEDED = ("status", "message", "on_limit", "benefit", "bill", "monthly_bill", "cash_flow", "best_benefit")
+
+
+def open_result(path: str | os.PathLike[str]) -> xr.Dataset:
+    """Read a result file into memory. Raises `InputError` if it is none, or of a newer format."""
+    if not Path(path).is_file():
+        raise InputError(f"{path}: there is no such file. Name the .nc file that `parksweep run` wrote.")
+    foreign = InputError(
+        f"{path}: this is not a parksweep result. Name the .nc file that `parksweep run` wrote."
+    )
+    try:
+        with xr.open_dataset(Path(path), engine="netcdf4", decode_timedelta=False) as dataset:
+            version = dataset.attrs.get("format_version")
+            if not isinstance(version, int | np.integer):
+                raise foreign
+            if version > NEWEST_FORMAT:
+                raise InputError(
+                    f"{path}: it has format version {version}, and this parksweep reads up to {NEWEST_FORMAT}. "
+                    "Upgrade parksweep."
+                )
+            needed = ("least_value",) if is_comparison(dataset) else _NEEDED
+            if (
+                dataset.nbytes > MAX_BYTES
+                or "study" not in dataset.attrs
+                or not all(n in dataset for n in needed)
+            ):
+                raise foreign
+            return dataset.load()
+    except InputError:
+        raise
+    except (OSError, ValueError, RuntimeError):
+        raise foreign from None
+
+
+def is_comparison(result: xr.Dataset) -> bool:
+    """Whether `parksweep optimizers` wrote it."""
+    return result.attrs.get("method") == "optimizers"
+
+
+def axes_of(result: xr.Dataset) -> list[str]:
+    """The coordinates that the sweep varies."""
+    return [str(name) for name, coord in result.coords.items() if "study_key" in coord.attrs and coord.ndim]
+
+
+def point_dims(result: xr.Dataset) -> list[str]:
+    return [str(dim) for dim in result["status"].dims if dim != "scenario"]
+
+
+def setting(point: xr.Dataset, key: str) -> Any:
+    """A study key's value at one point: its axis's if it has one, else the study's."""
+    for coord in point.coords.values():
+        if coord.attrs.get("study_key") == key and not coord.ndim:
+            return coord.item()
+    value = json.loads(point.attrs["study"])
+    for part in key.split("."):
+        value = value.get(part) if isinstance(value, dict) else None
+    return value
+
+
+def _distances(result: xr.Dataset, axis: str) -> xr.DataArray:
+    """How far each value is from the study's own, as a rank; from the middle value if the study has none."""
+    values, own = result[axis].values, json.loads(result.attrs["base_point"]).get(axis)
+    if values.dtype.kind in "if" and isinstance(own, int | float):
+        away = np.abs(values - own)
+    elif (same := values == (np.inf if own is None else own if np.isscalar(own) else np.nan)).any():
+        away = ~same
+    else:
+        away = np.abs(np.arange(len(values)) - (len(values) - 1) // 2)
+    return xr.DataArray(np.unique(away, return_inverse=True)[1], dims=result[axis].dims)
+
+
+def focus(result: xr.Dataset) -> dict[str, int]:
+    """The position of the point that stands for a sweep.
+
+    It is the solved point nearest to the study's own values; of a Sobol sample, that of median benefit.
+    """
+    dims = point_dims(result)
+    if not dims:
+        return {}
+    best = result.sel(scenario="pv_storage")
+    if result.attrs["method"] == "sobol":
+        away = abs(best["benefit"] - (best["benefit"].median() if best["benefit"].count() else 0)).fillna(0)
+    elif dims == ["point"]:
+        away = result["point"]
+    else:
+        away = sum((_distances(result, axis) for axis in dims), xr.DataArray(0))
+    unsolved = (best["status"] != "ok").astype(int) + best["status"].isin(["failed", "pending"])
+    order = (unsolved * (float(away.max()) + 1) + away).transpose(*dims).values
+    return {dim: int(at) for dim, at in zip(dims, np.unravel_index(order.argmin(), order.shape), strict=True)}
+
+
+def one_point(result: xr.Dataset) -> xr.Dataset:
+    """The result itself if it is of one point, else its `focus`."""
+    return result.isel(focus(result))
+
+
+def along(result: xr.Dataset, axis: str) -> xr.Dataset:
+    """The points that differ from the focus in this axis alone (all, of a Sobol sample), in its order."""
+    if axis not in axes_of(result):
+        raise InputError(
+            f"{axis!r} is not an axis of this result. Its axes are: {', '.join(axes_of(result)) or 'none'}."
+        )
+    line = result[[name for name in result.data_vars if result[name].dims == result["status"].dims]]
+    if axis in result.dims:
+        line = line.isel({dim: at for dim, at in focus(result).items() if dim != axis})
+    else:
+        if "varied" in result.coords:
+            line = line.isel(
+                point=result["varied"].isin(["base", axis]).values & result[axis].notnull().values
+            )
+        line = line.swap_dims(point=axis)
+    return (
+        line.isel({axis: np.argsort(line[axis].values, kind="stable")})
+        if line[axis].dtype.kind in "if"
+        else line
+    )

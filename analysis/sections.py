@@ -1,0 +1,237 @@
+"""What the report says and shows, in its order, as far as the result allows."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+import xarray as xr
+
+from . import design_plots, dispatch_plots, sweep_plots, tables
+from .result import SCENARIO_NAMES, axes_of, one_point, point_dims, setting
+from .words import MISSING, label, number, place, value_text, was_searched
+
+Rows = list[list[str]]  # the first is the head
+
+
+@dataclass
+class Section:
+    name: str  # its id in the page
+    heading: str
+    words: list[str] = field(default_factory=list)
+    figures: list[go.Figure] = field(default_factory=list)
+    rows: Rows = field(default_factory=list)
+
+
+def scenario_rows(result: xr.Dataset) -> Rows:
+    point = one_point(result)
+    head = [
+        SCENARIO_NAMES[name] + ("" if status == "ok" else f" ({status})")
+        for name, status in point["status"].to_series().items()
+    ]  # pyright: ignore
+    body = [
+        [label(point[name]), *(number(value, str(name)) for value in values)]
+        for name, values in tables.scenarios(result).iterrows()
+    ]
+    return [["", *head], *body]
+
+
+def optimizer_rows(comparison: xr.Dataset) -> Rows:
+    table = tables.optimizer_table(comparison)
+    body = [[str(name), *(f"{value:.3g}" for value in values)] for name, values in table.iterrows()]
+    return [["", *(str(name).upper() for name in table.columns)], *body]
+
+
+def sweep_rows(result: xr.Dataset) -> Rows:
+    best = result.sel(scenario="pv_storage")
+    rows = [["Across the sweep", "Least", "Median", "Greatest"]]
+    for name in (
+        "pv_kw",
+        "battery_kwh",
+        "battery_kw",
+        "capital_cost",
+        "benefit",
+        "npv",
+        "irr",
+        "payback_years",
+    ):
+        values = best[name].values[np.isfinite(best[name].values)]
+        spread = (
+            [number(value, name) for value in np.quantile(values, [0, 0.5, 1])]
+            if values.size
+            else [MISSING] * 3
+        )
+        rows.append([label(best[name]), *spread])
+    return rows
+
+
+def _break_even_words(result: xr.Dataset) -> list[str]:
+    table = tables.break_even(result)
+    if not table["break_even"].notna().any():
+        return []
+    cost = f"{number(float(np.nanmax(table['break_even'])))} {result.attrs['currency']}/kWh"
+    if was_searched(one_point(result).sel(scenario="pv_storage")):
+        return [
+            f"A battery pays up to a cost of at least {cost}, with the cost per kW as it is. A smaller one may pay beyond that."
+        ]
+    return [f"This battery breaks even at a cost of {cost}, with the cost per kW as it is."]
+
+
+def _bias(result: xr.Dataset) -> Iterator[Section]:
+    table = tables.bias_table(result).dropna(subset="benefit")
+    if table.empty:
+        return
+    tied = table.index[table["benefit"] >= table["benefit"].max() - 1e-9 * table["bill"].abs().max()]
+    best, unit = min(tied, key=abs), result["bill"].attrs["units"]
+    verdict = (
+        "Of the biases tried, none is better than no bias."
+        if best == 0
+        else f"The best of the biases tried is {best:g}."
+    )
+    if best and 0 in table.index:
+        verdict += (
+            f" It adds {number(table.at[best, 'benefit'] - table.at[0, 'benefit'])} {unit} to the benefit."
+        )
+    caution = (
+        "Planning on more sun always lowers the planned bill; the paper's measure is that fall, as a share of the "
+        "amount by which the unbiased plan is overrun. Only the settled saving is money."
+    )
+    rows = [
+        [
+            "Bias",
+            f"Planned bill ({unit})",
+            f"Settled bill ({unit})",
+            "Paper's measure",
+            f"Settled saving ({unit})",
+        ]
+    ]
+    for bias, row in table.iloc[:: -(-len(table) // 25)].iterrows():
+        planned, settled, measure, saving = row[["planned_bill", "bill", "paper_measure", "settled_saving"]]
+        rows.append(
+            [value_text(bias), number(planned), number(settled), number(measure + 0.0, "irr"), number(saving)]
+        )
+    yield Section("bias", "The best forecast bias", [verdict, caution], [sweep_plots.plot_bias(result)], rows)
+
+
+def heat_map_axes(result: xr.Dataset) -> list[str]:
+    axes = [axis for axis in axes_of(result) if axis in result.dims and result.sizes[axis] > 1]
+    return axes if len(axes) > 1 else []
+
+
+def _of_sweep(result: xr.Dataset) -> Iterator[Section]:
+    is_sample, axes = result.attrs["method"] == "sobol", axes_of(result)
+    yield Section(
+        "spread",
+        "How far the answer moves",
+        [f"PV and battery, over {result['status'].size // 3:,} points."],
+        rows=sweep_rows(result),
+    )
+    if not tables.sensitivity(result).empty:
+        words = ["The benefit at the ends of each axis, with the others at the headline's values."]
+        yield Section("tornado", "What matters most", words, [sweep_plots.plot_tornado(result)])
+    if is_sample and result["sobol_total"].sel(scenario="pv_storage", output="benefit").notnull().all():
+        yield Section(
+            "sobol", "What matters most", ["Sobol indices of the benefit."], [sweep_plots.plot_sobol(result)]
+        )
+    elif is_sample:
+        yield Section(
+            "sobol",
+            "What matters most",
+            ["Sobol indices need a benefit at every point, and one that varies."],
+        )
+    words = [
+        "Each dot is a point of the sample." if is_sample else "The other axes are at the headline's values."
+    ]
+    yield Section(
+        "axes",
+        "Benefit and size along each axis",
+        words,
+        [sweep_plots.plot_axis(result, axis) for axis in axes],
+    )
+    if flat := heat_map_axes(result):
+        yield Section(
+            "heat", "Two axes at a time", figures=[sweep_plots.plot_heat_map(result, flat[0], flat[1])]
+        )
+    if "forecast_bias" in axes and not is_sample:
+        yield from _bias(result)
+
+
+def _of_dispatch(result: xr.Dataset, best: xr.Dataset) -> Iterator[Section]:
+    words = ["It opens on the day nearest the mean day. The darker the band, the higher the import price."]
+    if best["battery_kwh"] > 0 and (setting(best, "battery.end_of_life_soh") < 1 or "planned_bill" in best):
+        words.append("Schedules are those of the first year, and of the first draw of a forecast.")
+    yield Section("day", "A day's dispatch", words, [dispatch_plots.plot_day(result)])
+    if best["battery_kwh"] > 0:
+        figures = [dispatch_plots.plot_battery_power(result), dispatch_plots.plot_state_of_charge(result)]
+        yield Section("year", "The battery's year", figures=figures)
+
+
+def _flat(node: Any, prefix: str = "") -> Iterator[list[str]]:
+    if isinstance(node, dict) and not prefix.startswith("tariff.periods."):
+        for key, value in node.items():
+            yield from _flat(value, f"{prefix}{key}.")
+    elif isinstance(node, list) and prefix == "tariff.periods.":
+        for at, period in enumerate(node):
+            yield from _flat(period, f"{prefix}{at}.")
+    elif node is not None:
+        yield [prefix[:-1], _listed(node)]
+
+
+def _listed(node: Any) -> str:
+    if isinstance(node, dict):
+        return "; ".join(f"{key} {_listed(value)}" for key, value in node.items() if value is not None)
+    if isinstance(node, list):
+        return ", ".join(map(_listed, node[:24])) + f" … ({len(node):,} in all)" * (len(node) > 24)
+    return value_text(node)
+
+
+def record_rows(result: xr.Dataset) -> Rows:
+    """The assumptions, inputs and versions."""
+    attrs = result.attrs
+    return [
+        ["Key", "Value"],
+        *_flat(json.loads(attrs["study"])),
+        *(["read", line] for line in attrs["input_readings"].splitlines()),
+        *([f"SHA-256 of {file}", digest] for file, digest in json.loads(attrs["input_sha256"]).items()),
+        ["days solved by the exact algorithm", f"{attrs['days_solved_fast']:,}"],
+        ["days solved by the MILP", f"{attrs['days_solved_milp']:,}"],
+        ["days audited by the MILP", f"{attrs['days_audited']:,}"],
+        ["versions", ", ".join(f"{name} {number}" for name, number in json.loads(attrs["versions"]).items())],
+    ]
+
+
+def sections_of(result: xr.Dataset) -> Iterator[Section]:
+    point = one_point(result)
+    best = point.sel(scenario="pv_storage")
+    where = [f"At {place(result)}."] if point_dims(result) else []
+    yield Section("scenarios", "The three scenarios", where, rows=scenario_rows(result))
+    if point_dims(result) and result["benefit"].sel(scenario="pv_storage").notnull().any():
+        yield from _of_sweep(result)
+    if (point["status"] == "ok").any():
+        yield Section("months", "Monthly bills", where, [design_plots.plot_monthly_bills(point)])
+    if best["status"] == "ok":
+        if best["capital_cost"] > 0:
+            words = [
+                "Savings less upkeep, with replacements, and in the last year what life is left in the plant."
+            ]
+            yield Section("cash", "Cash flow of PV and battery", words, [design_plots.plot_cash_flow(point)])
+        if words := _break_even_words(result):
+            swept = len(tables.break_even(result)) > 1
+            yield Section(
+                "break-even",
+                "The break-even battery cost",
+                words,
+                [sweep_plots.plot_break_even(result)] * swept,
+            )
+        if best["pv_kw"] > 0:
+            yield Section("pv", "Where the PV energy goes", figures=[design_plots.plot_pv_energy(point)])
+        if "time" in point.dims:
+            yield from _of_dispatch(point, best)
+        if was_searched(best):
+            words = [
+                f"Designs dispatched over the whole year for this point: {number(float(best['evaluations']), 'evaluations')}."
+            ]
+            yield Section("search", "The search", words, [design_plots.plot_convergence(point)])
+    yield Section("record", "Assumptions, inputs and versions", rows=record_rows(result))

@@ -1,0 +1,137 @@
+"""Numbers and findings as words, the same in the terminal and in the report."""
+
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .result import SCENARIO_NAMES, axes_of, focus, one_point, point_dims
+
+MISSING = "–"
+_SHARES = ("irr", "self_consumption", "self_sufficiency")
+WIDE_GAP = 0.05
+
+
+def number(value: float, name: str = "") -> str:
+    """A variable's value, to the precision that it deserves."""
+    if not math.isfinite(value):
+        return MISSING
+    if name in _SHARES:
+        return f"{100 * value:.1f} %"
+    if name == "forecast_r2":
+        return f"{value:.3f}"
+    small = name == "payback_years" or 0.05 <= abs(value) < 100
+    return f"{value:,.1f}" if small and name != "evaluations" else f"{round(value):,}"
+
+
+def value_text(value: Any) -> str:
+    """A study key's value."""
+    if isinstance(value, bool | np.bool_):
+        return str(value).lower()
+    if isinstance(value, float | np.floating):
+        return "none" if value == math.inf else "searched" if math.isnan(value) else f"{value:,.10g}"
+    return "none" if value is None else str(value)
+
+
+def label(data: xr.DataArray) -> str:
+    """A variable's long name and unit."""
+    name, unit = str(data.attrs.get("long_name", data.name)), data.attrs.get("units", "1")
+    name = name if "study_key" in data.attrs else name[:1].upper() + name[1:]
+    return name if unit == "1" else f"{name} ({'years' if unit == 'year' else unit})"
+
+
+def place(result: xr.Dataset, position: dict[str, int] | None = None) -> str:
+    """A point's axes and their values; by default the focus's."""
+    point = result.isel(focus(result) if position is None else position)
+    return ", ".join(
+        f"{point[axis].attrs['study_key']} = {value_text(point[axis].item())}" for axis in axes_of(result)
+    )
+
+
+def what_to_build(point: xr.Dataset) -> str:
+    best = point.sel(scenario="pv_storage")
+    status = best["status"].item()
+    if status != "ok":
+        why = {
+            "pending": "No point is finished yet.",
+            "failed": "The run failed: ",
+            "infeasible": "No size is feasible: ",
+        }
+        return why[status] + best["message"].item()
+    pv, energy, power = (float(best[name]) for name in ("pv_kw", "battery_kwh", "battery_kw"))
+    plant = f"{number(pv)} kW of PV" if pv else "no PV"
+    plant += f" and a battery of {number(energy)} kWh and {number(power)} kW" if energy else " and no battery"
+    if not (pv or energy):
+        return (
+            "Build nothing: no PV or battery in the ranges pays for itself."
+            if was_searched(best)
+            else "The study fixes every size at 0."
+        )
+    if float(best["benefit"]) < 0:
+        return f"{plant[:1].upper()}{plant[1:]} would cost more than buying all from the grid."
+    return f"Build {plant}." if was_searched(best) else f"The study's {plant} would pay."
+
+
+def was_searched(scenario: xr.Dataset) -> bool:
+    return bool(scenario["best_benefit"].notnull().any())
+
+
+def gap(scenario: xr.Dataset) -> float:
+    """How far below the bound the benefit is, as a share of the bound; NaN without one."""
+    benefit, bound = float(scenario["benefit"]), float(scenario["benefit_bound"])
+    # Near zero, a share of the benefit means nothing.
+    return max(bound - benefit, 0) / max(
+        abs(bound), abs(benefit), 1e-3 * abs(float(scenario["bill"])), 1e-300
+    )
+
+
+def guarantee(point: xr.Dataset) -> str:
+    best = point.sel(scenario="pv_storage")
+    if best["status"].item() != "ok" or not was_searched(best):
+        return ""
+    if math.isnan(float(best["benefit_bound"])):
+        return "No bound on the benefit was computed, because solver.bound is false."
+    return (
+        f"The benefit is within {math.ceil(gap(best) * 1e4) / 100:.2f} % of the best possible: no design in the "
+        f"ranges can beat {number(float(best['benefit_bound']))} {best['benefit'].attrs['units']}."
+    )
+
+
+def run_caveats(result: xr.Dataset) -> list[str]:
+    """What a reader must know about the points before trusting them."""
+    found, point, dims = [], one_point(result), point_dims(result)
+    for scenario in ("pv_only", "pv_storage"):
+        own, name = point.sel(scenario=scenario), SCENARIO_NAMES[scenario]
+        if limits := own["on_limit"].item():
+            found.append(
+                f"{name}: the best size sits on a limit ({limits}). A wider one may give more benefit."
+            )
+        if own["status"].item() == "infeasible":
+            found.append(f"{name} is infeasible: {own['message'].item()}")
+    best = point.sel(scenario="pv_storage")
+    if best["status"].item() == "ok" and gap(best) > WIDE_GAP:
+        found.append("The bound is loose here, so the design is probably nearer the best than it proves.")
+    status = result["status"].sel(scenario="pv_storage")
+    for state, verb in (
+        ("pending", "are not finished"),
+        ("infeasible", "are infeasible"),
+        ("failed", "failed"),
+    ):
+        places = np.argwhere(status.values == state) if dims else []
+        if len(places):
+            first = dict(zip(dims, places[0].tolist(), strict=True))
+            message = result["message"].sel(scenario="pv_storage").isel(first).item()
+            found.append(
+                f"{len(places):,} of {status.size:,} points {verb}."
+                + (f" The first, at {place(result, first)}: {message}" if message else "")
+            )
+    limited = int((result["on_limit"].sel(scenario="pv_storage") != "").sum())
+    if dims and limited:
+        found.append(f"At {limited:,} of {status.size:,} points the best size sits on a limit; see on_limit.")
+    return found
+
+
+def input_caveats(result: xr.Dataset) -> list[str]:
+    repairs = [f"Repaired: {line}" for line in result.attrs["input_repairs"].splitlines()]
+    return repairs + result.attrs["input_warnings"].splitlines()

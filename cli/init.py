@@ -1,0 +1,42 @@
+"""`parksweep init`."""
+
+import shlex
+from pathlib import Path
+
+from ..cluster.requirements import pinned_requirements
+from ..model.errors import InputError
+from ..model.inputs import example
+from .terminal import notice, say
+
+CONFIGS = Path(__file__).parents[1] / "configs"
+
+
+def copy_example(folder: Path, extras: list[str]) -> None:
+    """Files that are there already stay as they are, whatever they hold."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder}: this is a file. Name a folder for the example.")
+    files = {
+        path.name: path.read_bytes().replace(example.PREFIX.encode(), b"")
+        for path in sorted(CONFIGS.glob("*.yaml"))
+    }
+    files |= {name: make() for name, make in example.FILES.items()}
+    for extra in extras:
+        files |= {
+            f"{extra}/{path.name}": path.read_bytes()
+            for path in sorted((CONFIGS / extra).iterdir())
+            if path.is_file()
+        }
+    if "cluster" in extras:
+        files["cluster/dist/constraints.txt"] = pinned_requirements().encode()
+
+    for name, content in files.items():
+        path = folder / name
+        if path.exists():
+            if not path.is_file() or path.read_bytes() != content:
+                notice(f"note: {path} is there already, and stays as it is.")
+            continue
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content)
+        say(f"Wrote {path}")
+    study = shlex.quote(str(folder / "study.yaml"))
+    say(f"The example's load is synthetic. Next: parksweep check {study}, then parksweep run {study}")

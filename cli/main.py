@@ -1,0 +1,192 @@
+"""The commands and their flags. Each imports what it needs when it runs, so that `--help` answers at once."""
+
+import os
+import sys
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, ParamSpec
+
+import typer
+
+from ..model.errors import InputError, RunError
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+app = typer.Typer(
+    help="How much PV and battery an industrial site should build, and how far to trust the answer.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="The study's YAML file.", readable=False)]
+ResultFile = Annotated[Path, typer.Argument(metavar="OUT.nc", help="A result file.", readable=False)]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="Replace the value at a dotted key; VALUE is YAML. Repeatable."
+    ),
+]
+Workers = Annotated[
+    int | None,
+    typer.Option(metavar="N", help="Actors; by default one for every CPU. 0 runs here, without Ray."),
+]
+Dispatch = Annotated[bool, typer.Option("--dispatch", help="Keep the time series in a sweep too.")]
+
+Arguments = ParamSpec("Arguments")
+
+
+def command(function: Callable[Arguments, None]) -> Callable[Arguments, None]:
+    """Register a command whose expected errors become a message and an exit status."""
+
+    @wraps(function)
+    def guarded(*arguments: Arguments.args, **options: Arguments.kwargs) -> None:
+        from .terminal import notice
+
+        try:
+            function(*arguments, **options)
+        except (InputError, RunError) as error:
+            notice(f"error: {error}")
+            raise typer.Exit(BAD_INPUT if isinstance(error, InputError) else FAILED) from None
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            notice(f"error: {error.filename or 'the system'}: {error.strerror or error}.")
+            raise typer.Exit(BAD_INPUT if error.filename else FAILED) from None
+        except KeyboardInterrupt:
+            notice("Interrupted." + " The same command resumes." * (function.__name__ == "run"))
+            raise typer.Exit(INTERRUPTED) from None
+
+    return app.command()(guarded)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"parksweep {version('parksweep')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Only here to carry --version."""
+
+
+@command
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to put them.")] = Path(),
+    cluster: Annotated[
+        bool, typer.Option("--cluster", help="Add files for AWS, GCP, Slurm and Kubernetes.")
+    ] = False,
+    paper: Annotated[bool, typer.Option("--paper", help="Add the paper's experiments.")] = False,
+) -> None:
+    """Copy a commented example study and its data."""
+    from .init import copy_example
+
+    copy_example(folder, ["cluster"] * cluster + ["paper"] * paper)
+
+
+@command
+def check(
+    study: StudyFile, overrides: Overrides = None, workers: Workers = None, dispatch: Dispatch = False
+) -> None:
+    """Validate a study; say what was read and how large the run is."""
+    from .check import show_check
+
+    show_check(study, overrides or [], workers, dispatch)
+
+
+@command
+def run(
+    study: StudyFile,
+    output: Annotated[
+        Path | None,
+        typer.Option("-o", "--output", metavar="OUT.nc", help="By default the study's name, here."),
+    ] = None,
+    overrides: Overrides = None,
+    workers: Workers = None,
+    address: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help='Join a running Ray cluster; "auto" on its head.')
+    ] = None,
+    dispatch: Dispatch = False,
+    fresh: Annotated[bool, typer.Option("--fresh", help="Discard the checkpoint of OUT.nc.")] = False,
+) -> None:
+    """Size, evaluate or sweep: the study says which."""
+    from .run import run_study
+
+    if not run_study(study, output, overrides or [], workers, address, dispatch, fresh):
+        raise typer.Exit(FAILED)
+
+
+@command
+def status(result: ResultFile) -> None:
+    """Show the progress of a running or stopped sweep."""
+    from .run import show_status
+
+    show_status(result)
+
+
+@command
+def report(
+    result: ResultFile,
+    output: Annotated[
+        Path | None, typer.Option("-o", "--output", metavar="OUT.html", help="By default beside the result.")
+    ] = None,
+) -> None:
+    """Write a report that opens offline and prints well."""
+    from .publish import write_report
+
+    write_report(result, output)
+
+
+@command
+def export(
+    result: ResultFile,
+    output: Annotated[
+        Path, typer.Option("-o", "--output", metavar="OUT.csv|OUT.xlsx", help="The file to write.")
+    ],
+    table: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="summary, monthly, cash_flow, daily, dispatch, convergence or sobol. "
+            "By default a CSV has the summary, and a workbook all but convergence.",
+        ),
+    ] = None,
+) -> None:
+    """Write tidy CSV, or a workbook with units in its headers."""
+    from .publish import write_export
+
+    write_export(result, output, table)
+
+
+@command
+def optimizers(
+    output: Annotated[
+        Path, typer.Option("-o", "--output", metavar="OUT.nc", help="The file to write.")
+    ] = Path("optimizers.nc"),
+    study: Annotated[Path | None, typer.Option(help="The sizing problem; by default the example's.")] = None,
+    seeds: Annotated[int, typer.Option(min=1, max=1000, metavar="N", help="Runs of each search.")] = 30,
+    iterations: Annotated[
+        int, typer.Option(min=1, max=10_000, metavar="N", help="On the test functions.")
+    ] = 500,
+    workers: Workers = None,
+) -> None:
+    """Compare CSSA, SSA and PSO on test functions and on a sizing."""
+    from .run import compare_optimizers
+
+    compare_optimizers(output, study, seeds, iterations, workers)
+
+
+def main() -> None:
+    # Nothing here multiplies large matrices, and starting BLAS's threads slows every import of numpy.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    sys.exit(app(prog_name="parksweep"))

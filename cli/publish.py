@@ -1,0 +1,47 @@
+"""`parksweep report` and `export`."""
+
+from pathlib import Path
+from typing import cast
+
+from ..analysis.export import write_csv, write_workbook
+from ..analysis.report import report_html
+from ..analysis.result import is_comparison, open_result
+from ..analysis.tables import Table, tables_in
+from ..model.errors import InputError
+from ..sweep.output import replacing, require_writable
+from .terminal import notice, say
+
+
+def _require_suffix(output: Path, *suffixes: str) -> None:
+    if output.suffix.lower() not in suffixes:
+        raise InputError(f"{output}: name a file that ends in {' or '.join(suffixes)}.")
+    require_writable(output)
+
+
+def write_report(result: Path, output: Path | None) -> None:
+    dataset = open_result(result)
+    output = output or result.with_suffix(".html")
+    _require_suffix(output, ".html", ".htm")
+    with replacing(output) as beside:
+        beside.write_text(report_html(dataset), encoding="utf-8")
+    say(f"Wrote {output}")
+
+
+def write_export(result: Path, output: Path, table: str | None) -> None:
+    _require_suffix(output, ".csv", ".xlsx")
+    dataset = open_result(result)
+    if is_comparison(dataset):
+        raise InputError(f"{result}: this compares optimizers, and has no points. Try `parksweep report`.")
+    if table is not None and table not in tables_in(dataset):
+        raise InputError(
+            f"{result}: --table {table}: it has only {', '.join(tables_in(dataset))}."
+            + " A sweep keeps days and steps only with --dispatch." * (table in ("daily", "dispatch"))
+        )
+    chosen = cast(Table | None, table)
+    with replacing(output) as beside:
+        if output.suffix.lower() == ".csv":
+            write_csv(dataset, beside, chosen or "summary")
+        else:
+            for left_out in write_workbook(dataset, beside, chosen):
+                notice(f"note: {left_out}")
+    say(f"Wrote {output}")

@@ -1,0 +1,60 @@
+"""A run's progress: a bar on a terminal, and a plain line now and then anywhere else."""
+
+import sys
+import time
+from typing import Self
+
+from rich.console import Console
+from rich.progress import BarColumn, TextColumn, TimeElapsedColumn
+from rich.progress import Progress as Bar
+
+from ..sweep.progress import Observer, Progress
+from . import terminal
+
+LINE_SECONDS = 5.0
+
+
+def describe(progress: Progress, currency: str) -> str:
+    parts = [f"{progress.done:,} of {progress.total:,} points"] if progress.total > 1 else []
+    if progress.total == 1:
+        parts.append("done" if progress.done else terminal.count(progress.candidates, "candidate"))
+    if progress.failed:
+        parts.append(f"{progress.failed:,} failed")
+    if progress.best_benefit is not None:
+        parts.append(f"best benefit {progress.best_benefit:,.0f} {currency}".strip())
+    if progress.done < progress.total:
+        parts.append(terminal.count(progress.actors, "worker") if progress.actors else "starting workers")
+        if progress.seconds_left is not None:
+            parts.append(f"about {terminal.duration(progress.seconds_left)} left")
+    return ", ".join(parts)
+
+
+class Watcher(Observer):
+    def __init__(self, currency: str) -> None:
+        self._currency, self._printed, self._line = "".join(filter(str.isprintable, currency)), 0.0, ""
+        columns = BarColumn(20), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+        self._bar = Bar(
+            *columns, console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()
+        )
+        self._task = self._bar.add_task("starting workers", total=None)
+
+    def __enter__(self) -> Self:
+        if not self._bar.disable:
+            self._bar.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if not self._bar.disable:
+            self._bar.stop()
+
+    def notice(self, text: str) -> None:
+        terminal.notice(f"note: {text}")
+
+    def progress(self, progress: Progress) -> None:
+        line, now = describe(progress, self._currency), time.monotonic()
+        if not self._bar.disable:
+            total = progress.total if progress.total > 1 else None
+            self._bar.update(self._task, description=line, total=total, completed=progress.done)
+        elif line != self._line and (now - self._printed > LINE_SECONDS or progress.done == progress.total):
+            self._line, self._printed = line, now
+            terminal.notice(line)

@@ -1,0 +1,238 @@
+"""Keeping a pool busy until every point is finished.
+
+While there are more points than actors, actors solve whole points, many to a batch, and the controller
+does next to nothing. When there are fewer, the controller runs the points' searches itself and spreads
+their candidates, or even one candidate's days, over the actors. Both ways give the same numbers.
+"""
+
+import math
+from collections import Counter, deque
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from ..cluster.pool import Lost, Pool
+from ..model.calls import Answer, Call, Evaluate, Fetch, Relax, join, split
+from ..model.errors import describe_failure
+from ..model.outcome import Finished, failure, pack
+from ..model.point import PointRun
+from ..model.tasks import Calls, Job, Jobs, Report
+from .checkpoint import Checkpoint
+from .families import Families
+from .plan import Plan
+
+SLICE_SECONDS = 4.0  # an actor reports back after this long, which bounds what a crash can lose
+BATCH_SECONDS = 0.2  # of work in a batch, and more with many actors
+BATCHES_A_SECOND = 300  # that the controller should have to handle at most
+SPLIT_SECONDS = 0.02  # a year that takes less is not worth splitting
+MOST_JOBS, MOST_JOBS_WITH_SERIES = 1000, 8
+STRIKES = 3  # lost actors, before a piece of work is blamed
+ACTORS_A_POINT = 20  # that one point can keep busy
+
+
+@dataclass(eq=False)
+class _Driven:
+    """A point whose search runs in the controller."""
+
+    job: Job
+    run: PointRun
+    unsent: deque[Call] = field(default_factory=deque)
+    whole_of: dict[Call, Call] = field(default_factory=dict)  # a piece of a split call, to that call
+    pieces: dict[Call, dict[Call, Answer | None]] = field(default_factory=dict)
+    suspects: set[Call] = field(default_factory=set)
+    seconds: dict[object, float] = field(default_factory=dict)  # for each block or call, by kind
+
+
+class _Sent(NamedTuple):
+    driven: _Driven
+    calls: list[Call]
+
+
+def _kind(call: Call) -> tuple[object, int]:
+    """What takes about equally long, and how many of it the call is."""
+    if isinstance(call, Evaluate):
+        return (call.depth, bool(call.design[1])), call.stop - call.first
+    return type(call), 1
+
+
+class Controller:
+    def __init__(self, plan: Plan, families: Families, checkpoint: Checkpoint, fetch: Fetch, remaining: int,
+                 on_finished: Callable[[int, Finished], None]) -> None:  # fmt: skip
+        self._plan, self._families, self._checkpoint, self._fetch = plan, families, checkpoint, fetch
+        self._on_finished, self.remaining = on_finished, remaining
+        self._ready = families.ready
+        self._suspects: deque[int] = deque()  # were in a batch that was lost, and now go one at a time
+        self._strikes = Counter[tuple[int, Call | None]]()
+        self._driven: dict[int, _Driven] = {}
+        self._jobs_out = 0
+        self._point_seconds: float | None = None
+
+    @property
+    def searches(self) -> list[PointRun]:
+        return [driven.run for driven in self._driven.values()]
+
+    def step(self, pool: Pool, seconds: float) -> None:
+        """Hand out what there is room for, and take in what ends within `seconds`."""
+        pool.want(self._useful_actors())
+        self._hand_out(pool)
+        for ticket, result in pool.collect(seconds if self.remaining else 0):
+            if isinstance(ticket, _Sent):
+                self._take_answers(ticket, result)
+            else:
+                assert isinstance(ticket, list)
+                self._take_points(ticket, result)
+
+    def _useful_actors(self) -> int:
+        calls = sum(max(len(driven.run.waiting), ACTORS_A_POINT) for driven in self._driven.values())
+        unstarted = self.remaining - self._jobs_out - len(self._driven)
+        share = (
+            ACTORS_A_POINT
+            if self._point_seconds is None
+            else min(self._point_seconds / BATCH_SECONDS, ACTORS_A_POINT)
+        )
+        return calls + math.ceil(min(share, 1) * self._jobs_out + share * unstarted)
+
+    def _job(self, point: int) -> Job:
+        journal = self._checkpoint.journal(self._plan.point_keys[point])
+        return Job(point, self._plan.cases[point], self._families.known(point), journal)
+
+    def _hand_out(self, pool: Pool) -> None:
+        while self._suspects and pool.room(1):
+            self._send_points(pool, [self._suspects.popleft()])
+        is_quick = self._point_seconds is not None and self._point_seconds < BATCH_SECONDS
+        is_few = len(self._ready) + len(self._driven) < pool.size or len(self._plan.cases) == 1
+        while self._ready and is_few and not is_quick and pool.room(1):
+            self._drive(self._ready.popleft())
+        for driven in list(self._driven.values()):
+            self._send_calls(pool, driven)
+        # A second batch waits at the actor so that it never waits for us, unless another may get to it sooner.
+        while self._ready and pool.room(2 if len(self._ready) > 2 * pool.size and not self._suspects else 1):
+            count = 1
+            if self._point_seconds is not None:
+                seconds = min(max(BATCH_SECONDS, pool.size / BATCHES_A_SECOND), SLICE_SECONDS)
+                most = MOST_JOBS_WITH_SERIES if self._plan.cases[0].keep_series else MOST_JOBS
+                count = max(
+                    int(min(seconds / self._point_seconds, len(self._ready) / (2 * pool.size), most)), 1
+                )
+            self._send_points(pool, [self._ready.popleft() for _ in range(count)])
+
+    def _send_points(self, pool: Pool, points: list[int]) -> None:
+        jobs = [self._job(point) for point in points]
+        distinct = {(id(job.case.setup), job.known): job for job in jobs}.values()
+        self._jobs_out += len(jobs)
+        pool.submit(points, Jobs(jobs, SLICE_SECONDS), {name for job in distinct for name in job.array_names})
+
+    def _take_points(self, points: list[int], result: Report | Lost) -> None:
+        self._jobs_out -= len(points)
+        if isinstance(result, Lost):
+            if not result.was_running:
+                self._ready.extendleft(reversed(points))
+            elif len(points) > 1 or not self._strike(points[0], None, result):
+                self._suspects.extend(points)
+            return
+        seconds = max(result.seconds / max(len(result.finished), 1), 1e-6)
+        self._point_seconds = (seconds + (self._point_seconds or seconds)) / 2
+        for point, journal in result.journals.items():
+            self._checkpoint.add_answers(self._plan.point_keys[point], journal.items())
+            self._strikes.pop((point, None), None)  # it is getting on, whatever killed its actors
+        self._ready.extendleft(point for point in reversed(points) if point not in result.finished)
+        for point, finished in result.finished.items():
+            self._finish(point, finished)
+
+    def _strike(self, point: int, call: Call | None, lost: Lost) -> bool:
+        """Count a lost actor against this work. True if that has failed the point."""
+        self._strikes[point, call] += 1
+        if self._strikes[point, call] < STRIKES:
+            return False
+        self._finish(point, failure(f"its actor was lost {STRIKES} times, the last with: {lost.why}"))
+        return True
+
+    def _finish(self, point: int, finished: Finished) -> None:
+        self._driven.pop(point, None)
+        self.remaining -= 1
+        if finished.findings and not self._families.is_heard(point) and self._families.known(point):
+            finished = finished._replace(findings=b"")
+        self._checkpoint.add_point(self._plan.point_keys[point], finished)
+        self._families.finish(point, finished.findings)
+        self._on_finished(point, finished)
+
+    def _drive(self, point: int) -> None:
+        job = self._job(point)
+        try:
+            self._driven[point] = driven = _Driven(
+                job, PointRun(job.case, job.knowledge(self._fetch), job.journal)
+            )
+        except Exception as error:  # as in a worker, one point's trouble must not end the sweep
+            self._finish(point, failure(describe_failure(error)))
+        else:
+            self._next_round(driven)
+
+    def _next_round(self, driven: _Driven) -> None:
+        if driven.run.finished:
+            self._finish(driven.job.point, driven.run.finished)
+        else:
+            driven.unsent.extend(driven.run.waiting)
+
+    def _send_calls(self, pool: Pool, driven: _Driven) -> None:
+        def seconds(call: Call) -> float:
+            kind, count = _kind(call)
+            return driven.seconds.get(kind, math.inf) * count
+
+        unsent = driven.unsent
+        if 0 < len(unsent) < pool.room(1):
+            pieces = math.ceil(pool.room(1) / len(unsent))
+            for call in [unsent.popleft() for _ in range(len(unsent))]:
+                parts = [call]
+                if (
+                    isinstance(call, Evaluate)
+                    and call not in driven.whole_of
+                    and seconds(call) > SPLIT_SECONDS
+                ):
+                    parts = split(call, pieces)
+                if len(parts) > 1:
+                    driven.pieces[call] = dict.fromkeys(parts)
+                    driven.whole_of.update(dict.fromkeys(parts, call))
+                unsent.extend(parts)
+        while unsent and pool.room(1):
+            count = int(min(math.ceil(len(unsent) / pool.room(1)), BATCH_SECONDS / seconds(unsent[0])))
+            calls = [unsent.popleft() for _ in range(1 if driven.suspects else max(count, 1))]
+            arrays = driven.job.case.array_names + [c.cuts for c in calls if isinstance(c, Relax) and c.cuts]
+            pool.submit(_Sent(driven, calls), Calls(driven.job.case.setup, calls, SLICE_SECONDS), set(arrays))
+
+    def _take_answers(self, sent: _Sent, result: Report | Lost) -> None:
+        driven, calls = sent
+        point = driven.job.point
+        if point not in self._driven:  # it failed while these were out
+            return
+        if isinstance(result, Lost):
+            driven.suspects.update(calls)
+            if not (len(calls) == 1 and result.was_running and self._strike(point, calls[0], result)):
+                driven.unsent.extendleft(reversed(calls))
+            return
+        if result.error:
+            self._finish(point, failure(result.error))
+            return
+        answered = calls[: len(result.answers)]
+        driven.unsent.extendleft(reversed(calls[len(answered) :]))
+        driven.suspects.difference_update(answered)
+        driven.seconds[_kind(calls[0])[0]] = max(
+            result.seconds / sum(_kind(call)[1] for call in answered), 1e-7
+        )
+        is_last = False
+        try:
+            for call, answer in zip(answered, result.answers, strict=True):
+                if whole := driven.whole_of.pop(call, None):
+                    driven.pieces[whole][call] = answer
+                    parts = [part for part in driven.pieces[whole].values() if part is not None]
+                    if len(parts) < len(driven.pieces[whole]):
+                        continue
+                    call, answer = whole, join(parts)
+                    del driven.pieces[whole]
+                self._checkpoint.add_answers(self._plan.point_keys[point], [(repr(call), pack({}, answer))])
+                is_last = len(driven.run.waiting) == 1
+                driven.run.tell(call, answer)
+        except Exception as error:
+            self._finish(point, failure(describe_failure(error)))
+        else:
+            if is_last:
+                self._next_round(driven)

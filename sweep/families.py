@@ -1,0 +1,95 @@
+"""The order in which points may start, so that they can share work and still be reproducible.
+
+Points that differ only in finance are a family. Its first point searches from nothing; a few more start
+from what that one found; all the rest start from what those found. A point never sees the findings of its
+own wave, so its result can't depend on which points happened to finish first.
+"""
+
+import hashlib
+from collections import deque
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..model.case import Case
+from ..model.outcome import unpack
+from ..model.plant import Floats
+
+SCOUTS = 8  # points in the second wave
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+@dataclass
+class _Family:
+    waves: deque[list[int]]
+    running: set[int] = field(default_factory=set)
+    findings: dict[int, bytes] = field(default_factory=dict)
+    known: str = ""
+
+
+class Families:
+    def __init__(self, cases: dict[int, Case], done: dict[int, bytes], inherited: set[int]) -> None:
+        """`done` has the findings of points that need no run. `inherited` are those of them that ran before
+        values were added to an axis; they take the place of a family's first point."""
+        self._done, self._family_of = done, dict[int, _Family]()
+        self.arrays: dict[str, Floats] = {}
+        self.ready: deque[int] = deque()
+        members: dict[object, list[int]] = {}
+        for point, case in cases.items():
+            if case.ranges.is_searched:
+                members.setdefault(case.family, []).append(point)
+            elif point not in done:
+                self.ready.append(point)
+        for points in members.values():
+            # From the middle, then scattered, so that the early waves span the family.
+            new = [point for point in points if point not in inherited]
+            new = [new[at] for at in np.argsort((np.arange(len(new)) - len(new) // 2) * _GOLDEN % 1)]
+            old = [point for point in points if point in inherited and done[point]][: 1 + SCOUTS]
+            first, new = (old, new) if old else (new[:1], new[1:])
+            family = _Family(deque(wave for wave in (first, new[:SCOUTS], new[SCOUTS:]) if wave))
+            self._family_of.update(dict.fromkeys(points, family))
+            self._next_wave(family)
+
+    def known(self, point: int) -> str:
+        """The name of what the point starts from."""
+        return self._family_of[point].known if point in self._family_of else ""
+
+    def is_heard(self, point: int) -> bool:
+        """Whether any point is waiting for this one's findings."""
+        return point in self._family_of and bool(self._family_of[point].waves)
+
+    def finish(self, point: int, findings: bytes) -> None:
+        family = self._family_of.get(point)
+        if family is None:
+            return
+        family.running.remove(point)
+        if family.waves:
+            family.findings[point] = findings
+        self._next_wave(family)
+
+    def _next_wave(self, family: _Family) -> None:
+        while not family.running and (family.waves or family.known):
+            for part in ("table", "cuts"):
+                self.arrays.pop(f"{family.known}.{part}", None)
+            family.known = ""
+            if not family.waves:
+                family.findings.clear()
+                return
+            wave = family.waves.popleft()
+            todo = [point for point in wave if point not in self._done]
+            if todo:
+                self._publish(family)
+            family.findings.update({point: self._done[point] for point in wave if point in self._done})
+            family.running.update(todo)
+            self.ready.extend(todo)
+
+    def _publish(self, family: _Family) -> None:
+        packed = [findings for _, findings in sorted(family.findings.items()) if findings]
+        found = [unpack(findings)[1] for findings in packed]
+        tables = [one["table"] for one in found if one["table"].size]
+        if tables:
+            family.known = hashlib.sha256(
+                repr(sorted(family.findings)).encode() + b"".join(packed)
+            ).hexdigest()[:24]
+            self.arrays[f"{family.known}.table"] = np.vstack(tables)
+            self.arrays[f"{family.known}.cuts"] = np.concatenate([one["cuts"].ravel() for one in found])

@@ -1,0 +1,160 @@
+"""A study made ready to run: every point validated, every input read."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from pydantic import ValidationError
+
+from ..model.case import SCENARIOS, Case
+from ..model.errors import InputError
+from ..model.inputs.store import InputStore
+from ..model.ledger import FLOWS
+from ..model.milp_solver import require_solver
+from ..model.prepare import case_of
+from ..model.schema import Settings
+from ..model.study import Study, explain, with_value
+from .axes import Points, points_of
+
+MAX_RESULT_BYTES = 2_000_000_000
+_FAULTS_SHOWN = 10
+
+
+def _plain(value: Any) -> Any:
+    """1400 and 1400.0 are one value."""
+    return float(value) if isinstance(value, int) and not isinstance(value, bool) else value
+
+
+def _flat(node: Any, prefix: str = "") -> dict[str, Any]:
+    if isinstance(node, dict | list):
+        items = node.items() if isinstance(node, dict) else enumerate(node)
+        return {
+            key: value for name, child in items for key, value in _flat(child, f"{prefix}{name}.").items()
+        }
+    return {prefix[:-1]: node}
+
+
+@dataclass
+class Plan:
+    study: Study
+    points: Points
+    cases: list[Case]
+    store: InputStore
+    first: Settings  # of the first point
+
+    @property
+    def is_sweep(self) -> bool:
+        return bool(self.points.keys)
+
+    @cached_property
+    def point_keys(self) -> list[str]:
+        """What a point is known by in a checkpoint: its axes' values, in the alphabetical order of their keys."""
+        order = sorted(range(len(self.points.keys)), key=self.points.keys.__getitem__)
+        return [json.dumps([_plain(row[at]) for at in order]) for row in self.points.rows]
+
+    @cached_property
+    def digest(self) -> str:
+        return hashlib.sha256("".join(self.point_keys).encode()).hexdigest()[:16]
+
+    @cached_property
+    def fixed_settings(self) -> dict[str, Any]:
+        """All that the results depend on, other than the axes' values and the files' contents.
+
+        Keys at their defaults are left out, so that a later release can add keys.
+        """
+        unimportant = {"name": True, "currency": True, "sweep": True, "solver": {"timeout_seconds"}}
+        document = self.study.settings.model_dump(mode="json", exclude_defaults=True, exclude=unimportant)
+        for key in self.points.keys:
+            document = with_value(document, key, "swept")
+        return _flat(document) | ({"--dispatch": True} if self.is_sweep and self.cases[0].keep_series else {})
+
+
+class _Variations:
+    """Settings for each point. Only the sections that its axes touch are validated, each variant once."""
+
+    def __init__(self, study: Study, keys: list[str]) -> None:
+        self._study, self._keys = study, keys
+        self._sections = {name: value for name, value in study.settings if name != "sweep"}
+        self._axes_in: dict[str, list[int]] = {}
+        for at, key in enumerate(keys):
+            self._axes_in.setdefault(key.split(".")[0], []).append(at)
+        self._variants: dict[tuple[Any, ...], Any] = {}
+
+    def at(self, row: tuple[Any, ...], changed: str | None = None) -> Settings:
+        """With `changed`, only that axis is applied."""
+        sections, fresh = dict(self._sections), {}
+        for name, axes in self._axes_in.items():
+            axes = [at for at in axes if changed in (None, self._keys[at])]
+            variant = (name, *((at, type(row[at]), row[at]) for at in axes))
+            if variant in self._variants:
+                sections[name] = self._variants[variant]
+            elif axes:
+                document = {name: self._study.document.get(name)}
+                for at in axes:
+                    document = with_value(document, self._keys[at], row[at])
+                sections[name], fresh[name] = document[name], variant
+        settings = Settings.model_validate(sections)
+        self._variants.update({variant: getattr(settings, name) for name, variant in fresh.items()})
+        return settings
+
+
+def _refuse_large_result(study: Study, count: int, case: Case) -> None:
+    calendar = case.setup.inputs.calendar
+    numbers = 50 + case.costs.horizon + case.method.iterations * case.ranges.is_searched
+    numbers += (
+        case.keep_series
+        * calendar.days
+        * (1 + calendar.steps * (len(FLOWS) + 2 + 2 * bool(case.setup.forecast)))
+    )
+    size = 8 * len(SCENARIOS) * numbers * count
+    if size > MAX_RESULT_BYTES:
+        cure = "Leave --dispatch out, or sweep fewer points." if case.keep_series else "Sweep fewer points."
+        raise InputError(
+            f"{study.label}: the result of {count:,} points would take {size / 1e9:,.1f} GB of memory, "
+            f"and the limit is {MAX_RESULT_BYTES / 1e9:g} GB. {cure}"
+        )
+
+
+def make_plan(study: Study, *, dispatch: bool = False) -> Plan:
+    points, store = points_of(study), InputStore(study)
+    in_sweep = bool(points.keys)
+    variations = _Variations(study, points.keys)
+    cases: list[Case] = []
+    shared: dict[Any, Any] = {}  # equal parts become one object, which a batch then pickles once
+    faults: dict[str, str] = {}
+    first = None
+    for index, row in enumerate(points.rows):
+        try:
+            settings = variations.at(row, points.varied[index] if points.varied else None)
+            inputs = store.read(settings)
+        except (ValidationError, InputError) as error:
+            if not in_sweep:
+                raise
+            where = ", ".join(f"{key}={value}" for key, value in zip(points.keys, row, strict=True))
+            for fault in (
+                [text for _, text in explain(error)] if isinstance(error, ValidationError) else [str(error)]
+            ):
+                faults.setdefault(fault, f"{study.label}: at the sweep's point {where}: {fault}")
+            # A file would be read again, and fail again, at each point that has it.
+            if len(faults) >= _FAULTS_SHOWN or isinstance(error, InputError):
+                break
+            continue
+        case = case_of(settings, inputs, in_sweep=in_sweep, keep_series=dispatch or not in_sweep)
+        if first is None:
+            first = settings
+            _refuse_large_result(study, len(points.rows), case)
+        setup, costs, ranges, method = (shared.setdefault(part, part) for part in case[:4])
+        cases.append(case._replace(setup=setup, costs=costs, ranges=ranges, method=method))
+    if faults or first is None:
+        raise InputError("\n".join(faults.values()))
+
+    _refuse_large_result(study, len(cases), max(cases, key=lambda case: case.method.iterations))
+    if dispatch and len({case.setup.inputs.calendar[:3] for case in cases}) > 1:
+        raise InputError(
+            f"{study.label}: --dispatch needs the same days and step at every point. Leave it out."
+        )
+    for solver in {case.setup.solver for case in cases}:
+        require_solver(solver)
+    return Plan(study, points, cases, store, first)

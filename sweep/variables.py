@@ -1,0 +1,86 @@
+"""The variables of a result file, with their long names and units. {money} is the study's currency."""
+
+_A_YEAR = "{money}/year"
+
+WORDS = {
+    "status": "ok, infeasible, failed or pending",
+    "message": "why the status is infeasible or failed",
+    "on_limit": "the limits in the study's size section that hold the best size back",
+}
+FIGURES = {
+    "pv_kw": ("PV rating", "kW"),
+    "battery_kwh": ("battery capacity", "kWh"),
+    "battery_kw": ("battery power", "kW"),
+    "purchase_cost": ("cost of imported energy", _A_YEAR),
+    "demand_cost": ("demand charge", _A_YEAR),
+    "feed_in_revenue": ("feed-in revenue", _A_YEAR),
+    "bill": ("bill", _A_YEAR),
+    "om_cost": ("operation and maintenance", _A_YEAR),
+    "investment_cost": ("annualised investment", _A_YEAR),
+    "net_cost": ("net cost", _A_YEAR),
+    "benefit": ("benefit", _A_YEAR),
+    "capital_cost": ("first-year capital", "{money}"),
+    "npv": ("net present value", "{money}"),
+    "irr": ("internal rate of return", "1"),
+    "payback_years": ("simple payback", "year"),
+    "load_kwh": ("load", "kWh/year"),
+    "pv_output_kwh": ("PV energy before curtailment", "kWh/year"),
+    "curtail_kwh": ("PV energy curtailed", "kWh/year"),
+    "charge_kwh": ("energy charged", "kWh/year"),
+    "discharge_kwh": ("energy discharged", "kWh/year"),
+    "import_kwh": ("energy imported", "kWh/year"),
+    "export_kwh": ("energy exported", "kWh/year"),
+    "peak_import_kw": ("highest import", "kW"),
+    "self_consumption": ("share of PV energy kept on site", "1"),
+    "self_sufficiency": ("share of the load not imported", "1"),
+    "cycles_per_year": ("full cycles of the usable capacity", "1/year"),
+    "benefit_bound": ("benefit that no design in the ranges can beat", _A_YEAR),
+    "evaluations": ("designs that this point dispatched to find its size", "1"),
+}
+FORECAST_FIGURES = {
+    "planned_bill": ("bill expected from the forecast", _A_YEAR),
+    "perfect_bill": ("bill with a perfect forecast", _A_YEAR),
+    "forecast_mae_kw": ("mean absolute error of the forecast", "kW"),
+    "forecast_rmse_kw": ("root mean square error of the forecast", "kW"),
+    "forecast_r2": ("coefficient of determination of the forecast", "1"),
+}
+# With their last dimension.
+ARRAYS = {
+    "monthly_bill": ("bill of the month", "{money}/month", "month"),
+    "cash_flow": ("cash flow against grid only", "{money}", "year"),
+    "best_benefit": ("best benefit found so far", _A_YEAR, "iteration"),
+}
+SERIES = {
+    "daily_bill": ("bill of the day, without the demand charge", "{money}/day", "day"),
+    "pv_output_kw": ("PV output before curtailment", "kW", "time"),
+    "curtail_kw": ("PV curtailed", "kW", "time"),
+    "charge_kw": ("charging", "kW", "time"),
+    "discharge_kw": ("discharging", "kW", "time"),
+    "import_kw": ("import", "kW", "time"),
+    "export_kw": ("export", "kW", "time"),
+    "stored_kwh": ("energy stored at the end of the step", "kWh", "time"),
+}
+FORECAST_SERIES = {
+    "pv_forecast_kw": ("PV output that the day was planned on", "kW", "time"),
+    "planned_import_kw": ("import that the plan expected", "kW", "time"),
+}
+INPUT_SERIES = {"load_kw": ("load", "kW"), "import_price": ("import price", "{money}/kWh")}
+SOBOL_OUTPUTS = ("benefit", "pv_kw", "battery_kwh", "battery_kw", "npv")
+SOBOL_INDICES = {
+    "sobol_first": ("S1", "first-order Sobol index"),
+    "sobol_first_conf": ("S1_conf", "95 % confidence half-width of the first-order index"),
+    "sobol_total": ("ST", "total Sobol index"),
+    "sobol_total_conf": ("ST_conf", "95 % confidence half-width of the total index"),
+}
+
+# An axis's unit, by how its key ends. The first that fits counts.
+_AXIS_UNITS = (
+    ("per_kwh", "{money}/kWh"), ("per_kw", "{money}/kW"), ("_kwh", "kWh"), ("_kwh.m", "kWh"), ("_kw", "kW"),
+    ("_kw.m", "kW"), ("_years", "year"), ("_minutes", "minute"), ("_deg", "degree"), ("budget", "{money}"),
+    ("price", "{money}/kWh"), ("feed_in", "{money}/kWh"), ("adder", "{money}/kWh"),
+)  # fmt: skip
+
+
+def axis_unit(key: str) -> str:
+    key = key[:-2] if key.endswith((".min", ".max")) else key
+    return next((unit for ending, unit in _AXIS_UNITS if key.endswith(ending)), "1")
