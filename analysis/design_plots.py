@@ -11,11 +11,7 @@ from .result import SCENARIO_NAMES, one_point
 
 
 def _solved(point: xr.Dataset) -> list[tuple[str, xr.Dataset]]:
-    return [
-        (name, point.sel(scenario=name))
-        for name in SCENARIO_NAMES
-        if point["status"].sel(scenario=name) == "ok"
-    ]
+    return [(name, point.sel(scenario=name)) for name in SCENARIO_NAMES if point["status"].sel(scenario=name) == "ok"]
 
 
 def plot_monthly_bills(result: xr.Dataset) -> go.Figure:
@@ -37,13 +33,9 @@ def plot_cash_flow(result: xr.Dataset) -> go.Figure:
     years = flow["year"].values
     traces = [
         go.Bar(x=years, y=flow.values, name="In the year", marker_color=BLUE),
-        go.Scatter(
-            x=years, y=flow.values.cumsum(), name="Running total, undiscounted", line_color=INK, mode="lines"
-        ),
+        go.Scatter(x=years, y=flow.values.cumsum(), name="Running total, undiscounted", line_color=INK, mode="lines"),
     ]
-    return styled(
-        go.Figure(traces), xaxis_title="Year", yaxis_title=title(flow), xaxis_dtick=max(len(years) // 10, 1)
-    )
+    return styled(go.Figure(traces), xaxis_title="Year", yaxis_title=title(flow), xaxis_dtick=max(len(years) // 10, 1))
 
 
 def plot_pv_energy(result: xr.Dataset) -> go.Figure:
@@ -69,24 +61,18 @@ def plot_pv_energy(result: xr.Dataset) -> go.Figure:
         go.Bar(y=names, x=mwh, name=part, orientation="h", marker_color=colours.get(part, ORANGE))
         for part, mwh in shares.items()
     ]
-    return styled(
-        go.Figure(bars), 210, barmode="stack", xaxis_title="PV energy (MWh/year)", yaxis_autorange="reversed"
-    )
+    return styled(go.Figure(bars), 210, barmode="stack", xaxis_title="PV energy (MWh/year)", yaxis_autorange="reversed")
 
 
 def plot_convergence(result: xr.Dataset) -> go.Figure:
     best = one_point(result).sel(scenario="pv_storage")
     found, steps = best["best_benefit"], best["iteration"].values
     figure = go.Figure(
-        go.Scatter(
-            x=steps, y=found.values, name="Best so far", line={"color": BLUE, "shape": "hv"}, mode="lines"
-        )
+        go.Scatter(x=steps, y=found.values, name="Best so far", line={"color": BLUE, "shape": "hv"}, mode="lines")
     )
     if best["benefit_bound"].notnull():
         bound = [float(best["benefit_bound"])] * 2
-        figure.add_scatter(
-            x=steps[[0, -1]], y=bound, name="Bound", mode="lines", line={"color": INK, "dash": "dash"}
-        )
+        figure.add_scatter(x=steps[[0, -1]], y=bound, name="Bound", mode="lines", line={"color": INK, "dash": "dash"})
     return styled(
         figure, 300, xaxis_title="Generation; the polish follows the last", yaxis_title=title(best["benefit"])
     )
@@ -109,11 +95,14 @@ def plot_optimizers(comparison: xr.Dataset) -> go.Figure:
         ):
             curve = median.sel(algorithm=algorithm).isel(function=row, optimum=column)
             figure.add_scatter(
-                x=curve["evaluation"].values, y=np.maximum(curve.values, 1e-16 if row else 1e-300), name=text(algorithm.upper()),
-                line={"color": colour, "dash": dash}, showlegend=not (row or column), row=row + 1, col=column + 1,
-            )  # fmt: skip
-    figure.update_yaxes(type="log", exponentformat="power", minexponent=3).update_yaxes(
-        title="Least value", col=1
-    )
+                x=curve["evaluation"].values,
+                y=np.maximum(curve.values, 1e-16 if row else 1e-300),  # sums with a cosine round to 0 below that
+                name=text(algorithm.upper()),
+                line={"color": colour, "dash": dash},
+                showlegend=not (row or column),
+                row=row + 1,
+                col=column + 1,
+            )
+    figure.update_yaxes(type="log", exponentformat="power", minexponent=3).update_yaxes(title="Least value", col=1)
     figure.update_xaxes(title="Evaluations", row=len(functions)).update_annotations(font_size=13)
     return styled(figure, 760, legend_y=1.05, margin_t=70)

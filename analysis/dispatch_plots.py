@@ -33,9 +33,7 @@ def day_series(result: xr.Dataset) -> dict[str, NDArray[np.float32]]:
         "Load": best["load_kw"],
         "Stored": best["stored_kwh"],
     }
-    return {
-        name: data.values.reshape(best.sizes["day"], -1).astype(np.float32) for name, data in series.items()
-    }
+    return {name: data.values.reshape(best.sizes["day"], -1).astype(np.float32) for name, data in series.items()}
 
 
 def _hours(steps: int) -> NDArray[np.float64]:
@@ -60,14 +58,12 @@ def plot_day(result: xr.Dataset, day: str | np.datetime64 | None = None) -> go.F
     figure.add_heatmap(
         x=hours, y=[bottom, top], z=[today["Import price"].tolist()], name="Import price",
         colorscale=[[0, "#FFFFFF"], [1, "#BDBDBD"]], zmin=cheap, zmax=max(dear, cheap + 1e-6),
-        colorbar={"title": {"text": text(f"Import price ({result['import_price'].attrs['units']})"), "side": "right"},
+        colorbar={"title": {"text": text(f"Import price ({result['import_price'].attrs['units']})"), "side": "right", "font": {"size": 13}},
                   "thickness": 12, "len": 0.72, "y": 1, "yanchor": "top", "outlinecolor": GREY},
         hovertemplate="%{z:.4g}",
     )  # fmt: skip
     for name, colour in _BARS.items():
-        figure.add_bar(
-            x=hours, y=today[name], name=name, marker_color=colour, marker_line_width=0, yhoverformat=",.0f"
-        )
+        figure.add_bar(x=hours, y=today[name], name=name, marker_color=colour, marker_line_width=0, yhoverformat=",.0f")
     figure.add_scatter(
         x=hours,
         y=today["Load"],
@@ -83,29 +79,23 @@ def plot_day(result: xr.Dataset, day: str | np.datetime64 | None = None) -> go.F
     figure.update_xaxes(range=[0, 24], dtick=3).update_xaxes(title="Hour of the day, standard time", row=2)
     figure.update_yaxes(title="Power (kW)", range=[bottom, top], row=1)
     figure.update_yaxes(title="Stored (kWh)", range=[0, 1.05 * float(series["Stored"].max()) or 1], row=2)
-    return styled(
-        figure, 500, barmode="relative", bargap=0.25 if len(hours) <= 48 else 0.1, hovermode="x unified"
-    )
+    return styled(figure, 500, barmode="relative", bargap=0.25 if len(hours) <= 48 else 0.1, hovermode="x unified")
 
 
 def _year(best: xr.Dataset, values: xr.DataArray, name: str, **colours: object) -> go.Figure:
     by_day = values.values.reshape(best.sizes["day"], -1).astype(np.float32)
     heat = go.Heatmap(
         x=best["day"].values.astype("datetime64[D]").astype(str), y=_hours(by_day.shape[1]), z=by_day.T,
-        colorbar={"title": {"text": name, "side": "right"}, "thickness": 12},
+        colorbar={"title": {"text": name, "side": "right", "font": {"size": 13}}, "thickness": 12},
         hovertemplate="%{x|%e %b %Y}, hour %{y}: %{z:,.0f}<extra></extra>", **colours,
     )  # fmt: skip
-    return styled(
-        go.Figure(heat), 280, yaxis={"title": "Hour of the day", "dtick": 6, "range": [0, 24]}, margin_t=10
-    )
+    return styled(go.Figure(heat), 280, yaxis={"title": "Hour of the day", "dtick": 6, "range": [0, 24]}, margin_t=10)
 
 
 def plot_battery_power(result: xr.Dataset) -> go.Figure:
     best = _best(result)
     scale = [[0, RED], [0.5, "#FFFFFF"], [1, BLUE]]
-    return _year(
-        best, best["discharge_kw"] - best["charge_kw"], "Discharge +, charge − (kW)", colorscale=scale, zmid=0
-    )
+    return _year(best, best["discharge_kw"] - best["charge_kw"], "Discharge +, charge − (kW)", colorscale=scale, zmid=0)
 
 
 def plot_state_of_charge(result: xr.Dataset) -> go.Figure:

@@ -31,9 +31,7 @@ def write_csv(result: xr.Dataset, path: Path, table: Table = "summary") -> None:
     frame.to_csv(path, index=False, encoding="utf-8-sig")
 
 
-def _add_sheet(
-    book: Any, name: str, head: list[str], rows: Iterable[Iterable[Any]], widths: list[int]
-) -> None:
+def _add_sheet(book: Any, name: str, head: list[str], rows: Iterable[Iterable[Any]], widths: list[int]) -> None:
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
     from openpyxl.styles import Font
@@ -63,9 +61,7 @@ def _add_sheet(
 
 def _head(result: xr.Dataset, frame: pd.DataFrame) -> list[str]:
     units = (result[name].attrs.get("units", "1") for name in frame.columns)
-    return [
-        name if unit == "1" else f"{name} ({unit})" for name, unit in zip(frame.columns, units, strict=True)
-    ]
+    return [name if unit == "1" else f"{name} ({unit})" for name, unit in zip(frame.columns, units, strict=True)]
 
 
 def write_workbook(result: xr.Dataset, path: Path, only: Table | None = None) -> list[str]:
@@ -73,18 +69,15 @@ def write_workbook(result: xr.Dataset, path: Path, only: Table | None = None) ->
     import openpyxl
 
     book, left_out = openpyxl.Workbook(write_only=True), []
-    for table in [only] if only else [table for table in tables_in(result) if table != "convergence"]:
+    wanted: list[Table] = [only] if only else [table for table in tables_in(result) if table != "convergence"]
+    for table in wanted:
         rows = math.prod(result[variables_of(result, table)[:1]].sizes.values())
         if rows > MOST_SHEET_ROWS + 50_000 * (table == "summary"):
-            left_out.append(
-                f"The {rows:,} rows of {table} are left out. Export them to CSV with --table {table}."
-            )
+            left_out.append(f"The {rows:,} rows of {table} are left out. Export them to CSV with --table {table}.")
             continue
         frame = tidy(result, table)
         head = _head(result, frame)
-        _add_sheet(
-            book, table, head, frame.itertuples(index=False), [max(len(words) + 2, 18) for words in head]
-        )
+        _add_sheet(book, table, head, frame.itertuples(index=False), [max(len(words) + 2, 18) for words in head])
     head, *record = record_rows(result)
     caveats = [["caveat", words] for words in (*run_caveats(result), *input_caveats(result), *left_out)]
     _add_sheet(book, "study", head, caveats + record, [40, 110])

@@ -14,7 +14,7 @@ SCENARIO_COLOURS = {"grid_only": GREY, "pv_only": ORANGE, "pv_storage": BLUE}
 
 _AXIS = {
     "automargin": True, "gridcolor": "#E8E8E8", "linecolor": GREY, "zerolinecolor": GREY, "zerolinewidth": 1,
-    "title": {"standoff": 8}, "exponentformat": "SI", "minexponent": 6, "separatethousands": True,
+    "title": {"standoff": 8, "font": {"size": 13}}, "ticklabelstandoff": 4, "exponentformat": "SI", "minexponent": 6, "separatethousands": True,
 }  # fmt: skip
 _TEMPLATE = go.layout.Template(
     layout={

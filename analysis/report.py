@@ -33,18 +33,14 @@ def _tiles(point: xr.Dataset) -> list[tuple[str, str, str]]:
         return []
     money, payback = point.attrs["currency"], float(best["payback_years"])
     saving = float(point["bill"].sel(scenario="grid_only") - best["bill"])
+    years, unit = (
+        (number(payback, "payback_years"), "years") if np.isfinite(payback) else ("never", "within the horizon")
+    )
     return [
         ("It costs", number(float(best["capital_cost"])), f"{money} at the start"),
         ("It cuts the bill by", number(saving), f"{money} a year"),
         ("It leaves", number(float(best["benefit"])), f"{money} a year after capital and upkeep"),
-        (
-            "It pays back in",
-            *(
-                (number(payback, "payback_years"), "years")
-                if np.isfinite(payback)
-                else ("never", "within the horizon")
-            ),
-        ),
+        ("Payback", years, unit),
     ]
 
 
@@ -59,9 +55,7 @@ def _selectors(result: xr.Dataset, sections: list[Section]) -> dict[str, Any]:
             "last": days[-1],
             "count": len(days),
             "typical": str(typical_day(result))[:10],
-            "series": {
-                name: _encoded(values, "<f4") for name, values in day_series(one_point(result)).items()
-            },
+            "series": {name: _encoded(values, "<f4") for name, values in day_series(one_point(result)).items()},
         }
     if "heat" in shown:
         best, at, dims = result.sel(scenario="pv_storage"), focus(result), point_dims(result)
@@ -106,9 +100,7 @@ def render(name: str, sections: list[Section], **lead: Any) -> str:
 def report_html(result: xr.Dataset) -> str:
     """The whole report of a result, as `parksweep report` writes it."""
     if is_comparison(result):
-        words = [
-            f"Medians over {result.sizes['seed']} seeds, at equal numbers of evaluations. Lower is better."
-        ]
+        words = [f"Medians over {result.sizes['seed']} seeds, at equal numbers of evaluations. Lower is better."]
         section = Section(
             "optimizers",
             "Test functions and sizing",
@@ -119,9 +111,7 @@ def report_html(result: xr.Dataset) -> str:
         return render(result.attrs["name"], [section])
     caveats = run_caveats(result) + input_caveats(result)
     if result.sizes.get("day", 0) > MOST_DAYS:
-        result = result.isel(
-            day=slice(MOST_DAYS), time=slice(MOST_DAYS * result.sizes["time"] // result.sizes["day"])
-        )
+        result = result.isel(day=slice(MOST_DAYS), time=slice(MOST_DAYS * result.sizes["time"] // result.sizes["day"]))
         caveats.append(f"The charts of dispatch show the first {MOST_DAYS:,} days; the figures are of all.")
     point, sections = one_point(result), list(sections_of(result))
     nearest = "of median benefit" if result.attrs["method"] == "sobol" else "nearest the study's own values"

@@ -20,9 +20,7 @@ def open_result(path: str | os.PathLike[str]) -> xr.Dataset:
     """Read a result file into memory. Raises `InputError` if it is none, or of a newer format."""
     if not Path(path).is_file():
         raise InputError(f"{path}: there is no such file. Name the .nc file that `parksweep run` wrote.")
-    foreign = InputError(
-        f"{path}: this is not a parksweep result. Name the .nc file that `parksweep run` wrote."
-    )
+    foreign = InputError(f"{path}: this is not a parksweep result. Name the .nc file that `parksweep run` wrote.")
     try:
         with xr.open_dataset(Path(path), engine="netcdf4", decode_timedelta=False) as dataset:
             version = dataset.attrs.get("format_version")
@@ -34,11 +32,7 @@ def open_result(path: str | os.PathLike[str]) -> xr.Dataset:
                     "Upgrade parksweep."
                 )
             needed = ("least_value",) if is_comparison(dataset) else _NEEDED
-            if (
-                dataset.nbytes > MAX_BYTES
-                or "study" not in dataset.attrs
-                or not all(n in dataset for n in needed)
-            ):
+            if dataset.nbytes > MAX_BYTES or "study" not in dataset.attrs or not all(n in dataset for n in needed):
                 raise foreign
             return dataset.load()
     except InputError:
@@ -120,12 +114,6 @@ def along(result: xr.Dataset, axis: str) -> xr.Dataset:
         line = line.isel({dim: at for dim, at in focus(result).items() if dim != axis})
     else:
         if "varied" in result.coords:
-            line = line.isel(
-                point=result["varied"].isin(["base", axis]).values & result[axis].notnull().values
-            )
+            line = line.isel(point=result["varied"].isin(["base", axis]).values & result[axis].notnull().values)
         line = line.swap_dims(point=axis)
-    return (
-        line.isel({axis: np.argsort(line[axis].values, kind="stable")})
-        if line[axis].dtype.kind in "if"
-        else line
-    )
+    return line.isel({axis: np.argsort(line[axis].values, kind="stable")}) if line[axis].dtype.kind in "if" else line

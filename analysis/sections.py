@@ -11,7 +11,7 @@ import xarray as xr
 
 from . import design_plots, dispatch_plots, sweep_plots, tables
 from .result import SCENARIO_NAMES, axes_of, one_point, point_dims, setting
-from .words import MISSING, label, number, place, value_text, was_searched
+from .words import MISSING, label, number, percent, place, value_text, was_searched
 
 Rows = list[list[str]]  # the first is the head
 
@@ -27,10 +27,8 @@ class Section:
 
 def scenario_rows(result: xr.Dataset) -> Rows:
     point = one_point(result)
-    head = [
-        SCENARIO_NAMES[name] + ("" if status == "ok" else f" ({status})")
-        for name, status in point["status"].to_series().items()
-    ]  # pyright: ignore
+    statuses = zip(SCENARIO_NAMES.values(), point["status"].values, strict=True)
+    head = [name if status == "ok" else f"{name} ({status})" for name, status in statuses]
     body = [
         [label(point[name]), *(number(value, str(name)) for value in values)]
         for name, values in tables.scenarios(result).iterrows()
@@ -58,61 +56,45 @@ def sweep_rows(result: xr.Dataset) -> Rows:
         "payback_years",
     ):
         values = best[name].values[np.isfinite(best[name].values)]
-        spread = (
-            [number(value, name) for value in np.quantile(values, [0, 0.5, 1])]
-            if values.size
-            else [MISSING] * 3
-        )
+        spread = [number(value, name) for value in np.quantile(values, [0, 0.5, 1])] if values.size else [MISSING] * 3
         rows.append([label(best[name]), *spread])
     return rows
 
 
 def _break_even_words(result: xr.Dataset) -> list[str]:
-    table = tables.break_even(result)
-    if not table["break_even"].notna().any():
+    costs = tables.break_even(result)["break_even"].dropna()
+    if costs.empty:
         return []
-    cost = f"{number(float(np.nanmax(table['break_even'])))} {result.attrs['currency']}/kWh"
+    cost = f"{number(max(costs))} {result.attrs['currency']}/kWh, with the cost per kW as it is"
     if was_searched(one_point(result).sel(scenario="pv_storage")):
-        return [
-            f"A battery pays up to a cost of at least {cost}, with the cost per kW as it is. A smaller one may pay beyond that."
-        ]
-    return [f"This battery breaks even at a cost of {cost}, with the cost per kW as it is."]
+        return [f"A battery pays up to at least {cost}. A smaller one may pay beyond that."]
+    return [f"This battery breaks even at {cost}."]
 
 
 def _bias(result: xr.Dataset) -> Iterator[Section]:
     table = tables.bias_table(result).dropna(subset="benefit")
     if table.empty:
         return
-    tied = table.index[table["benefit"] >= table["benefit"].max() - 1e-9 * table["bill"].abs().max()]
-    best, unit = min(tied, key=abs), result["bill"].attrs["units"]
-    verdict = (
-        "Of the biases tried, none is better than no bias."
-        if best == 0
-        else f"The best of the biases tried is {best:g}."
-    )
-    if best and 0 in table.index:
-        verdict += (
-            f" It adds {number(table.at[best, 'benefit'] - table.at[0, 'benefit'])} {unit} to the benefit."
-        )
-    caution = (
-        "Planning on more sun always lowers the planned bill; the paper's measure is that fall, as a share of the "
-        "amount by which the unbiased plan is overrun. Only the settled saving is money."
-    )
-    rows = [
-        [
-            "Bias",
-            f"Planned bill ({unit})",
-            f"Settled bill ({unit})",
-            "Paper's measure",
-            f"Settled saving ({unit})",
-        ]
+    benefits = dict(zip(table.index, table["benefit"], strict=True))
+    enough = max(benefits.values()) - 1e-9 * max(map(abs, table["bill"]))
+    best = min((bias for bias, benefit in benefits.items() if benefit >= enough), key=abs)
+    unit = result["bill"].attrs["units"]
+    words = [
+        f"The best of the biases tried is {best:g}." if best else "The best bias is none: no other tried does better."
     ]
+    if best and 0 in benefits:
+        words[0] += f" It adds {number(benefits[best] - benefits[0])} {unit} to the benefit."
+    words.append(
+        "Planning on more sun always lowers the planned bill. The paper's measure is that fall, as a share of what "
+        "the unbiased plan is overrun by, if it is overrun at all. Only the settled saving is money."
+    )
+    if was_searched(one_point(result).sel(scenario="pv_storage")):
+        words.append("The plant is sized afresh for each bias, so the bills also move with its size.")
+    rows = [["Bias", f"Planned bill ({unit})", f"Settled bill ({unit})", "Paper's measure", f"Settled saving ({unit})"]]
     for bias, row in table.iloc[:: -(-len(table) // 25)].iterrows():
         planned, settled, measure, saving = row[["planned_bill", "bill", "paper_measure", "settled_saving"]]
-        rows.append(
-            [value_text(bias), number(planned), number(settled), number(measure + 0.0, "irr"), number(saving)]
-        )
-    yield Section("bias", "The best forecast bias", [verdict, caution], [sweep_plots.plot_bias(result)], rows)
+        rows.append([value_text(bias), number(planned), number(settled), percent(measure), number(saving)])
+    yield Section("bias", "The best forecast bias", words, [sweep_plots.plot_bias(result)], rows)
 
 
 def heat_map_axes(result: xr.Dataset) -> list[str]:
@@ -132,18 +114,14 @@ def _of_sweep(result: xr.Dataset) -> Iterator[Section]:
         words = ["The benefit at the ends of each axis, with the others at the headline's values."]
         yield Section("tornado", "What matters most", words, [sweep_plots.plot_tornado(result)])
     if is_sample and result["sobol_total"].sel(scenario="pv_storage", output="benefit").notnull().all():
-        yield Section(
-            "sobol", "What matters most", ["Sobol indices of the benefit."], [sweep_plots.plot_sobol(result)]
-        )
+        yield Section("sobol", "What matters most", ["Sobol indices of the benefit."], [sweep_plots.plot_sobol(result)])
     elif is_sample:
         yield Section(
             "sobol",
             "What matters most",
             ["Sobol indices need a benefit at every point, and one that varies."],
         )
-    words = [
-        "Each dot is a point of the sample." if is_sample else "The other axes are at the headline's values."
-    ]
+    words = ["Each dot is a point of the sample." if is_sample else "The other axes are at the headline's values."]
     yield Section(
         "axes",
         "Benefit and size along each axis",
@@ -151,9 +129,7 @@ def _of_sweep(result: xr.Dataset) -> Iterator[Section]:
         [sweep_plots.plot_axis(result, axis) for axis in axes],
     )
     if flat := heat_map_axes(result):
-        yield Section(
-            "heat", "Two axes at a time", figures=[sweep_plots.plot_heat_map(result, flat[0], flat[1])]
-        )
+        yield Section("heat", "Two axes at a time", figures=[sweep_plots.plot_heat_map(result, flat[0], flat[1])])
     if "forecast_bias" in axes and not is_sample:
         yield from _bias(result)
 
@@ -213,9 +189,7 @@ def sections_of(result: xr.Dataset) -> Iterator[Section]:
         yield Section("months", "Monthly bills", where, [design_plots.plot_monthly_bills(point)])
     if best["status"] == "ok":
         if best["capital_cost"] > 0:
-            words = [
-                "Savings less upkeep, with replacements, and in the last year what life is left in the plant."
-            ]
+            words = ["Savings less upkeep, with replacements, and in the last year what life is left in the plant."]
             yield Section("cash", "Cash flow of PV and battery", words, [design_plots.plot_cash_flow(point)])
         if words := _break_even_words(result):
             swept = len(tables.break_even(result)) > 1
@@ -230,8 +204,6 @@ def sections_of(result: xr.Dataset) -> Iterator[Section]:
         if "time" in point.dims:
             yield from _of_dispatch(point, best)
         if was_searched(best):
-            words = [
-                f"Designs dispatched over the whole year for this point: {number(float(best['evaluations']), 'evaluations')}."
-            ]
+            words = [f"Designs dispatched over the whole year for this point: {int(best['evaluations']):,}."]
             yield Section("search", "The search", words, [design_plots.plot_convergence(point)])
     yield Section("record", "Assumptions, inputs and versions", rows=record_rows(result))

@@ -71,7 +71,7 @@ def plot_heat_map(result: xr.Dataset, x: str, y: str, variable: str = "benefit")
         z=plane.values.tolist(),
         colorscale="Viridis",
         colorbar={
-            "title": {"text": title(plane), "side": "right"},
+            "title": {"text": title(plane), "side": "right", "font": {"size": 13}},
             "thickness": 12,
             "separatethousands": True,
         },
@@ -93,18 +93,14 @@ def plot_tornado(result: xr.Dataset, variable: str = "benefit") -> go.Figure:
         for axis, low, high in zip(table.index, table["low"], table["high"], strict=True)
     ]
     bars = [
-        go.Bar(
-            y=names, x=table[column] - centre, base=centre, orientation="h", name=name, marker_color=colour
-        )
+        go.Bar(y=names, x=table[column] - centre, base=centre, orientation="h", name=name, marker_color=colour)
         for column, name, colour in (
             ("at_low", "At the first value", ORANGE),
             ("at_high", "At the last value", BLUE),
         )
     ]
     figure = go.Figure(bars).add_vline(centre, line={"color": INK, "width": 1})
-    return styled(
-        figure, 120 + 48 * len(names), xaxis_title=title(result[variable]), yaxis_autorange="reversed"
-    )
+    return styled(figure, 120 + 48 * len(names), xaxis_title=title(result[variable]), yaxis_autorange="reversed")
 
 
 def plot_sobol(result: xr.Dataset, output: str = "benefit") -> go.Figure:
@@ -130,11 +126,9 @@ def plot_break_even(result: xr.Dataset) -> go.Figure:
         mode="lines+markers",
     )
     figure = go.Figure(line)
-    if table["break_even"].notna().any():
+    if not table["break_even"].dropna().empty:
         star = {"color": INK, "symbol": "x", "size": 11}
-        figure.add_scatter(
-            x=[table["break_even"].max()], y=[0], name="Break-even", mode="markers", marker=star
-        )
+        figure.add_scatter(x=[table["break_even"].max()], y=[0], name="Break-even", mode="markers", marker=star)
     return styled(
         figure, 310, xaxis_title=text(f"Battery cost ({money}/kWh)"), yaxis_title=text(f"Gain ({money}/year)")
     )

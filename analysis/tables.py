@@ -9,7 +9,7 @@ import xarray as xr
 
 from ..model.errors import InputError
 from ..model.finance import annual_cost
-from .result import along, axes_of, focus, one_point, point_dims, setting
+from .result import along, axes_of, one_point, setting
 
 Table = Literal["summary", "monthly", "cash_flow", "daily", "dispatch", "convergence", "sobol"]
 _LAST_DIMS = {
@@ -49,9 +49,7 @@ def scenarios(result: xr.Dataset) -> pd.DataFrame:
     names = [name for name in SIDE_BY_SIDE if name in point]
     if setting(point, "tariff.demand_charge") is None and not point["demand_cost"].fillna(0).any():
         names.remove("demand_cost")
-    return pd.DataFrame(
-        [point[name].values for name in names], pd.Index(names), pd.Index(point["scenario"].values)
-    )
+    return pd.DataFrame([point[name].values for name in names], pd.Index(names), pd.Index(point["scenario"].values))
 
 
 def sensitivity(result: xr.Dataset, variable: str = "benefit") -> pd.DataFrame:
@@ -71,10 +69,7 @@ def _break_even(point: xr.Dataset) -> tuple[float, float, float, float]:
     cost = setting(point, "battery.cost_per_kwh")
     if not energy > 0:
         return math.nan if cost is None else cost, energy, gain, math.nan
-    terms = (
-        setting(point, key)
-        for key in ("battery.life_years", "finance.discount_rate", "finance.horizon_years")
-    )
+    terms = (setting(point, key) for key in ("battery.life_years", "finance.discount_rate", "finance.horizon_years"))
     life, rate, horizon = terms
     return cost, energy, gain, cost + gain / (energy * annual_cost(life, rate, int(horizon)))
 
@@ -100,7 +95,7 @@ def bias_table(result: xr.Dataset) -> pd.DataFrame:
     """Planned, settled and perfect bills by forecast bias, and what each bias saves against none.
 
     `paper_measure` is the fall in the planned bill as a share of the unbiased plan's overrun (settled minus
-    planned). `settled_saving` is the fall in the bill that is really paid.
+    planned), and NaN if there is none. `settled_saving` is the fall in the bill that is really paid.
     """
     line = along(result, "forecast_bias").sel(scenario="pv_storage")
     names = ("planned_bill", "bill", "perfect_bill", "benefit")
@@ -108,7 +103,7 @@ def bias_table(result: xr.Dataset) -> pd.DataFrame:
         {name: line[name].values for name in names}, pd.Index(line["forecast_bias"].values, name="bias")
     )
     planned, settled = table.loc[0, ["planned_bill", "bill"]] if 0 in table.index else (math.nan, math.nan)
-    overrun = settled - planned if abs(settled - planned) > 1e-9 * abs(settled) else math.nan
+    overrun = settled - planned if settled - planned > 1e-9 * abs(settled) else math.nan
     table["planned_saving"] = planned - table["planned_bill"]
     table["paper_measure"] = table["planned_saving"] / overrun
     table["settled_saving"] = settled - table["bill"]
@@ -117,13 +112,11 @@ def bias_table(result: xr.Dataset) -> pd.DataFrame:
 
 def typical_day(result: xr.Dataset, month: int | None = None) -> np.datetime64:
     """The day whose load and PV output are nearest, in kW and by least squares, to the mean day's."""
-    point = result.isel(focus(result) if point_dims(result) else {}).sel(scenario="pv_storage")
+    point = one_point(result).sel(scenario="pv_storage")
     days = point["day"].values
-    profiles = np.hstack(
-        [point[name].fillna(0).values.reshape(len(days), -1) for name in ("load_kw", "pv_output_kw")]
-    )
+    profiles = np.hstack([point[name].fillna(0).values.reshape(len(days), -1) for name in ("load_kw", "pv_output_kw")])
     among = np.flatnonzero(point["day"].dt.month == month) if month else np.arange(len(days))
-    return days[among[np.square(profiles[among] - profiles[among].mean(axis=0)).sum(axis=1).argmin()]]
+    return days[int(among[np.square(profiles[among] - profiles[among].mean(axis=0)).sum(axis=1).argmin()])]
 
 
 def optimizer_table(comparison: xr.Dataset) -> pd.DataFrame:

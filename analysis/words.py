@@ -13,16 +13,20 @@ _SHARES = ("irr", "self_consumption", "self_sufficiency")
 WIDE_GAP = 0.05
 
 
+def percent(share: float) -> str:
+    return f"{round(100 * share, 1) + 0.0:.1f} %" if math.isfinite(share) else MISSING
+
+
 def number(value: float, name: str = "") -> str:
     """A variable's value, to the precision that it deserves."""
     if not math.isfinite(value):
         return MISSING
     if name in _SHARES:
-        return f"{100 * value:.1f} %"
+        return percent(value)
     if name == "forecast_r2":
         return f"{value:.3f}"
     small = name == "payback_years" or 0.05 <= abs(value) < 100
-    return f"{value:,.1f}" if small and name != "evaluations" else f"{round(value):,}"
+    return f"{value:,.1f}" if small else f"{round(value):,}"
 
 
 def value_text(value: Any) -> str:
@@ -44,9 +48,7 @@ def label(data: xr.DataArray) -> str:
 def place(result: xr.Dataset, position: dict[str, int] | None = None) -> str:
     """A point's axes and their values; by default the focus's."""
     point = result.isel(focus(result) if position is None else position)
-    return ", ".join(
-        f"{point[axis].attrs['study_key']} = {value_text(point[axis].item())}" for axis in axes_of(result)
-    )
+    return ", ".join(f"{point[axis].attrs['study_key']} = {value_text(point[axis].item())}" for axis in axes_of(result))
 
 
 def what_to_build(point: xr.Dataset) -> str:
@@ -81,9 +83,7 @@ def gap(scenario: xr.Dataset) -> float:
     """How far below the bound the benefit is, as a share of the bound; NaN without one."""
     benefit, bound = float(scenario["benefit"]), float(scenario["benefit_bound"])
     # Near zero, a share of the benefit means nothing.
-    return max(bound - benefit, 0) / max(
-        abs(bound), abs(benefit), 1e-3 * abs(float(scenario["bill"])), 1e-300
-    )
+    return max(bound - benefit, 0) / max(abs(bound), abs(benefit), 1e-3 * abs(float(scenario["bill"])), 1e-300)
 
 
 def guarantee(point: xr.Dataset) -> str:
@@ -104,9 +104,7 @@ def run_caveats(result: xr.Dataset) -> list[str]:
     for scenario in ("pv_only", "pv_storage"):
         own, name = point.sel(scenario=scenario), SCENARIO_NAMES[scenario]
         if limits := own["on_limit"].item():
-            found.append(
-                f"{name}: the best size sits on a limit ({limits}). A wider one may give more benefit."
-            )
+            found.append(f"{name}: the best size sits on a limit ({limits}). A wider one may give more benefit.")
         if own["status"].item() == "infeasible":
             found.append(f"{name} is infeasible: {own['message'].item()}")
     best = point.sel(scenario="pv_storage")

@@ -51,9 +51,7 @@ def _show_bill(plan: Plan, seen: Preview) -> None:
             for b in seen.bands
         ]
         table([["period", f"{money}/kWh", "hours", "kWh", money], *rows], "  ")
-    for name, prices in [("import price", seen.import_price)] * (not seen.bands) + [
-        ("feed-in", seen.feed_in)
-    ]:
+    for name, prices in [("import price", seen.import_price)] * (not seen.bands) + [("feed-in", seen.feed_in)]:
         spread = f" on average, from {prices.min():.6g} to {prices.max():.6g}" * (prices.size > 1)
         say(f"  {name} {prices.mean():.6g} {money}/kWh{spread}")
     if charge := plan.first.tariff.demand_charge:
@@ -62,9 +60,7 @@ def _show_bill(plan: Plan, seen: Preview) -> None:
     parts = f" (energy {seen.purchase_cost:,.2f}, demand {seen.demand_cost:,.2f})" * bool(charge)
     say(f"Bill today: {seen.purchase_cost + seen.demand_cost:,.2f} {money} a year{parts}")
     bills = [
-        (months.month_abbr[at], f"{bill:,.2f}")
-        for at, bill in enumerate(seen.monthly_bill, 1)
-        if not math.isnan(bill)
+        (months.month_abbr[at], f"{bill:,.2f}") for at, bill in enumerate(seen.monthly_bill, 1) if not math.isnan(bill)
     ]
     width = max(len(bill) for _, bill in bills)
     for start in range(0, len(bills), 3):

@@ -16,15 +16,12 @@ def copy_example(folder: Path, extras: list[str]) -> None:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: this is a file. Name a folder for the example.")
     files = {
-        path.name: path.read_bytes().replace(example.PREFIX.encode(), b"")
-        for path in sorted(CONFIGS.glob("*.yaml"))
+        path.name: path.read_bytes().replace(example.PREFIX.encode(), b"") for path in sorted(CONFIGS.glob("*.yaml"))
     }
     files |= {name: make() for name, make in example.FILES.items()}
     for extra in extras:
         files |= {
-            f"{extra}/{path.name}": path.read_bytes()
-            for path in sorted((CONFIGS / extra).iterdir())
-            if path.is_file()
+            f"{extra}/{path.name}": path.read_bytes() for path in sorted((CONFIGS / extra).iterdir()) if path.is_file()
         }
     if "cluster" in extras:
         files["cluster/dist/constraints.txt"] = pinned_requirements().encode()

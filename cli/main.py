@@ -26,9 +26,7 @@ StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="The study's YA
 ResultFile = Annotated[Path, typer.Argument(metavar="OUT.nc", help="A result file.", readable=False)]
 Overrides = Annotated[
     list[str] | None,
-    typer.Option(
-        "--set", metavar="KEY=VALUE", help="Replace the value at a dotted key; VALUE is YAML. Repeatable."
-    ),
+    typer.Option("--set", metavar="KEY=VALUE", help="Replace the value at a dotted key; VALUE is YAML. Repeatable."),
 ]
 Workers = Annotated[
     int | None,
@@ -73,9 +71,7 @@ def _show_version(asked: bool) -> None:
 
 @app.callback()
 def _options(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
-    ] = False,
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
 ) -> None:
     """Only here to carry --version."""
 
@@ -83,9 +79,7 @@ def _options(
 @command
 def init(
     folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to put them.")] = Path(),
-    cluster: Annotated[
-        bool, typer.Option("--cluster", help="Add files for AWS, GCP, Slurm and Kubernetes.")
-    ] = False,
+    cluster: Annotated[bool, typer.Option("--cluster", help="Add files for AWS, GCP, Slurm and Kubernetes.")] = False,
     paper: Annotated[bool, typer.Option("--paper", help="Add the paper's experiments.")] = False,
 ) -> None:
     """Copy a commented example study and its data."""
@@ -95,9 +89,7 @@ def init(
 
 
 @command
-def check(
-    study: StudyFile, overrides: Overrides = None, workers: Workers = None, dispatch: Dispatch = False
-) -> None:
+def check(study: StudyFile, overrides: Overrides = None, workers: Workers = None, dispatch: Dispatch = False) -> None:
     """Validate a study; say what was read and how large the run is."""
     from .check import show_check
 
@@ -150,9 +142,7 @@ def report(
 @command
 def export(
     result: ResultFile,
-    output: Annotated[
-        Path, typer.Option("-o", "--output", metavar="OUT.csv|OUT.xlsx", help="The file to write.")
-    ],
+    output: Annotated[Path, typer.Option("-o", "--output", metavar="OUT.csv|OUT.xlsx", help="The file to write.")],
     table: Annotated[
         str | None,
         typer.Option(
@@ -170,14 +160,12 @@ def export(
 
 @command
 def optimizers(
-    output: Annotated[
-        Path, typer.Option("-o", "--output", metavar="OUT.nc", help="The file to write.")
-    ] = Path("optimizers.nc"),
+    output: Annotated[Path, typer.Option("-o", "--output", metavar="OUT.nc", help="The file to write.")] = Path(
+        "optimizers.nc"
+    ),
     study: Annotated[Path | None, typer.Option(help="The sizing problem; by default the example's.")] = None,
     seeds: Annotated[int, typer.Option(min=1, max=1000, metavar="N", help="Runs of each search.")] = 30,
-    iterations: Annotated[
-        int, typer.Option(min=1, max=10_000, metavar="N", help="On the test functions.")
-    ] = 500,
+    iterations: Annotated[int, typer.Option(min=1, max=10_000, metavar="N", help="On the test functions.")] = 500,
     workers: Workers = None,
 ) -> None:
     """Compare CSSA, SSA and PSO on test functions and on a sizing."""

@@ -30,14 +30,19 @@ def _show_summary(result: xr.Dataset) -> None:
     if point_dims(result):
         table(sweep_rows(result))
         say()
-    for line in filter(
-        None, (what_to_build(point), guarantee(point), *(f"- {text}" for text in run_caveats(result)))
-    ):
+    for line in filter(None, (what_to_build(point), guarantee(point), *(f"- {text}" for text in run_caveats(result)))):
         say(line)
 
 
-def run_study(study: Path, output: Path | None, overrides: list[str], workers: int | None, address: str | None,
-              dispatch: bool, fresh: bool) -> bool:  # fmt: skip
+def run_study(
+    study: Path,
+    output: Path | None,
+    overrides: list[str],
+    workers: int | None,
+    address: str | None,
+    dispatch: bool,
+    fresh: bool,
+) -> bool:
     """False if any point failed."""
     plan = make_plan(load_study(study, overrides), dispatch=dispatch)
     output = output or Path(f"{study.stem}.nc")
@@ -60,9 +65,7 @@ def show_status(output: Path) -> None:
     if progress is None:
         result = open_result(output)
         if is_comparison(result):
-            raise InputError(
-                f"{output}: this compares optimizers, and has no points. Try `parksweep report`."
-            )
+            raise InputError(f"{output}: this compares optimizers, and has no points. Try `parksweep report`.")
         status = result["status"].sel(scenario="pv_storage").values
         progress = Progress(
             status.size, int((status != "pending").sum()), int((status == "failed").sum()), 0, None, None, 0
@@ -79,9 +82,7 @@ def show_status(output: Path) -> None:
     )
 
 
-def compare_optimizers(
-    output: Path, study: Path | None, seeds: int, iterations: int, workers: int | None
-) -> None:
+def compare_optimizers(output: Path, study: Path | None, seeds: int, iterations: int, workers: int | None) -> None:
     files.require_result_path(output)
     plan = optimizers.sizing_plan(study or CONFIGS / "study.yaml", seeds)
     with Watcher(plan.first.currency) as watcher:

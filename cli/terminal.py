@@ -20,9 +20,7 @@ def say(text: str = "") -> None:
     """Wrapped for a terminal, and left whole for a program that reads it."""
     if sys.stdout.isatty():
         indent = " " * (len(text) - len(text.lstrip(" -")))
-        text = textwrap.fill(
-            text, shutil.get_terminal_size().columns, subsequent_indent=indent, break_on_hyphens=False
-        )
+        text = textwrap.fill(text, shutil.get_terminal_size().columns, subsequent_indent=indent, break_on_hyphens=False)
     _write(text, sys.stdout)
 
 

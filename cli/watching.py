@@ -33,9 +33,7 @@ class Watcher(Observer):
     def __init__(self, currency: str) -> None:
         self._currency, self._printed, self._line = "".join(filter(str.isprintable, currency)), 0.0, ""
         columns = BarColumn(20), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
-        self._bar = Bar(
-            *columns, console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()
-        )
+        self._bar = Bar(*columns, console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty())
         self._task = self._bar.add_task("starting workers", total=None)
 
     def __enter__(self) -> Self:

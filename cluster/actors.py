@@ -38,17 +38,11 @@ class _Actor:
 
 def _reason(error: BaseException) -> str:
     lines = [line for line in str(error).splitlines() if line.strip()]
-    return (
-        (lines[-1] if isinstance(error, RayTaskError) else lines[0]).strip()[:300]
-        if lines
-        else type(error).__name__
-    )
+    return (lines[-1] if isinstance(error, RayTaskError) else lines[0]).strip()[:300] if lines else type(error).__name__
 
 
 class ActorPool:
-    def __init__(
-        self, limit: int | None, fetch: Fetch, timeout_seconds: float, actor: type = DispatchActor
-    ) -> None:
+    def __init__(self, limit: int | None, fetch: Fetch, timeout_seconds: float, actor: type = DispatchActor) -> None:
         self._limit, self._timeout = limit, timeout_seconds
         self._class: Any = ray.remote(num_cpus=1)(actor)  # pyright: ignore[reportCallIssue]
         self._stored = lru_cache(ARRAYS_HELD)(lambda name: ray.put(fetch(name)))

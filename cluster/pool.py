@@ -70,9 +70,7 @@ def cpu_count() -> int:
 
 
 @contextmanager
-def open_pool(
-    workers: int | None, address: str | None, fetch: Fetch, timeout_seconds: float
-) -> Iterator[Pool]:
+def open_pool(workers: int | None, address: str | None, fetch: Fetch, timeout_seconds: float) -> Iterator[Pool]:
     """On the cluster at `address`, on the Ray that this process already has, or on one started here."""
     if workers == 0:
         yield InProcess(fetch)

@@ -109,9 +109,7 @@ def local_ray(cpus: int) -> Iterator[None]:
 def _locate(address: str) -> str:
     """HOST:PORT of the cluster. For "auto" that is Ray's own record of the one on this machine."""
     if address == "auto":
-        root = Path(
-            os.environ.get("RAY_TMPDIR") or (sys.platform == "linux" and os.environ.get("TMPDIR")) or "/tmp"
-        )
+        root = Path(os.environ.get("RAY_TMPDIR") or (sys.platform == "linux" and os.environ.get("TMPDIR")) or "/tmp")
         record = root / "ray" / "ray_current_cluster"
         address = os.environ.get("RAY_ADDRESS", "auto")
         if address == "auto" and not record.is_file():

@@ -51,9 +51,7 @@ def _ratio(part: float, whole: float) -> float:
     return part / whole if whole > 0 else np.nan
 
 
-def figures_of(
-    case: Case, plant: Dispatched, grid_only_bill: float, load_kwh: float
-) -> tuple[Figures, Floats]:
+def figures_of(case: Case, plant: Dispatched, grid_only_bill: float, load_kwh: float) -> tuple[Figures, Floats]:
     """The scenario's variables of the result file that are one number each, and its cash flow by year."""
     costs, rules, year = case.costs, case.setup.rules, plant.year.tolist()
     pv_kw, battery_kwh, battery_kw = plant.design
@@ -106,11 +104,7 @@ def _months(calendar: Calendar) -> tuple[Ints, Floats]:
 def bills_of(case: Case, plant: Dispatched) -> tuple[Floats, Floats]:
     """The equivalent bill of each day, without the demand charge, and of each month, with it."""
     setup, weights = case.setup, _weights(case, len(plant.answers))
-    shares = [
-        (weight / len(draws), one)
-        for weight, draws in zip(weights, plant.answers, strict=True)
-        for one in draws
-    ]
+    shares = [(weight / len(draws), one) for weight, draws in zip(weights, plant.answers, strict=True) for one in draws]
     daily = np.sum([share * one["days"][:, ledger.DAY_BILL] for share, one in shares], axis=0)
     month, to_month = _months(setup.inputs.calendar)
     monthly = np.bincount(month, daily, 12) * to_month
@@ -120,7 +114,5 @@ def bills_of(case: Case, plant: Dispatched) -> tuple[Floats, Floats]:
         edges, prices = setup.blocks
         charges = np.sum([share * one["blocks"][:, ledger.DEMAND] for share, one in shares], axis=0)
         times_billed = np.bincount(month[edges[:-1]], prices / setup.demand_price, 12)
-        monthly += np.bincount(month[edges[:-1]], charges, 12) / np.where(
-            times_billed > 0, times_billed, np.nan
-        )
+        monthly += np.bincount(month[edges[:-1]], charges, 12) / np.where(times_billed > 0, times_billed, np.nan)
     return daily, monthly

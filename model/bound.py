@@ -14,7 +14,7 @@ import highspy
 import numpy as np
 
 from .calls import Answer, Relax
-from .demand import cap_penalty, relax_caps
+from .caps import cap_penalty, relax_caps
 from .kernel.cuts import AT_PLANT, CORNERS, PER_KWH, Relaxation
 from .plant import Floats
 from .year import Year
@@ -82,7 +82,8 @@ class _Bound:
         self.limited = 0.0 not in costs.ageing.healths or not call.ranges.high[1]
         self.known = known[(known[:, _WEAR] == costs.battery_om) & (known[:, _LIMITED] == self.limited)]
         self.cuts, self.rounds = self.known, 0
-        self.prices = costs.annual_prices + [costs.pv_om * year.energy_kwh(year.actual.pv_per_kw), 0, 0]
+        self.prices = costs.annual_prices
+        self.prices[0] += costs.pv_om * year.energy_kwh(year.actual.pv_per_kw)
         price_level = float(np.abs(year.actual.import_price).max() + np.abs(year.actual.feed_in).max()) or 1.0
         self.penalty = cap_penalty(year.periods().prices, year.setup.rules)
         if year.setup.rules.import_limit_kw < np.inf:
@@ -98,15 +99,11 @@ class _Bound:
     def _cut(self, sizes: Floats, box: Box) -> Floats:
         year = self.year
         plant, periods = year.plant((sizes[0], sizes[1], sizes[2]), limited=self.limited), year.periods()
-        rules = Relaxation(
-            *box, float(self.call.costs.battery_om), self.penalty, year.setup.forecast is not None
-        )
+        rules = Relaxation(*box, float(self.call.costs.battery_om), self.penalty, year.setup.forecast is not None)
         if year.setup.demand_price:
-            cuts = relax_caps(year.engines, year.actual, periods, plant, rules, 1e-6).cuts
+            cuts = relax_caps(year.engines, year.actual, periods, plant, rules, 1e-7).cuts
         else:
-            cuts = year.engines.cuts(
-                year.actual, periods.chosen, plant, np.full(len(periods.chosen), np.inf), rules
-            )
+            cuts = year.engines.cuts(year.actual, periods.chosen, plant, np.full(len(periods.chosen), np.inf), rules)
         return cuts.sum(axis=0) * year.scale
 
     @staticmethod
@@ -138,9 +135,7 @@ class _Bound:
             sizes, own = design * term.factors, self._own(box, term)
             cut = self._cut(sizes, own)
             is_point = own.pv_low == own.pv_high and own.power_low == own.power_high
-            total += term.weight * (
-                cut[AT_PLANT] if is_point else np.dot(_plane(cut, sizes, own), [1, *sizes])
-            )
+            total += term.weight * (cut[AT_PLANT] if is_point else np.dot(_plane(cut, sizes, own), [1, *sizes]))
         return total
 
     def tighten(self, box: Box) -> tuple[float, Floats]:

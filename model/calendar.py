@@ -49,9 +49,7 @@ class Calendar(NamedTuple):
             lengths = ((first + 1).astype(dates.dtype) - first.astype(dates.dtype)).astype(np.int64)
             shares = np.diff(edges) / lengths
             return edges, 12 * shares / shares.sum()
-        anniversaries = (months[0] + 12 * np.arange(self.days // 365 + 1)).astype(dates.dtype) + (
-            dates[0] - months[0]
-        )
+        anniversaries = (months[0] + 12 * np.arange(self.days // 365 + 1)).astype(dates.dtype) + (dates[0] - months[0])
         starts = (anniversaries - dates[0]).astype(np.int64)
         edges = np.append(starts[starts < (self.days if self.days > 366 else 1)], self.days)
         return edges, np.diff(edges) / self.days

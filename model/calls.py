@@ -53,9 +53,7 @@ class Describe(NamedTuple):
 Call = Evaluate | Audit | Relax | Describe
 
 
-def evaluation(
-    setup: Setup, design: Design, draw: int, depth: int, *, limited: bool = True
-) -> list[Evaluate]:
+def evaluation(setup: Setup, design: Design, draw: int, depth: int, *, limited: bool = True) -> list[Evaluate]:
     """The calls for one plant's year: one, or with the slow engine one for each block."""
     if not (design[1] and design[2] and setup.rules.max_starts):
         design = (design[0], 0.0, 0.0)
@@ -67,9 +65,7 @@ def split(call: Evaluate, pieces: int) -> list[Evaluate]:
     count = call.stop - call.first
     if min(pieces, count) <= 1:
         return [call]
-    edges = sorted(
-        {call.first + count * piece // min(pieces, count) for piece in range(min(pieces, count) + 1)}
-    )
+    edges = sorted({call.first + count * piece // min(pieces, count) for piece in range(min(pieces, count) + 1)})
     return [call._replace(first=first, stop=stop) for first, stop in pairwise(edges)]
 
 

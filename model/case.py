@@ -72,10 +72,7 @@ class Costs(NamedTuple):
     def annual_prices(self) -> Floats:
         lives = (self.pv_life, self.battery_life, self.battery_life)
         return np.array(
-            [
-                p * annual_cost(life, self.rate, self.horizon)
-                for p, life in zip(self.prices, lives, strict=True)
-            ]
+            [p * annual_cost(life, self.rate, self.horizon) for p, life in zip(self.prices, lives, strict=True)]
         )
 
     @property

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .kernel.cuts import CUT_COLUMNS, Relaxation, cut_days
-from .kernel.day import plan_days
+from .kernel.day import floor_days, plan_days
 from .kernel.labels import SOLVED, UNSETTLED
 from .kernel.settle import settle_days
 from .kernel.workspace import MAX_LABELS, new_workspace
@@ -21,6 +21,10 @@ class Plans(NamedTuple):
     power_kw: Floats
     feasible: NDArray[np.bool_]
     by_milp: NDArray[np.bool_]
+    shadow: Floats  # prices of the cap by step, where the kernel found them, else 0
+
+    def rows(self, rows: slice) -> "Plans":
+        return Plans(self.power_kw[rows], self.feasible[rows], self.by_milp[rows], self.shadow[rows])
 
 
 class Engines:
@@ -38,26 +42,33 @@ class Engines:
     def plan(self, days: Days, chosen: Ints, plant: Plant, cap_kw: Floats, engine: str, solver: str) -> Plans:
         steps = days.load_kw.shape[1]
         power, status = np.zeros((len(chosen), steps)), np.full(len(chosen), UNSETTLED)
+        shadow = np.zeros_like(power)
         if not plant.battery_kw:  # nothing to schedule
             fits = np.minimum(cap_kw, plant.import_limit_kw) == np.inf
             if not fits.all():
                 fits = ~over_limit(
                     settle(days, chosen, plant, cap_kw, power)[0], np.minimum(cap_kw, plant.import_limit_kw)
                 )
-            return Plans(power, fits, np.zeros(len(chosen), bool))
+            return Plans(power, fits, np.zeros(len(chosen), bool), shadow)
         if engine != "milp":
-            plan_days(self._work, days, chosen, plant, cap_kw, power, status)
+            plan_days(self._work, days, chosen, plant, cap_kw, power, shadow, status)
         by_milp = status == UNSETTLED
         for row in np.flatnonzero(by_milp):
             solution = self.milp(steps, solver).solve(days, chosen[row], plant, cap_kw[row])
             if solution is not None:
                 power[row], status[row] = solution.power_kw, SOLVED
-        return Plans(power, status == SOLVED, by_milp)
+        return Plans(power, status == SOLVED, by_milp, shadow)
 
     def cuts(self, days: Days, chosen: Ints, plant: Plant, cap_kw: Floats, box: Relaxation) -> Floats:
         cuts = np.empty((len(chosen), CUT_COLUMNS))
         cut_days(self._work, days, chosen, plant, cap_kw, box, cuts)
         return cuts
+
+    def floors(self, days: Days, chosen: Ints, plant: Plant, low_kw: float, high_kw: float, shadow: Floats) -> Floats:
+        floors = np.full(len(chosen), -np.inf)
+        if plant.battery_kw:
+            floor_days(self._work, days, chosen, plant, low_kw, high_kw, shadow, floors)
+        return floors
 
     def warm_up(self) -> None:
         """Load the kernel, compiling it if this is its first use on the machine."""
@@ -67,8 +78,9 @@ class Engines:
         self.cuts(days, first, plant, no_cap, Relaxation(1.0, 1.0, 1.0, 1.0, 0.0, 1.0, False))
 
 
-def settle(days: Days, chosen: Ints, plant: Plant, cap_kw: Floats, power_kw: Floats, *,
-           keep_flows: bool = False) -> tuple[Floats, Floats]:  # fmt: skip
+def settle(
+    days: Days, chosen: Ints, plant: Plant, cap_kw: Floats, power_kw: Floats, *, keep_flows: bool = False
+) -> tuple[Floats, Floats]:
     """Each chosen day's totals, and its `[flow, step]` series if asked for."""
     totals = np.empty((len(chosen), DAY_COLUMNS))
     flows = np.empty((len(chosen) * keep_flows, len(FLOWS), power_kw.shape[1]))

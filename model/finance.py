@@ -48,10 +48,8 @@ class CashFlow(NamedTuple):
         crossed = np.flatnonzero((np.exp(np.outer(np.log1p(rates), -self.years)) @ self.amounts > 0) != gains)
         if not len(crossed) or crossed[0] == 0:
             return rate if len(crossed) else math.nan
-        ends = rates[crossed[0] - 1], rates[crossed[0]]
-        if (
-            self.present_value(ends[0]) * self.present_value(ends[1]) > 0
-        ):  # the root is one of them, to rounding
+        ends = rates[crossed[0] - 1 : crossed[0] + 1].tolist()
+        if self.present_value(ends[0]) * self.present_value(ends[1]) > 0:  # the root is one of them, to rounding
             return float(min(ends, key=lambda end: abs(self.present_value(end))))
         return float(brentq(self.present_value, *ends))  # pyright: ignore[reportArgumentType]
 

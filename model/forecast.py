@@ -34,7 +34,5 @@ def planned(predicted: Floats, bias: float) -> Floats:
 
 def accuracy(actual: Floats, draws: Iterable[Floats]) -> list[float]:
     """MAE, RMSE and R² over all steps, nights included, and all draws."""
-    mae, mse = np.mean(
-        [(np.abs(one - actual).mean(), np.square(one - actual).mean()) for one in draws], axis=0
-    )
+    mae, mse = np.mean([(np.abs(one - actual).mean(), np.square(one - actual).mean()) for one in draws], axis=0)
     return [mae, mse**0.5, 1 - mse / actual.var() if actual.var() else np.nan]

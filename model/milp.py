@@ -38,12 +38,12 @@ def build_day(steps: int) -> Model:
     m.charging = pyo.Var(m.steps, domain=pyo.Binary)
     m.discharging = pyo.Var(m.steps, domain=pyo.Binary)
     m.importing = pyo.Var(m.steps, domain=pyo.Binary)
+    m.charge_starts = pyo.Var(m.steps, bounds=(0, 1))
+    m.discharge_starts = pyo.Var(m.steps, bounds=(0, 1))
 
     m.cost = pyo.Objective(
         expr=sum(
-            m.import_price[t] * m.imported[t]
-            - m.feed_in[t] * m.exported[t]
-            + m.holding_price[t] * m.stored[t]
+            m.import_price[t] * m.imported[t] - m.feed_in[t] * m.exported[t] + m.holding_price[t] * m.stored[t]
             for t in range(steps)
         )
     )
@@ -51,8 +51,8 @@ def build_day(steps: int) -> Model:
     _balance_power(m)
     _carry_energy(m)
     _keep_modes_apart(m)
-    m.charge_starts = _limit_starts(m, m.charging)
-    m.discharge_starts = _limit_starts(m, m.discharging)
+    _limit_starts(m, m.charging, m.charge_starts)
+    _limit_starts(m, m.discharging, m.discharge_starts)
     _keep_grid_one_way(m)
     return m
 
@@ -80,15 +80,11 @@ def _keep_modes_apart(m: Model) -> None:
         m.rules.add(m.charging[t] + m.discharging[t] <= 1)
 
 
-def _limit_starts(m: Model, mode: Any) -> Any:
+def _limit_starts(m: Model, mode: Any, starts: Any) -> None:
     """starts[t] ≥ mode[t] − mode[t−1], with the mode off before the first step; Σ starts ≤ max_starts."""
-    block: Any = pyo.Block(concrete=True)
-    block.starts = pyo.Var(m.steps, bounds=(0, 1))
-    block.rules = pyo.ConstraintList()
     for t in m.steps:
-        block.rules.add(block.starts[t] >= mode[t] - (mode[t - 1] if t else 0))
-    block.rules.add(sum(block.starts.values()) <= m.max_starts)
-    return block
+        m.rules.add(starts[t] >= mode[t] - (mode[t - 1] if t else 0))
+    m.rules.add(sum(starts.values()) <= m.max_starts)
 
 
 def _keep_grid_one_way(m: Model) -> None:

@@ -98,6 +98,7 @@ class _Highs:
 
     def run(self, relaxed: bool) -> bool:
         self._highs.setOptionValue("solve_relaxation", relaxed)
+        status = ""
         for presolve in ("off", "on") if relaxed else ("on", "off"):  # "infeasible" gets a second opinion
             self._highs.setOptionValue("presolve", presolve)
             self._highs.run()
@@ -105,9 +106,9 @@ class _Highs:
             if status == "Optimal":
                 return True
             self.forget()
-        if relaxed or "nfeasible" in status:  # pyright: ignore[reportPossiblyUnboundVariable]
+        if relaxed or "nfeasible" in status:
             return False
-        raise RunError(f"HiGHS ended a day with the status {status!r}")  # pyright: ignore
+        raise RunError(f"HiGHS ended a day with the status {status!r}")
 
     def values(self, variables: list[Any]) -> Floats:
         solution = self._highs.getSolution().col_value
@@ -220,4 +221,4 @@ def _keeps_rules(flows: Floats, plant: Plant) -> bool:
     if (charging & discharging).any() or (importing & exporting).any():
         return False
     sides = charging[charging | discharging]
-    return min(len(sides), 1) + np.count_nonzero(sides[1:] != sides[:-1]) <= 2 * plant.max_starts
+    return min(len(sides), 1) + int(np.count_nonzero(sides[1:] != sides[:-1])) <= 2 * plant.max_starts

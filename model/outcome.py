@@ -12,12 +12,8 @@ from .plant import Floats
 
 def pack(facts: dict[str, Any], arrays: dict[str, Floats]) -> bytes:
     """A line of JSON with the facts and the arrays' shapes, then the arrays as little-endian doubles."""
-    head = json.dumps(
-        [facts, {name: np.shape(array) for name, array in arrays.items()}], separators=(",", ":")
-    )
-    return b"".join(
-        [head.encode(), b"\n", *(np.asarray(array, "<f8").tobytes() for array in arrays.values())]
-    )
+    head = json.dumps([facts, {name: np.shape(array) for name, array in arrays.items()}], separators=(",", ":"))
+    return b"".join([head.encode(), b"\n", *(np.asarray(array, "<f8").tobytes() for array in arrays.values())])
 
 
 def unpack(data: bytes) -> tuple[dict[str, Any], dict[str, Floats]]:

@@ -1,12 +1,13 @@
 """What a day's dispatch is given, in the form that both engines take."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
+# Of float64 and of int64. NumPy's stubs lose the dtype in most arithmetic, so it is not spelt out.
+Floats = NDArray[Any]
+Ints = NDArray[Any]
 
 # Small enough to leave any real saving alone, large enough for a MILP solver to see.
 HOLDING_COST = 5e-7

@@ -87,16 +87,12 @@ def _why_infeasible(case: Case, ranges: Ranges, plant: Dispatched | None) -> str
     )
 
 
-def _scenario(
-    case: Case, plant: Dispatched, grid_only_bill: float, site: Answer, *, perfect_bill: float
-) -> _Scenario:
+def _scenario(case: Case, plant: Dispatched, grid_only_bill: float, site: Answer, *, perfect_bill: float) -> _Scenario:
     figures, cash_flow = figures_of(case, plant, grid_only_bill, float(site["load_kwh"]))
     daily, monthly = bills_of(case, plant)
     arrays = {"cash_flow": cash_flow, "monthly_bill": monthly}
     if case.keep_series:
-        flows = zip(
-            ledger.FLOWS + ledger.PLAN_FLOWS, plant.answers[0][0]["flows"].swapaxes(0, 1), strict=False
-        )
+        flows = zip(ledger.FLOWS + ledger.PLAN_FLOWS, plant.answers[0][0]["flows"].swapaxes(0, 1), strict=False)
         arrays |= {"daily_bill": daily} | {name: values.ravel() for name, values in flows}
     if case.setup.forecast:
         mae, rmse, r2 = site["accuracy"].tolist()
@@ -110,17 +106,13 @@ def _scenario(
     return _Scenario(figures, arrays)
 
 
-def _best_of(
-    case: Case, ranges: Ranges, sizing: Sizing, grid_only_bill: float, site: Answer
-) -> Asking[_Scenario]:
+def _best_of(case: Case, ranges: Ranges, sizing: Sizing, grid_only_bill: float, site: Answer) -> Asking[_Scenario]:
     plants = []
     for design in sizing.finalists:
         plants.append((yield from _dispatch(case, design)))
     plant = min(plants, key=lambda one: (one.first_bad_day < np.inf, one.net_cost), default=None)
     if plant is None or plant.first_bad_day < np.inf:
-        return _Scenario(
-            {"evaluations": sizing.evaluations}, {}, "infeasible", _why_infeasible(case, ranges, plant)
-        )
+        return _Scenario({"evaluations": sizing.evaluations}, {}, "infeasible", _why_infeasible(case, ranges, plant))
     yield from _audit(case, plant)
     perfect_bill = np.nan
     if case.setup.forecast:
@@ -135,9 +127,7 @@ def _best_of(
 
 
 def _solve(case: Case, known: Knowledge, found: Findings) -> Asking[list[_Scenario]]:
-    grid = evaluation(
-        case.setup, NOTHING, ACTUAL, WITH_FLOWS if case.keep_series else REPORTED, limited=False
-    )
+    grid = evaluation(case.setup, NOTHING, ACTUAL, WITH_FLOWS if case.keep_series else REPORTED, limited=False)
     site, answer = yield from gather([[Describe()], grid])
     baseline = dispatched(case, NOTHING, [[answer]])
     grid_only_bill = baseline.net_cost
@@ -209,14 +199,10 @@ class PointRun:
     def _finish(self, scenarios: list[_Scenario]) -> Finished:
         assert len(scenarios) == len(SCENARIOS)
         names = list(scenarios[0].figures)
-        arrays = {
-            "figures": np.array([[one.figures.get(name, np.nan) for name in names] for one in scenarios])
-        }
+        arrays = {"figures": np.array([[one.figures.get(name, np.nan) for name in names] for one in scenarios])}
         for name in dict.fromkeys(name for one in scenarios for name in one.arrays):
             arrays[name] = _stacked([one.arrays.get(name) for one in scenarios])
-        facts = {
-            part: [getattr(one, part) for one in scenarios] for part in ("status", "message", "on_limit")
-        }
+        facts = {part: [getattr(one, part) for one in scenarios] for part in ("status", "message", "on_limit")}
         findings = b""
         if self.found.table or self.found.cuts:
             cuts = np.vstack(self.found.cuts) if self.found.cuts else np.empty(0)

@@ -8,9 +8,7 @@ from .plant import Plant
 from .schema import Battery, Settings
 
 AUDIT_DAYS_ALONE, AUDIT_DAYS_IN_SWEEP = 24, 2
-_NO_BATTERY = Battery(
-    cost_per_kwh=0, life_years=1, charge_efficiency=1, discharge_efficiency=1, soc_min=0, soc_max=1
-)
+_NO_BATTERY = Battery(cost_per_kwh=0, life_years=1, charge_efficiency=1, discharge_efficiency=1, soc_min=0, soc_max=1)
 
 
 def _limit(value: float | None) -> float:

@@ -325,12 +325,8 @@ class Solver(Section):
     name: Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]*$")] = "highs"
     """The Pyomo solver of the MILP, such as `cplex`."""
     audit_days: Annotated[
-        Annotated[Whole, Tag(SCALAR)]
-        | Annotated[Literal["all"], Tag(NESTED)]
-        | Annotated[None, Tag("<none>")],
-        Discriminator(
-            lambda value: "<none>" if value is None else NESTED if isinstance(value, str) else SCALAR
-        ),
+        Annotated[Whole, Tag(SCALAR)] | Annotated[Literal["all"], Tag(NESTED)] | Annotated[None, Tag("<none>")],
+        Discriminator(lambda value: "<none>" if value is None else NESTED if isinstance(value, str) else SCALAR),
     ] = None
     """Days of the reported design that the MILP solves again, or `all`. By default 24, and 2 in a sweep."""
     bound: bool = True

@@ -51,9 +51,7 @@ class Sizing(NamedTuple):
     least_net_cost: float  # NaN if no bound was computed
 
 
-def aged_years(
-    case: Case, design: Design, healths: Iterable[float], depth: int
-) -> list[list[list[Evaluate]]]:
+def aged_years(case: Case, design: Design, healths: Iterable[float], depth: int) -> list[list[list[Evaluate]]]:
     """For each health and each draw of the forecast, the calls that make up its year."""
     setup, (pv, energy, power) = case.setup, design
     draws = range(setup.forecast.draws) if setup.forecast else [ACTUAL]
@@ -74,9 +72,7 @@ def gather(groups: Sequence[Sequence[Call]]) -> Asking[list[Answer]]:
 
 
 class _Sizer:
-    def __init__(
-        self, case: Case, ranges: Ranges, grid_only_bill: float, known: Knowledge, found: Findings
-    ) -> None:
+    def __init__(self, case: Case, ranges: Ranges, grid_only_bill: float, known: Knowledge, found: Findings) -> None:
         self.case, self.known, self.found, self.grid_only_bill = case, known, found, grid_only_bill
         self.space = Space(ranges, case.costs.prices)
         self._healths = case.costs.ageing.search_healths
@@ -92,9 +88,7 @@ class _Sizer:
             return
         costs, years = self.case.costs, rows[:, 3:].reshape(len(rows), -1, 4)
         # Plain sums, since a matrix product may round differently as the number of rows changes.
-        running = (
-            years[..., 0] + costs.pv_om * years[..., 1] + costs.battery_om * years[..., 2]
-        ) * self._weights
+        running = (years[..., 0] + costs.pv_om * years[..., 1] + costs.battery_om * years[..., 2]) * self._weights
         benefits = self.grid_only_bill - running.sum(axis=1) - (rows[:, :3] * self._prices).sum(axis=1)
         bad_days = years[..., 3].sum(axis=1)
         values = np.where(bad_days > 0, INFEASIBLE * (1 + bad_days), benefits)
@@ -110,9 +104,7 @@ class _Sizer:
         unseen = [design for design in dict.fromkeys(designs) if design not in self._values]
         new = [design for design in unseen if design not in self.found.table]
         if new:
-            groups = [
-                c for d in new for year in aged_years(self.case, d, self._healths, SEARCHED) for c in year
-            ]
+            groups = [c for d in new for year in aged_years(self.case, d, self._healths, SEARCHED) for c in year]
             years = np.array([ledger.year_of(answer["blocks"]) for answer in (yield from gather(groups))])
             years = years.reshape(len(new), len(self._healths), -1, ledger.BLOCK_COLUMNS).mean(axis=2)
             parts = [
@@ -136,9 +128,7 @@ class _Sizer:
     def polish(self, relaxed: Floats, least_net_cost: float) -> Asking[None]:
         space = self.space
         point = space.point(relaxed)
-        values = yield from self.values(
-            [space.design(p) for p in (point, 0 * point, point * (space.free == 0))]
-        )
+        values = yield from self.values([space.design(p) for p in (point, 0 * point, point * (space.free == 0))])
         if values[0] <= INFEASIBLE:  # the relaxation stands on the edge of what the import limit allows
             larger = [np.minimum(point * (1 + more), 1) for more in (1e-4, 1e-3, 1e-2, 0.1, 0.5)]
             yield from self.values([space.design(p) for p in (*larger, np.ones_like(point))])
@@ -154,9 +144,7 @@ class _Sizer:
         yield from self.values([space.design(np.where(np.abs(point - 0.5) > 0.498, point.round(), point))])
 
 
-def size(
-    case: Case, ranges: Ranges, grid_only_bill: float, known: Knowledge, found: Findings
-) -> Asking[Sizing]:
+def size(case: Case, ranges: Ranges, grid_only_bill: float, known: Knowledge, found: Findings) -> Asking[Sizing]:
     """Swarm, then polish. With a polish and a design known from the family, the swarm is left out."""
     affordable = np.dot(ranges.low, case.costs.prices) <= ranges.budget * (1 + 1e-12)
     if not (affordable and ranges.is_searched):

@@ -33,9 +33,7 @@ class Study:
     settings: Settings
 
 
-def load_study(
-    path: str | os.PathLike[str], overrides: Mapping[str, Any] | Sequence[str] | None = None
-) -> Study:
+def load_study(path: str | os.PathLike[str], overrides: Mapping[str, Any] | Sequence[str] | None = None) -> Study:
     """Read and validate a study file.
 
     `overrides` maps dotted keys to the values that replace the file's, or lists "KEY=VALUE" strings as
@@ -67,9 +65,7 @@ def _document(path: Path, extends: Any = None, depth: int = 0) -> dict[str, Any]
     if extends is None:
         return document
     if not isinstance(extends, str) or depth >= MAX_EXTENDS:
-        raise InputError(
-            f"{path}: extends: should be the path of another study, and not one that leads back here."
-        )
+        raise InputError(f"{path}: extends: should be the path of another study, and not one that leads back here.")
     base = _document(path.parent / extends, depth=depth + 1)
     base.pop("sweep", None)
     return _merged(_moved(base, Path(extends).parent), document)
@@ -95,9 +91,7 @@ def _read(path: Path) -> str:
         with path.open("rb") as file:
             data = file.read(MAX_STUDY_BYTES + 1)
     except OSError as error:
-        raise InputError(
-            f"{path}: {error.strerror}. Name a study file; `parksweep init` writes one."
-        ) from None
+        raise InputError(f"{path}: {error.strerror}. Name a study file; `parksweep init` writes one.") from None
     if len(data) > MAX_STUDY_BYTES:
         raise InputError(f"{path}: a study is at most 1 MB. Is this a data file? Name the study's YAML file.")
     try:
@@ -209,9 +203,7 @@ def explain(error: ValidationError, within: Place = ()) -> list[tuple[Place, str
         else:
             wanted = "should hold keys and their values" if item["type"] == "model_type" else item["msg"]
             given = "empty" if item["input"] is None else repr(item["input"])[:60]
-            fault = (
-                f"{wanted.removeprefix('Input ').split(', unable')[0].replace('tuple', 'list')}, not {given}."
-            )
+            fault = f"{wanted.removeprefix('Input ').split(', unable')[0].replace('tuple', 'list')}, not {given}."
         faults.setdefault(place, fault)
     return [
         (place, f"{'.'.join(map(str, place))}: {fault}" if place else fault)

@@ -38,9 +38,7 @@ class Worker:
         if isinstance(call, Audit):
             return year.audit(call)
         if isinstance(call, Relax):
-            return relax(
-                year, call, (self._fetch(call.cuts) if call.cuts else np.empty(0)).reshape(-1, CUT_WIDTH)
-            )
+            return relax(year, call, (self._fetch(call.cuts) if call.cuts else np.empty(0)).reshape(-1, CUT_WIDTH))
         return year.describe()
 
     def run(self, batch: Jobs | Calls) -> Report:

@@ -6,8 +6,9 @@ import numpy as np
 
 from . import ledger
 from .calls import ACTUAL, SEARCHED, WITH_FLOWS, Answer, Audit, Evaluate, Fetch
+from .caps import Periods, cap_penalty
 from .case import Design, Setup
-from .demand import PROOF, QUICK, Periods, cap_penalty, plan_under_caps
+from .demand import PROOF, QUICK, plan_under_caps
 from .engines import Engines, Plans, over_limit, settle
 from .forecast import accuracy, forecast, planned
 from .plant import Days, Floats, Plant, holding_prices
@@ -48,9 +49,7 @@ class Year:
         error, pv = self.setup.forecast, self.actual.pv_per_kw
         errors = [np.nan] * 3
         if error:
-            errors = accuracy(
-                pv, (forecast(pv, self._real_forecast, error, draw) for draw in range(error.draws))
-            )
+            errors = accuracy(pv, (forecast(pv, self._real_forecast, error, draw) for draw in range(error.draws)))
         return {"load_kwh": np.array(self.energy_kwh(self.actual.load_kw)), "accuracy": np.array(errors)}
 
     def energy_kwh(self, power_kw: Floats) -> float:
@@ -78,9 +77,7 @@ class Year:
         days, chosen = self.planned_on(call.draw), periods.chosen
         plans, caps = self._plan(days, periods, plant, call.depth)
         keep = call.depth == WITH_FLOWS
-        totals, flows = expected, expected_flows = settle(
-            days, chosen, plant, caps, plans.power_kw, keep_flows=keep
-        )
+        totals, flows = expected, expected_flows = settle(days, chosen, plant, caps, plans.power_kw, keep_flows=keep)
         if days is not self.actual:
             totals, flows = settle(self.actual, chosen, plant, caps, plans.power_kw, keep_flows=keep)
         bad = ~plans.feasible | over_limit(totals, plant.import_limit_kw)
@@ -95,9 +92,7 @@ class Year:
         blocks[:, ledger.PEAK] = peaks = periods.highest(totals[:, ledger.PEAK])
         blocks[:, ledger.DEMAND] = periods.prices * peaks
         blocks[:, ledger.PLANNED] += periods.prices * periods.highest(expected[:, ledger.PEAK])
-        blocks[:, ledger.FIRST_BAD] = (
-            -periods.highest(np.where(bad, -chosen, -np.inf)) if bad.any() else np.inf
-        )
+        blocks[:, ledger.FIRST_BAD] = -periods.highest(np.where(bad, -chosen, -np.inf)) if bad.any() else np.inf
         if self.scale != 1:
             blocks[:, : ledger.PEAK] *= self.scale
             blocks[:, ledger.DEMAND : ledger.FIRST_BAD] *= self.scale

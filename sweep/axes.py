@@ -32,16 +32,12 @@ def _tidy(value: float) -> float:
 def _values(where: str, axis: list[Any] | Span) -> list[Any]:
     if isinstance(axis, Span):
         noise = 1e-13 * max(abs(axis.start), abs(axis.to))
-        values = [
-            _tidy(v) if abs(v) > noise else 0.0 for v in np.linspace(axis.start, axis.to, axis.count or 0)
-        ]
+        values = [_tidy(v) if abs(v) > noise else 0.0 for v in np.linspace(axis.start, axis.to, axis.count or 0)]
     else:
         values = axis
     for value in values:
         if not (value is None or isinstance(value, str | int | float)):
-            raise InputError(
-                f"{where}: {value!r} is not one number, word or true/false. Sweep a key inside it."
-            )
+            raise InputError(f"{where}: {value!r} is not one number, word or true/false. Sweep a key inside it.")
     if len(set(values)) < len(values):
         raise InputError(f"{where}: a value stands twice. Give each once.")
     return values
@@ -92,9 +88,7 @@ def sobol_problem(keys: list[str]) -> dict[str, Any]:
 def _refuse_unsweepable(where: str, keys: list[str]) -> None:
     for key in keys:
         if key.split(".")[0] in ("name", "currency", "sweep") or key == "solver.timeout_seconds":
-            raise InputError(
-                f"{where}: sweep.axes.{key}: this key changes no result, so it can't be an axis."
-            )
+            raise InputError(f"{where}: sweep.axes.{key}: this key changes no result, so it can't be an axis.")
         for other in keys:
             if other.startswith(f"{key}."):
                 raise InputError(f"{where}: sweep.axes: {other} lies inside {key}. Sweep one of the two.")

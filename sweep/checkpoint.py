@@ -46,9 +46,7 @@ def read_facts(output: Path) -> dict[str, Any]:
         with closing(sqlite3.connect(path, timeout=30)) as database:
             if not database.execute("SELECT 1 FROM sqlite_master").fetchone():
                 return {}
-            facts = {
-                name: json.loads(value) for name, value in database.execute("SELECT name, value FROM facts")
-            }
+            facts = {name: json.loads(value) for name, value in database.execute("SELECT name, value FROM facts")}
     except (sqlite3.Error, ValueError) as error:
         raise InputError(
             f"{path}: this is not a readable checkpoint ({error}). Run with --fresh to discard it."

@@ -56,8 +56,15 @@ def _kind(call: Call) -> tuple[object, int]:
 
 
 class Controller:
-    def __init__(self, plan: Plan, families: Families, checkpoint: Checkpoint, fetch: Fetch, remaining: int,
-                 on_finished: Callable[[int, Finished], None]) -> None:  # fmt: skip
+    def __init__(
+        self,
+        plan: Plan,
+        families: Families,
+        checkpoint: Checkpoint,
+        fetch: Fetch,
+        remaining: int,
+        on_finished: Callable[[int, Finished], None],
+    ) -> None:
         self._plan, self._families, self._checkpoint, self._fetch = plan, families, checkpoint, fetch
         self._on_finished, self.remaining = on_finished, remaining
         self._ready = families.ready
@@ -86,9 +93,7 @@ class Controller:
         calls = sum(max(len(driven.run.waiting), ACTORS_A_POINT) for driven in self._driven.values())
         unstarted = self.remaining - self._jobs_out - len(self._driven)
         share = (
-            ACTORS_A_POINT
-            if self._point_seconds is None
-            else min(self._point_seconds / BATCH_SECONDS, ACTORS_A_POINT)
+            ACTORS_A_POINT if self._point_seconds is None else min(self._point_seconds / BATCH_SECONDS, ACTORS_A_POINT)
         )
         return calls + math.ceil(min(share, 1) * self._jobs_out + share * unstarted)
 
@@ -111,9 +116,7 @@ class Controller:
             if self._point_seconds is not None:
                 seconds = min(max(BATCH_SECONDS, pool.size / BATCHES_A_SECOND), SLICE_SECONDS)
                 most = MOST_JOBS_WITH_SERIES if self._plan.cases[0].keep_series else MOST_JOBS
-                count = max(
-                    int(min(seconds / self._point_seconds, len(self._ready) / (2 * pool.size), most)), 1
-                )
+                count = max(int(min(seconds / self._point_seconds, len(self._ready) / (2 * pool.size), most)), 1)
             self._send_points(pool, [self._ready.popleft() for _ in range(count)])
 
     def _send_points(self, pool: Pool, points: list[int]) -> None:
@@ -159,9 +162,7 @@ class Controller:
     def _drive(self, point: int) -> None:
         job = self._job(point)
         try:
-            self._driven[point] = driven = _Driven(
-                job, PointRun(job.case, job.knowledge(self._fetch), job.journal)
-            )
+            self._driven[point] = driven = _Driven(job, PointRun(job.case, job.knowledge(self._fetch), job.journal))
         except Exception as error:  # as in a worker, one point's trouble must not end the sweep
             self._finish(point, failure(describe_failure(error)))
         else:
@@ -183,11 +184,7 @@ class Controller:
             pieces = math.ceil(pool.room(1) / len(unsent))
             for call in [unsent.popleft() for _ in range(len(unsent))]:
                 parts = [call]
-                if (
-                    isinstance(call, Evaluate)
-                    and call not in driven.whole_of
-                    and seconds(call) > SPLIT_SECONDS
-                ):
+                if isinstance(call, Evaluate) and call not in driven.whole_of and seconds(call) > SPLIT_SECONDS:
                     parts = split(call, pieces)
                 if len(parts) > 1:
                     driven.pieces[call] = dict.fromkeys(parts)
@@ -215,9 +212,7 @@ class Controller:
         answered = calls[: len(result.answers)]
         driven.unsent.extendleft(reversed(calls[len(answered) :]))
         driven.suspects.difference_update(answered)
-        driven.seconds[_kind(calls[0])[0]] = max(
-            result.seconds / sum(_kind(call)[1] for call in answered), 1e-7
-        )
+        driven.seconds[_kind(calls[0])[0]] = max(result.seconds / sum(_kind(call)[1] for call in answered), 1e-7)
         is_last = False
         try:
             for call, answer in zip(answered, result.answers, strict=True):

@@ -31,9 +31,7 @@ def _coordinate(values: list[Any]) -> np.ndarray:
     if all(isinstance(value, bool) for value in values):
         return np.array(values)
     if not any(isinstance(value, str | bool) for value in values):
-        return np.array(
-            [math.inf if v is None else math.nan if isinstance(v, dict | list) else v for v in values]
-        )
+        return np.array([math.inf if v is None else math.nan if isinstance(v, dict | list) else v for v in values])
     return np.array([value if isinstance(value, str) else json.dumps(value) for value in values], object)
 
 
@@ -58,12 +56,9 @@ class Results:
         }
         self._numbers = np.full((*shape, len(self._figures)), np.nan)
         self._arrays = {
-            name: np.full((*shape, self._lengths[dim]), np.nan)
-            for name, (*_, dim) in self._array_labels.items()
+            name: np.full((*shape, self._lengths[dim]), np.nan) for name, (*_, dim) in self._array_labels.items()
         }
-        self._words = {
-            name: np.full(shape, "pending" if name == "status" else "", object) for name in variables.WORDS
-        }
+        self._words = {name: np.full(shape, "pending" if name == "status" else "", object) for name in variables.WORDS}
         self._days = Counter[str]()
 
     def add(self, point: int, outcome: bytes) -> None:
@@ -79,9 +74,7 @@ class Results:
             for name, words in self._words.items():
                 words[point] = facts[name]
             if facts["names"]:
-                self._numbers[point][:, [self._columns[name] for name in facts["names"]]] = arrays.pop(
-                    "figures"
-                )
+                self._numbers[point][:, [self._columns[name] for name in facts["names"]]] = arrays.pop("figures")
             for name, values in arrays.items():
                 self._arrays[name][point, :, : values.shape[1]] = values
         self._packed, self._packed_bytes = {}, 0
@@ -175,9 +168,7 @@ class Results:
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore")  # about resamples in which the output is constant
                     found = analyze(sobol_problem(keys), values, calc_second_order=False, seed=1)
-                indices[:, scenario, output] = [
-                    np.ravel(found[name]) for name, _ in variables.SOBOL_INDICES.values()
-                ]
+                indices[:, scenario, output] = [np.ravel(found[name]) for name, _ in variables.SOBOL_INDICES.values()]
         coords["output"] = (
             "output",
             np.array(outputs, object),

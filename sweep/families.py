@@ -88,8 +88,6 @@ class Families:
         found = [unpack(findings)[1] for findings in packed]
         tables = [one["table"] for one in found if one["table"].size]
         if tables:
-            family.known = hashlib.sha256(
-                repr(sorted(family.findings)).encode() + b"".join(packed)
-            ).hexdigest()[:24]
+            family.known = hashlib.sha256(repr(sorted(family.findings)).encode() + b"".join(packed)).hexdigest()[:24]
             self.arrays[f"{family.known}.table"] = np.vstack(tables)
             self.arrays[f"{family.known}.cuts"] = np.concatenate([one["cuts"].ravel() for one in found])

@@ -51,13 +51,9 @@ def on_functions(seeds: int, iterations: int) -> xr.Dataset:
 def sizing_plan(study: Path, seeds: int) -> Plan:
     """The study's sizing by each algorithm and seed, with no polish and no early stop."""
     axes = {"search.algorithm": list(ALGORITHMS), "search.seed": list(range(seeds))}
-    plan = make_plan(
-        load_study(study, {"sweep": {"axes": axes}, "search.polish": False, "search.tolerance": 0})
-    )
+    plan = make_plan(load_study(study, {"sweep": {"axes": axes}, "search.polish": False, "search.tolerance": 0}))
     if not plan.cases[0].ranges.is_searched:
-        raise InputError(
-            f"{study}: all its sizes are fixed, so there is nothing to search. Give a size a range."
-        )
+        raise InputError(f"{study}: all its sizes are fixed, so there is nothing to search. Give a size a range.")
     return plan
 
 

@@ -47,9 +47,7 @@ def sole_writer(output: Path) -> Iterator[None]:
     try:
         lock.acquire(timeout=1)  # `status` holds it for a moment
     except Timeout:
-        raise InputError(
-            f"{output}: another run is writing it. Wait for that run, or choose another output."
-        ) from None
+        raise InputError(f"{output}: another run is writing it. Wait for that run, or choose another output.") from None
     except OSError as error:
         raise InputError(f"{_lock_path(output)}: {error.strerror}. Choose another output.") from None
     try:
@@ -102,8 +100,6 @@ def replacing(output: Path) -> Iterator[Path]:
 
 
 def write(dataset: xr.Dataset, output: Path) -> None:
-    compressed = {
-        name: {"zlib": True, "complevel": 1} for name, data in dataset.items() if "time" in data.dims
-    }
+    compressed = {name: {"zlib": True, "complevel": 1} for name, data in dataset.items() if "time" in data.dims}
     with replacing(output) as beside:
         dataset.to_netcdf(beside, engine="netcdf4", encoding=compressed)

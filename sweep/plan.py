@@ -30,9 +30,7 @@ def _plain(value: Any) -> Any:
 def _flat(node: Any, prefix: str = "") -> dict[str, Any]:
     if isinstance(node, dict | list):
         items = node.items() if isinstance(node, dict) else enumerate(node)
-        return {
-            key: value for name, child in items for key, value in _flat(child, f"{prefix}{name}.").items()
-        }
+        return {key: value for name, child in items for key, value in _flat(child, f"{prefix}{name}.").items()}
     return {prefix[:-1]: node}
 
 
@@ -104,9 +102,7 @@ def _refuse_large_result(study: Study, count: int, case: Case) -> None:
     calendar = case.setup.inputs.calendar
     numbers = 50 + case.costs.horizon + case.method.iterations * case.ranges.is_searched
     numbers += (
-        case.keep_series
-        * calendar.days
-        * (1 + calendar.steps * (len(FLOWS) + 2 + 2 * bool(case.setup.forecast)))
+        case.keep_series * calendar.days * (1 + calendar.steps * (len(FLOWS) + 2 + 2 * bool(case.setup.forecast)))
     )
     size = 8 * len(SCENARIOS) * numbers * count
     if size > MAX_RESULT_BYTES:
@@ -133,9 +129,7 @@ def make_plan(study: Study, *, dispatch: bool = False) -> Plan:
             if not in_sweep:
                 raise
             where = ", ".join(f"{key}={value}" for key, value in zip(points.keys, row, strict=True))
-            for fault in (
-                [text for _, text in explain(error)] if isinstance(error, ValidationError) else [str(error)]
-            ):
+            for fault in [text for _, text in explain(error)] if isinstance(error, ValidationError) else [str(error)]:
                 faults.setdefault(fault, f"{study.label}: at the sweep's point {where}: {fault}")
             # A file would be read again, and fail again, at each point that has it.
             if len(faults) >= _FAULTS_SHOWN or isinstance(error, InputError):
@@ -152,9 +146,7 @@ def make_plan(study: Study, *, dispatch: bool = False) -> Plan:
 
     _refuse_large_result(study, len(cases), max(cases, key=lambda case: case.method.iterations))
     if dispatch and len({case.setup.inputs.calendar[:3] for case in cases}) > 1:
-        raise InputError(
-            f"{study.label}: --dispatch needs the same days and step at every point. Leave it out."
-        )
+        raise InputError(f"{study.label}: --dispatch needs the same days and step at every point. Leave it out.")
     for solver in {case.setup.solver for case in cases}:
         require_solver(solver)
     return Plan(study, points, cases, store, first)

@@ -48,10 +48,7 @@ def _bands(plan: Plan, load: Floats) -> list[PriceBand]:
     which, count = plan.store.period_quarters(tariff.periods, calendar).ravel(), len(tariff.periods)
     hours = np.bincount(which, minlength=count) / 4 * calendar.year_scale
     energy = np.bincount(which, load.repeat(len(which) // load.size), count) / 4 * calendar.year_scale
-    return [
-        PriceBand(p.name, p.price * tariff.scale, hours[at], energy[at])
-        for at, p in enumerate(tariff.periods)
-    ]
+    return [PriceBand(p.name, p.price * tariff.scale, hours[at], energy[at]) for at, p in enumerate(tariff.periods)]
 
 
 def _timed(worker: Worker, case: Case) -> tuple[float, float, float]:
@@ -85,18 +82,12 @@ def _core_seconds(plan: Plan, worker: Worker) -> float:
         ageing, method, forecast = case.costs.ageing, case.method, case.setup.forecast
         draws = forecast.draws if forecast else 1
         total += (
-            _POINT_SECONDS
-            + reported * len(ageing.healths) * (draws + bool(forecast))
-            + 1.3 * audit * case.audit_days
+            _POINT_SECONDS + reported * len(ageing.healths) * (draws + bool(forecast)) + 1.3 * audit * case.audit_days
         )
         if case.ranges.is_searched:
             swarm = _SWARM_SHARE * method.population * method.iterations
             designs = _WARM_POINT if case.family in families and method.polish else swarm + _AFTER_SWARM
-            total += (
-                searched
-                * len(ageing.search_healths)
-                * (designs * draws + _BOUND * (case.setup.engine != "milp"))
-            )
+            total += searched * len(ageing.search_healths) * (designs * draws + _BOUND * (case.setup.engine != "milp"))
             families.add(case.family)
     return total
 

@@ -47,11 +47,7 @@ class Tally:
         now, left = time.monotonic(), None
         if actors:
             self._marks.append((now, self.done))
-        while (
-            len(self._marks) > 2
-            and now - self._marks[0][0] > _RATE_WINDOW_SECONDS
-            and self._marks[1][1] < self.done
-        ):
+        while len(self._marks) > 2 and now - self._marks[0][0] > _RATE_WINDOW_SECONDS and self._marks[1][1] < self.done:
             self._marks.popleft()
         if self._marks and self.done > self._marks[0][1]:
             left = (self.total - self.done) * (now - self._marks[0][0]) / (self.done - self._marks[0][1])

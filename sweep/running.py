@@ -52,20 +52,14 @@ def run(
     nothing: see its `status`. On SIGINT or SIGTERM the work is saved and `KeyboardInterrupt` is raised.
     """
     plan = make_plan(study if isinstance(study, Study) else load_study(study), dispatch=dispatch)
-    return execute(
-        plan, None if output is None else Path(output), pool_for(plan, workers, address), Observer(), fresh
-    )
+    return execute(plan, None if output is None else Path(output), pool_for(plan, workers, address), Observer(), fresh)
 
 
 def pool_for(plan: Plan, workers: int | None, address: str | None) -> OpenPool:
     if workers is not None and not 0 <= workers <= MAX_WORKERS:
-        raise InputError(
-            f"--workers {workers}: give a number from 0 (this process alone) to {MAX_WORKERS:,}."
-        )
+        raise InputError(f"--workers {workers}: give a number from 0 (this process alone) to {MAX_WORKERS:,}.")
     if workers == 0 and address:
-        raise InputError(
-            "--workers 0 runs without Ray, so it can't go with --address. Leave one of them out."
-        )
+        raise InputError("--workers 0 runs without Ray, so it can't go with --address. Leave one of them out.")
     return lambda fetch: open_pool(workers, address, fetch, plan.study.settings.solver.timeout_seconds)
 
 
@@ -103,9 +97,7 @@ def _settle_checkpoint(plan: Plan, output: Path, observer: Observer, fresh: bool
 
 
 class _Run:
-    def __init__(
-        self, plan: Plan, checkpoint: Checkpoint, observer: Observer, refreshed: Path | None
-    ) -> None:
+    def __init__(self, plan: Plan, checkpoint: Checkpoint, observer: Observer, refreshed: Path | None) -> None:
         self._plan, self._checkpoint, self._observer, self._refreshed = plan, checkpoint, observer, refreshed
         self.results, self._tally = Results(plan), Tally(len(plan.cases))
         points_by_key: dict[str, list[int]] = {}
@@ -122,9 +114,7 @@ class _Run:
         distinct = [points[0] for points in points_by_key.values()]
         self._families = Families({point: plan.cases[point] for point in distinct}, done, inherited)
         remaining = sum(point not in done for point in distinct)
-        self.controller = Controller(
-            plan, self._families, checkpoint, self.fetch, remaining, self._on_finished
-        )
+        self.controller = Controller(plan, self._families, checkpoint, self.fetch, remaining, self._on_finished)
         if done:
             observer.notice(f"Resuming: {len(done):,} of {len(plan.cases):,} points are in the checkpoint.")
 
@@ -142,9 +132,7 @@ class _Run:
 
     def progress(self, actors: int) -> Progress:
         found = [search.found for search in self.controller.searches]
-        return self._tally.progress(
-            actors, [one.best_benefit for one in found], sum(len(one.table) for one in found)
-        )
+        return self._tally.progress(actors, [one.best_benefit for one in found], sum(len(one.table) for one in found))
 
     def commit(self, actors: int = 0) -> None:
         self._checkpoint.commit(self.progress(actors)._asdict())
@@ -183,9 +171,7 @@ class _Run:
         self._observer.progress(self.progress(pool.size))
 
 
-def execute(
-    plan: Plan, output: Path | None, open_pool: OpenPool, observer: Observer, fresh: bool
-) -> xr.Dataset:
+def execute(plan: Plan, output: Path | None, open_pool: OpenPool, observer: Observer, fresh: bool) -> xr.Dataset:
     with ExitStack() as stack:
         refreshed = None
         if output:
@@ -197,9 +183,7 @@ def execute(
                 refreshed = output
             elif plan.is_sweep:
                 refreshed = files.partial_path(output)
-                observer.notice(
-                    f"{output} stays as it is until this sweep is complete; see {refreshed} meanwhile."
-                )
+                observer.notice(f"{output} stays as it is until this sweep is complete; see {refreshed} meanwhile.")
         for note in plan.store.notes:
             if note.kind != "read":
                 observer.notice(note.text)

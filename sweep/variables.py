@@ -47,7 +47,7 @@ FORECAST_FIGURES = {
 # With their last dimension.
 ARRAYS = {
     "monthly_bill": ("bill of the month", "{money}/month", "month"),
-    "cash_flow": ("cash flow against grid only", "{money}", "year"),
+    "cash_flow": ("cash flow", "{money}", "year"),
     "best_benefit": ("best benefit found so far", _A_YEAR, "iteration"),
 }
 SERIES = {

@@ -58,7 +58,7 @@ function offerPlanes({ axes, shown, variables }) {
     Plotly.update(
       "heat-0",
       { x: [axes[x].ticks], y: [axes[y].ticks], z: [z], "colorbar.title.text": chosen.title },
-      { "xaxis.title.text": axes[x].title, "yaxis.title.text": axes[y].title },
+      { "xaxis.title.text": axes[x].title, "yaxis.title.text": axes[y].title, "xaxis.type": "category", "yaxis.type": "category" },
     );
   }
   document.querySelector("#heat .controls").addEventListener("change", draw);

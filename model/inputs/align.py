@@ -36,9 +36,7 @@ def calendar_of(source: Source, load: Regular, site: Site) -> tuple[Calendar, Fl
     step = site.step_minutes or next(minutes for minutes in (15, 30, 60) if load.step <= minutes)
     offset = standard_offset(site.timezone, load.start) if site.timezone else load.offset
     if site.timezone is None and load.offset == 0:
-        source.note(
-            "warning", "its times are UTC, and so the tariff's are. If the site's are not, set site.timezone."
-        )
+        source.note("warning", "its times are UTC, and so the tariff's are. If the site's are not, set site.timezone.")
     first_day, cells, cell = _by_day(load, offset, 15)
     flat = cells.reshape(-1)
     for begin, stop in runs_of(np.isnan(flat)):

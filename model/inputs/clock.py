@@ -74,9 +74,7 @@ def _faults(starts: Ints, step: int) -> int:
 def _step(source: Source, records: Records, minutes: Ints) -> int:
     gaps = np.diff(np.unique(minutes))
     if not len(gaps):
-        raise source.error(
-            "all its rows have the same time. Give at least a day of data.", int(records.lines[0])
-        )
+        raise source.error("all its rows have the same time. Give at least a day of data.", int(records.lines[0]))
     sizes, counts = np.unique(gaps, return_counts=True)
     step = int(sizes[counts.argmax()])
     if 60 % step:
@@ -104,9 +102,7 @@ def _in_order(source: Source, records: Records) -> tuple[Records, int]:
     return records._replace(stamps=stamps._replace(minutes=minutes)), step
 
 
-def _readings(
-    minutes: Ints, step: int, zone: str, marks: str | None
-) -> list[tuple[int, str | None, Ints, Ints]]:
+def _readings(minutes: Ints, step: int, zone: str, marks: str | None) -> list[tuple[int, str | None, Ints, Ints]]:
     """Each way to read the stamps as wall-clock time: its faults, what it implies they mark, the standard
     times, and the rows whose time never was. Meters differ in which clock an interval's end is put on.
     """
@@ -143,15 +139,11 @@ def to_intervals(source: Source, records: Records, spec: Series, site_zone: str 
     if not np.isnan(offsets).all():
         if np.isnan(offsets).any():
             line = int(lines[np.isnan(offsets).argmax()])
-            raise source.error(
-                "this stamp has no offset from UTC, though others have. Give all or none one.", line
-            )
+            raise source.error("this stamp has no offset from UTC, though others have. Give all or none one.", line)
         offset = int(offsets.min())
         minutes = minutes + (offset - offsets).astype(np.int64)
         if zone is None and offsets.max() > offset:
-            source.note(
-                "warning", "its clock changes, but tariff periods follow that only if site.timezone is set."
-            )
+            source.note("warning", "its clock changes, but tariff periods follow that only if site.timezone is set.")
     elif zone is None:
         offset = None
         _refuse_clock_change(source, minutes, lines, step)
@@ -161,9 +153,7 @@ def to_intervals(source: Source, records: Records, spec: Series, site_zone: str 
             _readings(minutes[filled], step, zone, marks)[0] if filled.any() else (0, None, minutes, [])
         )
         if faults > _faults(minutes[filled], step):
-            source.note(
-                "read", f"its stamps run evenly through a clock change, so they are standard time in {zone}"
-            )
+            source.note("read", f"its stamps run evenly through a clock change, so they are standard time in {zone}")
         elif len(never):
             raise source.error(
                 f"there was no {show(minutes[filled][never[0]])} in {zone}: the clocks went forward. "

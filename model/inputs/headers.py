@@ -14,12 +14,8 @@ _CHINESE_UNITS = (
     ("千瓦时", "kWh"), ("兆瓦时", "MWh"), ("千瓦", "kW"), ("兆瓦", "MW"), ("瓦时", "Wh"), ("瓦", "W"),
     ("(度)", " kWh"), ("（度）", " kWh"), ("/度", "/kWh"),
 )  # fmt: skip
-_UNIT = re.compile(
-    r"(?<![A-Za-zÀ-ÿ])([kKMm]?[Ww])(?:[·. ]?([hH]))?(?![A-Za-zÀ-ÿ]|/m[²2^])|(?<=[a-z])(kW|MW)(h)?\b"
-)
-_PRICE_UNIT = re.compile(
-    r"(?:(?<![a-z])(ct|cents?|c|p|¢|rp\.?|分)\s*(?:/|_?per_?|_)\s*)?([km])wh", re.IGNORECASE
-)
+_UNIT = re.compile(r"(?<![A-Za-zÀ-ÿ])([kKMm]?[Ww])(?:[·. ]?([hH]))?(?![A-Za-zÀ-ÿ]|/m[²2^])|(?<=[a-z])(kW|MW)(h)?\b")
+_PRICE_UNIT = re.compile(r"(?:(?<![a-z])(ct|cents?|c|p|¢|rp\.?|分)\s*(?:/|_?per_?|_)\s*)?([km])wh", re.IGNORECASE)
 
 _PV = r"pv|solar|generat|erzeug|produ[ck]t|yield|ertrag|ac system output|^p$|发电|光伏"
 _FEED_IN = r"feed.?in|export|einspeis|sell|上网"
@@ -64,7 +60,5 @@ def unit_in(header: str, role: Role) -> str | None:
 
 def offset_in(header: str) -> float | None:
     """The minutes ahead of UTC that a time column's header states, as in "time (UTC)" or "Zeit GMT+1"."""
-    found = re.search(
-        r"(?<![a-z])(?:utc|gmt)(?![a-z])\s*(?:([+-])(\d{1,2}):?(\d\d)?)?", header, re.IGNORECASE
-    )
+    found = re.search(r"(?<![a-z])(?:utc|gmt)(?![a-z])\s*(?:([+-])(\d{1,2}):?(\d\d)?)?", header, re.IGNORECASE)
     return found and (int(found[1] + "1") * (int(found[2]) * 60 + int(found[3] or 0)) if found[1] else 0)

@@ -91,9 +91,7 @@ def _named(source: Source, key: str, wanted: int | str, names: list[str]) -> int
         return "".join(text.lower().split())
 
     for same in (str, plain, lambda name: plain(re.split(r"\s*[(\[（]| (?=[kM]?Wh?$)", name)[0])):
-        matches = [
-            column for column, name in enumerate(names) if same(name) in (str(wanted), plain(str(wanted)))
-        ]
+        matches = [column for column, name in enumerate(names) if same(name) in (str(wanted), plain(str(wanted)))]
         if len(matches) == 1:
             return matches[0]
         if matches:
@@ -108,9 +106,7 @@ def _named(source: Source, key: str, wanted: int | str, names: list[str]) -> int
 
 
 def _listed(names: list[str], columns: range | list[int]) -> str:
-    return ", ".join(
-        repr(names[column]) if names[column] else f"number {column + 1}" for column in columns[:20]
-    )
+    return ", ".join(repr(names[column]) if names[column] else f"number {column + 1}" for column in columns[:20])
 
 
 def _clock(
@@ -131,18 +127,14 @@ def _clock(
     ]
     times = [column for column, kind in enumerate(kinds) if kind == "time"]
     if chosen is not None and chosen not in stamps + times + numbers:
-        raise source.error(
-            f"{source.key}.time_column: {names[chosen]!r} holds {cell_at(cells, chosen)!r}, no time."
-        )
+        raise source.error(f"{source.key}.time_column: {names[chosen]!r} holds {cell_at(cells, chosen)!r}, no time.")
 
     def earliest(columns: list[int]) -> tuple[int, str | None]:
         """Of start and end columns, the start; and what its header or its partner says that it marks."""
         starts = [column for column in columns if not says(headers.END, names[column])] or columns
         column = chosen if chosen in columns else starts[0]
         ends = says(headers.END, names[column]) and not says(headers.START, names[column])
-        paired = any(says(headers.END, names[other]) for other in columns) or (
-            len(columns) == 2 and not any(names)
-        )
+        paired = any(says(headers.END, names[other]) for other in columns) or (len(columns) == 2 and not any(names))
         if ends or (paired and not any(names) and column == columns[1]):
             return column, "end"
         return column, "start" if paired or says(headers.START, names[column]) else None
@@ -155,14 +147,10 @@ def _clock(
         column, marks = earliest(times)
         return {"stamp": max([c for c in stamps if c < column] or stamps[:1]), "time": column}, marks
     if stamps:
-        return {"stamp": stamps[0]} | {
-            part: parts[part] for part in ("hour", "minute") if part in parts
-        }, None
+        return {"stamp": stamps[0]} | {part: parts[part] for part in ("hour", "minute") if part in parts}, None
     if {"month", "day", "hour"} <= parts.keys():
         return parts, None
-    serials = [
-        c for c in numbers if c == chosen or (says(headers.TIME, names[c]) and len(cell_at(cells, c)) >= 5)
-    ]
+    serials = [c for c in numbers if c == chosen or (says(headers.TIME, names[c]) and len(cell_at(cells, c)) >= 5)]
     return {"serial": serials[0]} if serials else {}, None
 
 
@@ -179,12 +167,8 @@ def _only_rises(data: list[Row], column: int) -> bool:
 def _value_column(source: Source, role: Role, numbers: list[int], names: list[str], data: list[Row]) -> int:
     """Narrow the numeric columns down to one by what their headers say, or ask."""
     if not numbers:
-        raise source.error(
-            "no column of numbers was found here. Is this the right file or sheet?", data[0][0]
-        )
-    others = [
-        words for other, words in headers.ROLE_WORDS.items() if other != role and other in ("pv", "load")
-    ]
+        raise source.error("no column of numbers was found here. Is this the right file or sheet?", data[0][0])
+    others = [words for other, words in headers.ROLE_WORDS.items() if other != role and other in ("pv", "load")]
     left = numbers
     for keep in (
         lambda c: not says(headers.READING, names[c]) and not _only_rises(data, c),
@@ -197,9 +181,7 @@ def _value_column(source: Source, role: Role, numbers: list[int], names: list[st
     ):
         left = [column for column in left if keep(column)] or left
     name = names[left[0]]
-    foreign = (
-        len(numbers) > 1 and not says(headers.ROLE_WORDS[role], name) and any(says(w, name) for w in others)
-    )
+    foreign = len(numbers) > 1 and not says(headers.ROLE_WORDS[role], name) and any(says(w, name) for w in others)
     if len(left) > 1 or foreign:
         raise source.error(
             f"it has several columns of numbers: {_listed(names, numbers if foreign else left)}. "
@@ -231,7 +213,9 @@ def find_layout(source: Source, table: Table, spec: Series, role: Role) -> Layou
     clock, marks = _clock(source, spec, kinds, names, data)
     numbers = [c for c, kind in enumerate(kinds) if kind == "number" and c not in clock.values()]
     values = _day_columns(numbers, names) if list(clock) == ["stamp"] and spec.column is None else []
-    if (not values and spec.column is not None and any(names)) or (not values and (isinstance(spec.column, int) or (spec.column and len(numbers) > 1))):
+    if (not values and spec.column is not None and any(names)) or (
+        not values and (isinstance(spec.column, int) or (spec.column and len(numbers) > 1))
+    ):
         values = [_named(source, "column", spec.column, names)]
     elif not values:
         blank = [c for c, kind in enumerate(kinds) if kind == "blank" and headers.unit_in(names[c], role)]

@@ -9,9 +9,7 @@ from ..fields import LARGEST
 from ..plant import Floats, Ints
 from .source import Source
 
-BLANKS = frozenset(
-    ("", "-", "--", "---", "–", "—", "na", "n/a", "#n/a", "#nv", "n.a.", "nan", "null", "none", "?")
-)
+BLANKS = frozenset(("", "-", "--", "---", "–", "—", "na", "n/a", "#n/a", "#nv", "n.a.", "nan", "null", "none", "?"))
 _SPACES = "' ’\u00a0\u202f\u2009"
 _NUMBER = re.compile(rf"[-+−–]?(?:\d[\d.,{_SPACES}]*|[.,]\d+)(?:[eE][-+]?\d+)?")
 _WELL_FORMED = {
@@ -58,9 +56,7 @@ def _decimal_mark(source: Source, cells: Sequence[str], lines: dict[str, int], s
     )
 
 
-def parse_numbers(
-    source: Source, cells: list[str], lines: Ints, decimal: str | None, separator: str
-) -> Floats:
+def parse_numbers(source: Source, cells: list[str], lines: Ints, decimal: str | None, separator: str) -> Floats:
     """NaN for a blank. Anything else that is no number is an error."""
     first_line = dict(zip(reversed(cells), lines[::-1].tolist(), strict=True))
     tidy = {cell: cell.strip().translate(_TIDY) for cell in dict.fromkeys(cells) if not is_blank(cell)}

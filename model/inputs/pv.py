@@ -32,7 +32,7 @@ def plane_of_array(weather: WeatherData, tilt_deg: float, azimuth_deg: float) ->
 
     times = pd.to_datetime(weather.middles, unit="m", utc=True)
     sun: Any = pvlib.solarposition.ephemeris(times, weather.latitude, weather.longitude)
-    light = {name: np.maximum(weather.columns[name], 0) for name in ("dni", "ghi", "dhi")}
+    light: dict[str, Any] = {name: np.maximum(weather.columns[name], 0) for name in ("dni", "ghi", "dhi")}
     total = pvlib.irradiance.get_total_irradiance(
         tilt_deg,
         azimuth_deg,
@@ -45,7 +45,7 @@ def plane_of_array(weather: WeatherData, tilt_deg: float, azimuth_deg: float) ->
     return np.nan_to_num(np.asarray(total["poa_global"]))
 
 
-def output_per_kw(irradiance: Floats, air_c: Floats, wind_m_s: Floats, array: Weather) -> Floats:
+def output_per_kw(irradiance: Floats, air_c: Floats, wind_m_s: Any, array: Weather) -> Floats:
     """P/P_stc = G/G_stc · (1 + α(T_cell − 25)) · (1 − losses), with Faiman's cell temperature."""
     import pvlib
 
@@ -58,9 +58,7 @@ def _from_weather(source: Source, text: str, array: Weather) -> tuple[Regular, i
     """The output in UTC, and the offset of the place's standard time where the file gives it."""
     weather = read_weather(source, text)
     columns = weather.columns
-    noon, _ = _middle_of_day(
-        weather.middles + 4 * weather.longitude, np.maximum(next(iter(columns.values())), 0)
-    )
+    noon, _ = _middle_of_day(weather.middles + 4 * weather.longitude, np.maximum(next(iter(columns.values())), 0))
     if "ghi" in columns and abs(noon - 12) > 0.9:
         raise source.error(
             f"its sunlight peaks {abs(noon - 12):.1f} hours from solar noon at its own longitude. "
@@ -71,9 +69,7 @@ def _from_weather(source: Source, text: str, array: Weather) -> tuple[Regular, i
         tilt = min(abs(weather.latitude), 35.0) if array.tilt_deg is None else array.tilt_deg
         azimuth = 180.0 * (weather.latitude >= 0) if array.azimuth_deg is None else array.azimuth_deg
         columns = columns | {"poa_global": plane_of_array(weather, tilt, azimuth)}
-        source.note(
-            "read", f"{place}; tilt {tilt:g}°, azimuth {azimuth:g}°, losses {array.loss_fraction:.0%}"
-        )
+        source.note("read", f"{place}; tilt {tilt:g}°, azimuth {azimuth:g}°, losses {array.loss_fraction:.0%}")
     else:
         source.note("read", f"{place}, for the file's own array")
         _warn_unused(source, array, {"tilt_deg", "azimuth_deg"} if "poa_global" in columns else None)
@@ -87,9 +83,7 @@ def _from_weather(source: Source, text: str, array: Weather) -> tuple[Regular, i
 def _warn_unused(source: Source, array: Weather, keys: set[str] | None = None) -> None:
     unused = sorted(array.model_fields_set & (keys or Weather.model_fields.keys() - {"file"}))
     if unused:
-        source.note(
-            "warning", f"it is simulated for an array of its own, so {', '.join(unused)} had no effect."
-        )
+        source.note("warning", f"it is simulated for an array of its own, so {', '.join(unused)} had no effect.")
 
 
 def pv_from_weather(source: Source, array: Weather, calendar: Calendar) -> Floats:
@@ -125,17 +119,13 @@ def pv_from_profile(source: Source, spec: PvProfile, role: Role, calendar: Calen
     if per_kw.min() < 0:
         source.note("repair", f"{(per_kw < 0).sum():,} small negative values set to zero.")
     if per_kw.max() < 0.2:
-        source.note(
-            "warning", f"its output never passes {per_kw.max():.2%} of the rating. Check unit and rated_kw."
-        )
+        source.note("warning", f"its output never passes {per_kw.max():.2%} of the rating. Check unit and rated_kw.")
     laid = lay_on(source, series._replace(values=np.maximum(per_kw, 0)), calendar)
     return _checked(source, laid, calendar, f"{source.key}.timezone and site.timezone")
 
 
 def _checked(source: Source, per_kw: Floats, calendar: Calendar, keys: str) -> Floats:
-    hour, bunching = _middle_of_day(
-        (np.arange(calendar.steps) + 0.5) * calendar.step_minutes, per_kw.sum(axis=0)
-    )
+    hour, bunching = _middle_of_day((np.arange(calendar.steps) + 0.5) * calendar.step_minutes, per_kw.sum(axis=0))
     found = f"its output peaks at {int(hour):02}:{int(hour % 1 * 60):02} of the site's standard time"
     if bunching > 0.3 and not 8.5 <= hour <= 15.75:
         raise source.error(f"{found}, so it is on another clock. Check {keys}.")

@@ -100,20 +100,14 @@ def _from_serials(source: Source, serials: Floats, line: int) -> Stamps:
     if size > 20_000 and serials.max() < 80_000:
         return Stamps(np.rint((serials + _EXCEL_EPOCH) * DAY).astype(np.int64), unknown)
     if size > 1e8 and serials.max() < 5e12:
-        return Stamps(
-            np.rint(serials / (60 if size < 1e10 else 60_000)).astype(np.int64), np.zeros(len(serials))
-        )
+        return Stamps(np.rint(serials / (60 if size < 1e10 else 60_000)).astype(np.int64), np.zeros(len(serials)))
     raise source.error(f"{serials[0]:g} is no date. Check {source.key}.time_column.", line)
 
 
-def _from_parts(
-    source: Source, spec: Series, parts: dict[str, Floats], lines: Ints, sets_calendar: bool
-) -> Ints:
+def _from_parts(source: Source, spec: Series, parts: dict[str, Floats], lines: Ints, sets_calendar: bool) -> Ints:
     """Midnights from columns of month, day and perhaps year."""
     leap = bool(((parts["month"] == 2) & (parts["day"] == 29)).any())
-    years = (
-        parts["year"] if "year" in parts else np.full(len(lines), _year(source, spec, leap, sets_calendar))
-    )
+    years = parts["year"] if "year" in parts else np.full(len(lines), _year(source, spec, leap, sets_calendar))
     dates = [f"{y:.0f}-{m:.0f}-{d:.0f}" for y, m, d in zip(years, parts["month"], parts["day"], strict=True)]
     for date, line in zip(dates, lines.tolist(), strict=True):
         if not split_stamp(date):
@@ -152,12 +146,8 @@ def read_records(source: Source, table: Table, layout: Layout, spec: Series, set
         minutes = np.rint(numeric["hour"] * 60 + numeric.get("minute", 0)).astype(np.int64)
         if minutes.max() > DAY or minutes.min() < 0:
             at = int(((minutes > DAY) | (minutes < 0)).argmax())
-            raise source.error(
-                f"hour {numeric['hour'][at]:g} is not of a day. Export stamps instead.", int(lines[at])
-            )
-        stamps = Stamps(
-            midnights + minutes, unknown, "end" if minutes.min() > 0 and minutes.max() == DAY else None
-        )
+            raise source.error(f"hour {numeric['hour'][at]:g} is not of a day. Export stamps instead.", int(lines[at]))
+        stamps = Stamps(midnights + minutes, unknown, "end" if minutes.min() > 0 and minutes.max() == DAY else None)
     elif per_row > 1:
         dates, labels = np.repeat(texts["stamp"], per_row).tolist(), [layout.names[c] for c in layout.values]
         labelled = all(map(is_time, labels))

@@ -38,9 +38,7 @@ def _without_duplicates(source: Source, data: Intervals, rule: str | None) -> tu
     kept = {"last": values[first + counts - 1], "mean": np.add.reduceat(values, first) / counts}
     how = f"keeping the {rule} value" if len(differs) else "all equal to the row kept"
     at = first[counts.argmax()]
-    source.note(
-        "repair", f"{len(starts) - len(times):,} repeated rows dropped, {how} (as at {show(starts[at])})."
-    )
+    source.note("repair", f"{len(starts) - len(times):,} repeated rows dropped, {how} (as at {show(starts[at])}).")
     return times, kept.get(rule or "", values[first]), lines[first]
 
 

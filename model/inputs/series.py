@@ -34,23 +34,15 @@ def _factor(source: Source, spec: Series, role: Role, layout: Layout, data: Inte
     if spec.unit is not None and spec.unit not in units:
         raise source.error(f"{source.key}.unit must be one of {', '.join(u for u in units if ' ' not in u)}.")
     stated = headers.unit_in(name, role)
-    around = [
-        line for line in layout.title.splitlines() if headers.says("unit|einheit|单位| in |[(\\[（]", line)
-    ]
+    around = [line for line in layout.title.splitlines() if headers.says("unit|einheit|单位| in |[(\\[（]", line)]
     around += layout.names if len(layout.values) > 1 else []
-    nearby = {
-        unit
-        for text in around
-        if not headers.says("size|power", text) and (unit := headers.unit_in(text, role))
-    }
+    nearby = {unit for text in around if not headers.says("size|power", text) and (unit := headers.unit_in(text, role))}
     if stated is None and len(nearby) == 1:
         stated = nearby.pop()
     if stated is None and name == "P" and "PVGIS" in layout.title:
         stated = "W"
     if spec.unit and stated and spec.unit != stated:
-        source.note(
-            "warning", f"its header says {stated}, but {source.key}.unit says {spec.unit}, which is used."
-        )
+        source.note("warning", f"its header says {stated}, but {source.key}.unit says {spec.unit}, which is used.")
 
     unit = spec.unit or stated
     if unit is None and is_price:
@@ -69,17 +61,11 @@ def _factor(source: Source, spec: Series, role: Role, layout: Layout, data: Inte
             f"no unit is stated, so {unit} is assumed. Set {source.key}.unit to confirm or change it.",
         )
     if role == "load" and re.search(r"W\s*/\s*[kM]Wh", name) and spec.scale == 1:
-        source.note(
-            "warning", f"{name!r} is per unit of yearly use. Set {source.key}.scale to the site's own."
-        )
+        source.note("warning", f"{name!r} is per unit of yearly use. Set {source.key}.scale to the site's own.")
     where = (
-        f"{len(layout.values)} columns a day"
-        if len(layout.values) > 1
-        else f"column {name or layout.values[0] + 1!r}"
+        f"{len(layout.values)} columns a day" if len(layout.values) > 1 else f"column {name or layout.values[0] + 1!r}"
     )
-    source.note(
-        "read", f"{where}, in {unit.replace('per_', 'money per ')}" + f" × {spec.scale:g}" * (spec.scale != 1)
-    )
+    source.note("read", f"{where}, in {unit.replace('per_', 'money per ')}" + f" × {spec.scale:g}" * (spec.scale != 1))
     return units[unit] * (60 / data.step if unit in headers.ENERGY else 1) * spec.scale
 
 

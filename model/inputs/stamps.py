@@ -11,13 +11,27 @@ from ..plant import Floats, Ints
 from .source import Source
 
 _EPOCH = dt.date(1970, 1, 1).toordinal()
-_MONTH_NAMES = ["jan jän", "feb", "mar mär mrz", "apr", "may mai", "jun", "jul", "aug", "sep", "oct okt", "nov", "dec dez"]
+_MONTH_NAMES = [
+    "jan jän",
+    "feb",
+    "mar mär mrz",
+    "apr",
+    "may mai",
+    "jun",
+    "jul",
+    "aug",
+    "sep",
+    "oct okt",
+    "nov",
+    "dec dez",
+]
 _MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[a-zä]*\.?"
 _ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "BST": 60, "CET": 60, "MEZ": 60, "CEST": 120, "MESZ": 120}
 
 _DATE = (
-    r"\d{4}\s?[-/.年]\s?\d{1,2}\s?[-/.月]\s?\d{1,2}日?|\d{1,2}(?:[-/]\d{1,2}[-/]|\. ?\d{1,2}\. ?)(?:\d{4}|\d{2})(?![\d,.])"
+    r"\d{4}\s?[-/.年]\s?\d{1,2}\s?[-/.月]\s?\d{1,2}日?"
+    r"|\d{1,2}(?:[-/]\d{1,2}[-/]|\. ?\d{1,2}\. ?)(?:\d{4}|\d{2})(?![\d,.])"
     rf"|\d{{1,2}}\.\d{{1,2}}\.\d{{4}}|\d{{1,2}}[-. /]*{_MONTH}[-, /]*(?:\d{{4}}|\d{{2}})|{_MONTH} \d{{1,2}},? \d{{4}}"
     r"|(?:19|20)\d\d[01]\d[0-3]\d"
 )
@@ -38,7 +52,7 @@ class Stamps(NamedTuple):
     marks: str | None = None  # "start" or "end", where the stamps themselves show which
 
 
-def show(minutes: int | np.integer) -> str:
+def show(minutes: int | np.integer | Ints) -> str:
     return str(np.datetime64(int(minutes), "m")).replace("T", " ")
 
 
@@ -58,9 +72,7 @@ def is_stamp(cell: str) -> bool:
 
 
 def is_time(cell: str) -> bool:
-    return (
-        re.search("[:时点]|[ap]m", cell, re.IGNORECASE) is not None and time_of_day(cell.strip()) is not None
-    )
+    return re.search("[:时点]|[ap]m", cell, re.IGNORECASE) is not None and time_of_day(cell.strip()) is not None
 
 
 def time_of_day(text: str) -> tuple[int, float, bool] | None:
@@ -97,10 +109,7 @@ def _day_in_order(text: str, order: str) -> int | None:
         order = "dmy" if words[0].isdecimal() else "mdy"
     elif order == "ymd" and len(words[2]) == 4:
         return None
-    part = {
-        name: int(word) if word.isdecimal() else _MONTHS[word[:3]]
-        for name, word in zip(order, words, strict=True)
-    }
+    part = {name: int(word) if word.isdecimal() else _MONTHS[word[:3]] for name, word in zip(order, words, strict=True)}
     year = part["y"] + (0 if part["y"] > 99 else 2000 if part["y"] < 70 else 1900)
     try:
         return day_number(year, part["m"], part["d"]) if 1900 <= year <= 2200 else None
@@ -141,9 +150,7 @@ def _factorise(texts: list[str], lines: Ints) -> tuple[dict[str, int], Ints]:
     return dict(zip(places, lines[np.unique(codes, return_index=True)[1]].tolist(), strict=True)), codes
 
 
-def parse_stamps(
-    source: Source, dates: list[str], times: list[str], lines: Ints, day_first: bool | None
-) -> Stamps:
+def parse_stamps(source: Source, dates: list[str], times: list[str], lines: Ints, day_first: bool | None) -> Stamps:
     distinct_dates, date_codes = _factorise(dates, lines)
     distinct_times, time_codes = _factorise(times, lines)
     parsed = []

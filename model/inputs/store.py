@@ -30,12 +30,10 @@ class InputStore:
         self._peaks: dict[Site, tuple[float, float]] = {}
         self.hashes: dict[str, str] = {}  # SHA-256 by file, as the study spells it
         self.array = lru_cache(ARRAYS_KEPT)(lambda name: np.ascontiguousarray(self._recipes[name]()))
-        self._load = cache(self._read_load)
-        self._series = cache(self._read_series)
+        self._load: Callable[[Site], tuple[Calendar, str]] = cache(self._read_load)
+        self._series: Callable[[str, Role, FileSection, Calendar], str] = cache(self._read_series)
         self._tariff = cache(self._read_periods)
-        self._quarters = lru_cache(8)(
-            lambda periods, calendar: period_of_each_quarter(periods, calendar, study.label)
-        )
+        self._quarters = lru_cache(8)(lambda periods, calendar: period_of_each_quarter(periods, calendar, study.label))
 
     @property
     def notes(self) -> list[Note]:
@@ -50,9 +48,7 @@ class InputStore:
             predicted = predicted.model_copy(update={"rated_kw": pv.profile.rated_kw})
         names, faults = [], []
         for key, role, spec in (
-            ("pv.profile", "pv", pv.profile)
-            if pv and pv.profile
-            else ("pv.weather", "pv", pv and pv.weather),
+            ("pv.profile", "pv", pv.profile) if pv and pv.profile else ("pv.weather", "pv", pv and pv.weather),
             ("tariff.prices", "price", tariff.periods or tariff.prices),
             ("tariff.feed_in", "feed_in", tariff.feed_in),
             ("forecast.profile", "forecast", predicted),
@@ -61,9 +57,7 @@ class InputStore:
                 if isinstance(spec, tuple):
                     names.append(self._tariff(spec, calendar))
                 else:
-                    names.append(
-                        self._series(key, role, spec, calendar) if isinstance(spec, FileSection) else ""
-                    )
+                    names.append(self._series(key, role, spec, calendar) if isinstance(spec, FileSection) else "")
             except InputError as error:
                 faults.append(str(error))
         if faults:
@@ -90,16 +84,12 @@ class InputStore:
 
     def _read_load(self, site: Site) -> tuple[Calendar, str]:
         source = self._source("site.load", site.load)
-        calendar, load, peak = calendar_of(
-            source, read_series(source, site.load, "load", site.timezone), site
-        )
+        calendar, load, peak = calendar_of(source, read_series(source, site.load, "load", site.timezone), site)
         if not load.any():
             raise source.error("the load is zero throughout. Check site.load.column.")
         if peak > 20 * np.quantile(load[load > 0], 0.99):
             date = calendar.dates[load.max(axis=1).argmax()]
-            source.note(
-                "warning", f"its peak of {peak:,.0f} kW on {date} is far above the rest. Is it a meter fault?"
-            )
+            source.note("warning", f"its peak of {peak:,.0f} kW on {date} is far above the rest. Is it a meter fault?")
         self._peaks[site] = peak, float(load.max())
         self._notes.update(dict.fromkeys(source.notes))
         return calendar, self._keep(lambda: load, site.model_dump_json(), self.hashes[site.load.file])
@@ -125,13 +115,9 @@ class InputStore:
     def _read_periods(self, periods: tuple[Period, ...], calendar: Calendar) -> str:
         def make() -> Floats:
             quarters = self.period_quarters(periods, calendar)
-            prices = np.array([period.price for period in periods])[quarters].reshape(
-                calendar.days, calendar.steps, -1
-            )
+            prices = np.array([period.price for period in periods])[quarters].reshape(calendar.days, calendar.steps, -1)
             for index in np.flatnonzero(np.bincount(quarters.ravel(), minlength=len(periods)) == 0):
-                self._warn(
-                    f"tariff.periods: {periods[index].name!r} never applies, or later periods cover all of it."
-                )
+                self._warn(f"tariff.periods: {periods[index].name!r} never applies, or later periods cover all of it.")
             if np.ptp(prices, axis=2).any():
                 self._warn(
                     f"tariff.periods: prices change within {calendar.step_minutes}-minute steps, which are given "

@@ -8,7 +8,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator
-from itertools import islice
+from itertools import islice, pairwise
 from typing import Any, NamedTuple
 
 from ..errors import InputError
@@ -53,16 +53,12 @@ def _too_long(source: Source) -> InputError:
 def decode(source: Source, data: bytes, encoding: str | None = None) -> str:
     """The file's text, with \\n ending its lines."""
     if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise source.error(
-            "this is an old or password-protected Excel file. Save it as plain .xlsx or as CSV."
-        )
+        raise source.error("this is an old or password-protected Excel file. Save it as plain .xlsx or as CSV.")
     encoding = encoding or _encoding(data)
     try:
         text = data.decode(encoding).lstrip("\ufeff").rstrip("\x00\x1a")
     except LookupError:
-        raise source.error(
-            f"{source.key}.encoding: {encoding!r} is not a text encoding. Try cp1252."
-        ) from None
+        raise source.error(f"{source.key}.encoding: {encoding!r} is not a text encoding. Try cp1252.") from None
     except UnicodeError:
         raise source.error(
             f"it is not valid {encoding} text. Set {source.key}.encoding, or save it as UTF-8."
@@ -103,7 +99,7 @@ def _separator(lines: list[str]) -> str:
         # One column with decimal commas, unless a header or a counter shows that there are two.
         counted = [line.partition(",")[0] for line in data]
         counts = all(c.isdecimal() for c in counted) and len(data) > 2
-        counts = counts and all(int(b) - int(a) == 1 for a, b in zip(counted, counted[1:], strict=False))
+        counts = counts and all(int(b) - int(a) == 1 for a, b in pairwise(counted))
         if not counts and not any(re.search(r"[^\d\s],|,[^\d\s]", line) for line in lines[:1]):
             return ";"
     if sum("," in line for line in data) * 2 > len(data):
@@ -118,9 +114,7 @@ def _text_rows(source: Source, text: str, separator: str) -> Iterator[Row]:
             if any(cells):
                 yield reader.line_num, cells
     except csv.Error:
-        raise source.error(
-            "a quotation mark before here is never closed. Remove it.", reader.line_num
-        ) from None
+        raise source.error("a quotation mark before here is never closed. Remove it.", reader.line_num) from None
 
 
 def _cell_text(value: Any) -> str:
@@ -152,9 +146,7 @@ def _sheet_rows(source: Source, data: bytes, wanted: int | str | None) -> list[R
     except InputError:
         raise
     except Exception as error:  # a damaged workbook fails in zipfile, the XML parser or openpyxl
-        raise source.error(
-            f"it can't be read as an xlsx workbook ({error}). Save it again, or as CSV."
-        ) from None
+        raise source.error(f"it can't be read as an xlsx workbook ({error}). Save it again, or as CSV.") from None
 
 
 def _cells(source: Source, sheet: Any) -> Iterator[Row]:
@@ -176,9 +168,7 @@ def _sheet(source: Source, sheets: list[Any], wanted: int | str | None) -> Any:
             sheet = (long or sheets)[0]
             source.note("read", f"sheet {sheet.title!r}")
             return sheet
-        raise source.error(
-            f"it has the sheets {', '.join(map(repr, names))}. Choose one with {source.key}.sheet."
-        )
+        raise source.error(f"it has the sheets {', '.join(map(repr, names))}. Choose one with {source.key}.sheet.")
     if str(wanted) in names:
         return sheets[names.index(str(wanted))]
     if isinstance(wanted, int) and 1 <= wanted <= len(sheets):

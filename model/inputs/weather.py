@@ -3,7 +3,7 @@
 import io
 import json
 import re
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,7 @@ _PLAUSIBLE = {
     "ghi": (-50, 2000), "dni": (-50, 2000), "dhi": (-50, 2000), "poa_global": (-50, 2000),
     "temp_air": (-90, 70), "wind_speed": (0, 100), "per_kw": (-0.1, 2),
 }  # fmt: skip
+_Read = tuple[pd.DataFrame, dict[str, Any]]  # what pvlib's readers give
 
 
 class WeatherData(NamedTuple):
@@ -50,14 +51,12 @@ def _naive(frame: pd.DataFrame) -> pd.DatetimeIndex:
 def _epw(text: str) -> _Raw:
     from pvlib.iotools import read_epw
 
-    frame, meta = read_epw(io.StringIO(text))
+    frame, meta = cast(_Read, read_epw(io.StringIO(text)))
     offset = round(meta["TZ"] * 60)
     if (meta["data_type"], meta["city"]) == ("ECMWF/ERA", "unknown"):
         # PVGIS names the local zone, but writes its UTC samples, each near the start of its hour.
         stated = re.search(r"Irradiance Time Offset \(h\):\s*(-?[\d.]+)", text[:4000])
-        return _Raw(
-            "PVGIS EPW", frame, _naive(frame), 60 + 60 * float(stated[1]) if stated else 10, meta, offset
-        )
+        return _Raw("PVGIS EPW", frame, _naive(frame), 60 + 60 * float(stated[1]) if stated else 10, meta, offset)
     per_hour = round(len(frame) / frame.index.nunique())
     within = pd.to_timedelta(np.arange(len(frame)) % per_hour * 60 // per_hour, "min")
     return _Raw("EPW", frame, _naive(frame) + within, 30 / per_hour - offset, meta, offset)
@@ -74,7 +73,7 @@ def _tmy3(text: str) -> _Raw:
 def _nsrdb(text: str) -> _Raw:
     from pvlib.iotools import read_nsrdb_psm4
 
-    frame, meta = read_nsrdb_psm4(io.StringIO(text))
+    frame, meta = cast(_Read, read_nsrdb_psm4(io.StringIO(text)))
     return _Raw("NSRDB", frame, _naive(frame), -60 * meta["Time Zone"], meta, 60 * meta["Local Time Zone"])
 
 
@@ -84,16 +83,14 @@ def _pvgis(text: str) -> _Raw:
     form = "json" if text.lstrip().startswith("{") else "csv"
     typical = "tmy_hourly" in json.loads(text)["outputs"] if form == "json" else "time(UTC)" in text[:4000]
     if typical:
-        frame, meta = read_pvgis_tmy(io.BytesIO(text.encode()), form)
+        frame, meta = cast(_Read, read_pvgis_tmy(io.BytesIO(text.encode()), form))
     else:
-        frame, meta = read_pvgis_hourly(io.StringIO(text), form)
+        frame, meta = cast(_Read, read_pvgis_hourly(io.StringIO(text), form))
     inputs = meta["inputs"]
     place = inputs.get("location", inputs)
     if "P" in frame:
         stated = [value for name, value in inputs.items() if name.startswith("Nominal power")]
-        frame["per_kw"] = (
-            frame["P"] / 1000 / float(stated[0] if stated else inputs["pv_module"]["peak_power"])
-        )
+        frame["per_kw"] = frame["P"] / 1000 / float(stated[0] if stated else inputs["pv_module"]["peak_power"])
     elif "poa_direct" in frame:
         frame["poa_global"] = frame["poa_direct"] + frame["poa_sky_diffuse"] + frame["poa_ground_diffuse"]
     lag = place.get("irradiance time offset", place.get("irradiance_time_offset", 0))
@@ -133,10 +130,7 @@ def _even_minutes(source: Source, stamps: pd.DatetimeIndex) -> tuple[np.ndarray,
     if len(set(np.diff(minutes))) > 1:
         fields = stamps.to_frame().iloc[:, 0].dt
         rows = np.flatnonzero((fields.month != 2) | (fields.day != 29))
-        days = [
-            day_number(2001, *date)
-            for date in zip(fields.month.iloc[rows], fields.day.iloc[rows], strict=True)
-        ]
+        days = [day_number(2001, *date) for date in zip(fields.month.iloc[rows], fields.day.iloc[rows], strict=True)]
         minutes = np.array(days) * DAY + minutes[rows] % DAY
     gaps = np.diff(minutes)
     step = int(np.median(gaps)) if len(gaps) else 0
@@ -172,12 +166,8 @@ def read_weather(source: Source, text: str) -> WeatherData:
     if missing := [name for name in wanted if name not in raw.frame]:
         raise source.error(f"it has no column for {', '.join(missing)}. Download it again with those.")
     columns = {
-        name: _column(
-            source, name, np.asarray(pd.to_numeric(raw.frame[name], errors="coerce"), float)[rows], raw, step
-        )
+        name: _column(source, name, np.asarray(pd.to_numeric(raw.frame[name], errors="coerce"), float)[rows], raw, step)
         for name in wanted
     }
     latitude, longitude = raw.place["latitude"], raw.place["longitude"]
-    return WeatherData(
-        raw.kind, minutes + raw.to_middle, step, columns, latitude, longitude, raw.local_offset
-    )
+    return WeatherData(raw.kind, minutes + raw.to_middle, step, columns, latitude, longitude, raw.local_offset)

@@ -88,4 +88,4 @@ def cost_of_change(work: Workspace, column: int, t: int) -> float:
     for i in range(curve + PAIRS, end_of(memory, curve), 2):
         cost += memory[i] * min(max(ahead, 0.0), memory[i + 1])
         ahead -= memory[i + 1]
-    return cost
+    return float(cost)

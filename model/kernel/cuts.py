@@ -13,7 +13,7 @@ of a box bound it inside. A convex pass over the matching relaxation supplies go
 of them could only weaken the bound.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,6 +26,7 @@ from .workspace import CHEAPEST, DEAREST, RELAXED, Workspace
 # Columns of a cut: the bound at the plant itself and at the box's corners (low and high PV with low P,
 # then with high P), all at the plant's E and the given cap; then its slopes in E and in the cap.
 AT_PLANT, CORNERS, PER_KWH, PER_CAP_KW, CUT_COLUMNS = 0, 1, 5, 6, 7
+_RELAXED: Any = np.int64(RELAXED)  # a plain constant would have numba compile the callee again
 
 
 class Relaxation(NamedTuple):
@@ -47,8 +48,9 @@ class _Limits(NamedTuple):
 
 
 @inlined
-def _relaxed_step(days: Days, day: int, t: int, plant: Plant, cap_kw: float,
-                  box: Relaxation) -> tuple[Offer, float, _Limits]:  # fmt: skip
+def _relaxed_step(
+    days: Days, day: int, t: int, plant: Plant, cap_kw: float, box: Relaxation
+) -> tuple[Offer, float, _Limits]:
     """The offer and discharge limit, with the PV surplus taken from its chord across the box."""
     load, unit, price = days.load_kw[day, t], days.pv_per_kw[day, t], days.import_price[day, t]
     feed_in, pv, power = days.feed_in[day, t], unit * plant.pv_kw, plant.battery_kw
@@ -57,19 +59,16 @@ def _relaxed_step(days: Days, day: int, t: int, plant: Plant, cap_kw: float,
     deficit = max(surplus + load - pv, 0.0)
     sold = max(pv - load + power, 0.0) if plant.battery_export else surplus
     bought = useful_import(load, pv, price, power)
-    limits = _Limits(
-        cap_kw < bought, plant.export_limit_kw < sold, plant.battery_export > 0 or power < deficit
-    )
+    limits = _Limits(cap_kw < bought, plant.export_limit_kw < sold, plant.battery_export > 0 or power < deficit)
     excess_price = max(price, feed_in, 0.0) + box.penalty
-    offer = Offer(
-        load, pv, price, feed_in, min(bought, cap_kw), min(sold, plant.export_limit_kw), excess_price
-    )
+    offer = Offer(load, pv, price, feed_in, min(bought, cap_kw), min(sold, plant.export_limit_kw), excess_price, np.inf)
     return offer, power if limits.discharge_by_power else deficit, limits
 
 
 @inlined
-def _step_bound(offer: Offer, power_kw: float, discharge_kw: float, capped: bool, mu: float, buys_at: float,
-                sells_at: float) -> float:  # fmt: skip
+def _step_bound(
+    offer: Offer, power_kw: float, discharge_kw: float, capped: bool, mu: float, buys_at: float, sells_at: float
+) -> float:
     """The bracket of the module's formula. The battery buys below `buys_at`, and sells above `sells_at`."""
     buy, sell = (
         min(offer.import_price - mu, 0.0) * offer.import_kw,
@@ -81,8 +80,7 @@ def _step_bound(offer: Offer, power_kw: float, discharge_kw: float, capped: bool
 
 
 @inner
-def _day_cut(work: Workspace, days: Days, day: int, plant: Plant, cap_kw: float, box: Relaxation,
-             cut: Floats) -> None:  # fmt: skip
+def _day_cut(work: Workspace, days: Days, day: int, plant: Plant, cap_kw: float, box: Relaxation, cut: Floats) -> None:
     count, power, free, lowest = days.load_kw.shape[1], plant.battery_kw, 0, np.inf
     for t in range(count):
         offer, discharge, limits = _relaxed_step(days, day, t, plant, cap_kw, box)
@@ -91,7 +89,7 @@ def _day_cut(work: Workspace, days: Days, day: int, plant: Plant, cap_kw: float,
             work.memory, free, offer, plant, -discharge, power, 0.0, box.wear, not limits.import_by_cap
         )
         lowest = min(lowest, offer.import_price)
-    sweep_forward(work, np.int64(RELAXED), count, plant, box.open_end)
+    sweep_forward(work, _RELAXED, count, plant, box.open_end)
 
     is_point = box.pv_low_kw == box.pv_high_kw and box.battery_low_kw == box.battery_high_kw
     for column in range(CUT_COLUMNS):
@@ -106,14 +104,21 @@ def _day_cut(work: Workspace, days: Days, day: int, plant: Plant, cap_kw: float,
         later = value
 
         offer, discharge, limits = _relaxed_step(days, day, t, plant, cap_kw, box)
-        load, _, price, feed_in, bought, sold, ceiling = offer
+        load, _, price, feed_in, bought, sold, ceiling, _ = offer
         capped = limits.import_by_cap
         buys_at, sells_at = value * plant.charge_efficiency, value / plant.discharge_efficiency + box.wear
         # The bracket is concave in μ, so its maximum is at one of its kinks. The first of equals is
         # the one that stays nearest to linear across the box.
-        mu, best = price, _step_bound(offer, power, discharge, capped, price, buys_at, sells_at)
-        only_imports = load - offer.pv_kw > discharge and price >= 0 and (price >= feed_in or sold == 0)
-        if capped or not only_imports:
+        net = load - offer.pv_kw
+        is_plain = (net > discharge or (is_point and net == discharge > 0)) and price >= 0 and value >= 0
+        is_plain = is_plain and (price >= feed_in or sold == 0)
+        mu = price
+        if is_plain and capped:  # the site can only import, and the price rises until that fits the cap
+            mu = min(
+                max(price, buys_at if net <= cap_kw else sells_at if net - discharge <= cap_kw else ceiling), ceiling
+            )
+        best = _step_bound(offer, power, discharge, capped, mu, buys_at, sells_at)
+        if not is_plain:
             chord = (feed_in * sold + price * bought) / max(sold + bought, 1e-300)
             even = (buys_at * power + sells_at * discharge) / max(power + discharge, 1e-300)
             for kink in (feed_in, 0.0, buys_at, sells_at, chord, even, ceiling if capped else price):
@@ -131,21 +136,20 @@ def _day_cut(work: Workspace, days: Days, day: int, plant: Plant, cap_kw: float,
             if not limits.export_by_limit:
                 sold = max(pv - load + size * plant.battery_export, 0.0)
             discharge = size if limits.discharge_by_power else max(load - pv, 0.0)
-            there = Offer(load, pv, price, feed_in, bought, sold, ceiling)
+            there = Offer(load, pv, price, feed_in, bought, sold, ceiling, np.inf)
             cut[CORNERS + corner] += _step_bound(there, size, discharge, capped, mu, buys_at, sells_at)
 
     per_kwh += (lowest - later) * plant.soc_start
     cut[AT_PLANT] = total * plant.step_hours + per_kwh * plant.battery_kwh
     for corner in range(CORNERS, CORNERS + 4):
-        cut[corner] = (
-            cut[AT_PLANT] if is_point else cut[corner] * plant.step_hours + per_kwh * plant.battery_kwh
-        )
+        cut[corner] = cut[AT_PLANT] if is_point else cut[corner] * plant.step_hours + per_kwh * plant.battery_kwh
     cut[PER_KWH], cut[PER_CAP_KW] = per_kwh, per_cap * plant.step_hours
 
 
 @entry
-def cut_days(work: Workspace, days: Days, chosen: Ints, plant: Plant, cap_kw: Floats, box: Relaxation,
-             cuts: Floats) -> None:  # fmt: skip
+def cut_days(
+    work: Workspace, days: Days, chosen: Ints, plant: Plant, cap_kw: Floats, box: Relaxation, cuts: Floats
+) -> None:
     """Write a cut for each of the `chosen` days, under its import cap."""
     for row in range(len(chosen)):
         _day_cut(work, days, chosen[row], plant, min(cap_kw[row], plant.import_limit_kw), box, cuts[row])

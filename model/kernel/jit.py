@@ -1,6 +1,7 @@
 """How kernel functions are compiled, and where the machine code is kept."""
 
 import hashlib
+import importlib
 import os
 import tempfile
 from collections.abc import Callable
@@ -38,9 +39,8 @@ def cache_folder() -> Path | None:
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    import numba
-
-    config: Any = numba.config
+    numba: Any = importlib.import_module("numba")  # only now: the controller wants `cache_root` without it
+    config = numba.config
     folder, before = cache_folder(), config.CACHE_DIR
     config.CACHE_DIR = str(folder or "")
     try:

@@ -104,7 +104,7 @@ def best_options(work: Workspace, free: int, count: int, plant: Plant, max_runs:
         if made + 4 > len(labels) or free + 8 * (PAIRS + count * MAX_PAIRS) > len(memory):
             return UNSETTLED
         t += 1
-        to_go = steps[t, TO_GO]
+        to_go = int(steps[t, TO_GO])
         for slot in range(4):
             option = steps[t, OPTIONS + slot]
             new_side = slot >> 1 if max_runs else -1

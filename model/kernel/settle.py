@@ -7,8 +7,9 @@ from .step import best_grid_kw, discharge_limit
 
 
 @entry
-def settle_days(days: Days, chosen: Ints, plant: Plant, cap_kw: Floats, plan_kw: Floats, totals: Floats,
-                flows: Floats) -> None:  # fmt: skip
+def settle_days(
+    days: Days, chosen: Ints, plant: Plant, cap_kw: Floats, plan_kw: Floats, totals: Floats, flows: Floats
+) -> None:
     """Follow `plan_kw` as far as the battery's limits and the grid rules allow; the grid takes the rest.
 
     To keep to the import limit the battery charges less or discharges more; a PEAK still above the limit

@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from ..plant import Floats, Plant
 from .curves import PAIRS, close
 from .jit import inlined
@@ -21,7 +19,8 @@ class Offer(NamedTuple):
     feed_in: float
     import_kw: float
     export_kw: float
-    excess_price: float  # of import past `import_kw`; inf forbids it
+    excess_price: float  # of import past `import_kw`; no other price may be above it
+    excess_kw: float
 
 
 @inlined
@@ -36,8 +35,9 @@ def useful_import(load_kw: float, pv_kw: float, price: float, battery_kw: float)
 
 
 @inlined
-def best_grid_kw(need_kw: float, pv_kw: float, price: float, feed_in: float, cap_kw: float,
-                 export_limit_kw: float) -> float:  # fmt: skip
+def best_grid_kw(
+    need_kw: float, pv_kw: float, price: float, feed_in: float, cap_kw: float, export_limit_kw: float
+) -> float:
     """The cheapest net import when load and battery need `need_kw`. Of equals, it curtails least."""
     least = max(need_kw - pv_kw, -export_limit_kw)
     if price >= 0 and feed_in >= 0:
@@ -65,8 +65,17 @@ def _append(memory: Floats, first: int, k: int, slope: float, length: float) -> 
 
 
 @inlined
-def step_curve(memory: Floats, out: int, offer: Offer, plant: Plant, low_kw: float, high_kw: float,
-               holding: float, wear: float, chord: bool) -> tuple[int, bool]:  # fmt: skip
+def step_curve(
+    memory: Floats,
+    out: int,
+    offer: Offer,
+    plant: Plant,
+    low_kw: float,
+    high_kw: float,
+    holding: float,
+    wear: float,
+    chord: bool,
+) -> tuple[int, bool]:
     """Write the step's least cost by change in stored kWh, for a battery power in [low_kw, high_kw].
 
     From full export and full curtailment, more power for the battery comes in merit order: less export,
@@ -91,7 +100,7 @@ def step_curve(memory: Floats, out: int, offer: Offer, plant: Plant, low_kw: flo
             price_a, size_a, price_b, size_b = price_b, size_b, price_a, size_a
 
     start = -offer.export_kw - offer.load_kw
-    top = offer.pv_kw - offer.load_kw + offer.import_kw if offer.excess_price == np.inf else np.inf
+    top = offer.pv_kw - offer.load_kw + offer.import_kw + offer.excess_kw
     left, right = max(low_kw, start), min(high_kw, top)
     if left > right + ROUNDING * (offer.load_kw + plant.battery_kw):
         return -1, False
@@ -104,9 +113,9 @@ def step_curve(memory: Floats, out: int, offer: Offer, plant: Plant, low_kw: flo
         (price_a, size_a),
         (price_b, size_b),
         (price_c, size_c),
-        (offer.excess_price, np.inf),
+        (offer.excess_price, offer.excess_kw),
     ):
-        if price == np.inf or start >= right:
+        if start >= right:
             break
         stop = start + size
         if start < left:

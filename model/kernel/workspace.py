@@ -14,7 +14,7 @@ NUMBERS_PER_LABEL = 40
 # Columns of `Workspace.steps`: offsets of each step's curves, and its last expanded label.
 RELAXED, CHOSEN, LOOSE, TO_GO, NEWEST, OPTIONS = 0, 1, 2, 3, 4, 5
 # Columns of `Workspace.marks`.
-CHANGE, CHEAPEST, DEAREST, HOLDING, PLACES = 0, 1, 2, 3, 4
+CHANGE, CHEAPEST, DEAREST, HOLDING, SURCHARGE, PLACES = 0, 1, 2, 3, 4, 5
 
 
 class Workspace(NamedTuple):

@@ -36,6 +36,4 @@ class Search:
         except StopIteration:
             self.done = True
         if self._tolerance and len(self.history) > PATIENCE:
-            self.done |= self.best_value - self.history[-1 - PATIENCE] <= self._tolerance * abs(
-                self.best_value
-            )
+            self.done |= self.best_value - self.history[-1 - PATIENCE] <= self._tolerance * abs(self.best_value)

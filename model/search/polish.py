@@ -16,9 +16,7 @@ def _simplex(x: Floats, enough: float) -> Moves:
         if values[0] - values[-1] <= enough or np.ptp(x, axis=0).max() < 1e-7:
             return
         centre = x[:-1].mean(axis=0)
-        reflected, expanded, outside, inside = (
-            np.clip(centre + k * (centre - x[-1]), 0, 1) for k in (1, 2, 0.5, -0.5)
-        )
+        reflected, expanded, outside, inside = (np.clip(centre + k * (centre - x[-1]), 0, 1) for k in (1, 2, 0.5, -0.5))
         point, value = reflected, (yield reflected[None])[0]
         if value > values[0]:
             further = (yield expanded[None])[0]
@@ -42,6 +40,4 @@ def polish(start: Floats, edges: Floats, enough: float) -> Search:
     The first simplex reaches along `edges`, or against one that would leave the cube.
     """
     leaves = ((start + edges > 1) | (start + edges < 0)).any(axis=1, keepdims=True)
-    return Search(
-        _simplex(np.clip(np.vstack([start, start + np.where(leaves, -edges, edges)]), 0, 1), enough)
-    )
+    return Search(_simplex(np.clip(np.vstack([start, start + np.where(leaves, -edges, edges)]), 0, 1), enough))

@@ -45,8 +45,9 @@ def _sparrow_moves(x: Floats, values: Floats, iterations: int, rng: np.random.Ge
     return moves
 
 
-def _sparrows(x: Floats, low: Floats, high: Floats, iterations: int, rng: np.random.Generator,
-              chaos: Iterator[Floats] | None) -> Moves:  # fmt: skip
+def _sparrows(
+    x: Floats, low: Floats, high: Floats, iterations: int, rng: np.random.Generator, chaos: Iterator[Floats] | None
+) -> Moves:
     values = yield x
     for generation in range(iterations):
         order = np.argsort(-values, kind="stable")
@@ -67,9 +68,7 @@ def _particles(x: Floats, low: Floats, high: Floats, iterations: int, rng: np.ra
     own_best, own_values = x, (yield x)
     velocity, fastest = np.zeros_like(x), 0.2 * (high - low)
     for _ in range(iterations):
-        pulls = rng.random(x.shape) * (own_best - x) + rng.random(x.shape) * (
-            own_best[own_values.argmax()] - x
-        )
+        pulls = rng.random(x.shape) * (own_best - x) + rng.random(x.shape) * (own_best[own_values.argmax()] - x)
         velocity = np.clip(INERTIA * velocity + PULL * pulls, -fastest, fastest)
         x = np.clip(x + velocity, low, high)
         values = yield x
@@ -79,14 +78,21 @@ def _particles(x: Floats, low: Floats, high: Floats, iterations: int, rng: np.ra
         )
 
 
-def swarm(algorithm: str, low: Floats, high: Floats, population: int, iterations: int, seed: int, *,
-          tolerance: float = 0.0, start: Floats | None = None) -> Search:  # fmt: skip
+def swarm(
+    algorithm: str,
+    low: Floats,
+    high: Floats,
+    population: int,
+    iterations: int,
+    seed: int,
+    *,
+    tolerance: float = 0.0,
+    start: Floats | None = None,
+) -> Search:
     """A `cssa`, `ssa` or `pso` search of a box. `start` joins the first population."""
     rng = np.random.default_rng(seed)
     chaos = circle_map(rng.random(len(low))) if algorithm == "cssa" else None
-    shares = (
-        np.array([next(chaos) for _ in range(population)]) if chaos else rng.random((population, len(low)))
-    )
+    shares = np.array([next(chaos) for _ in range(population)]) if chaos else rng.random((population, len(low)))
     x = low + shares * (high - low)
     if start is not None:
         x[0] = start
