@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from plotly.subplots import make_subplots
 
 from ..model.errors import InputError
-from .look import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, SKY, styled, text
+from .look import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, SKY, colour_bar, styled, text
 from .result import one_point
 from .tables import typical_day
 
@@ -54,12 +54,12 @@ def plot_day(result: xr.Dataset, day: str | np.datetime64 | None = None) -> go.F
     bottom = 1.05 * float((series["Charge"] + series["Export"]).min())
 
     figure = make_subplots(2, 1, shared_xaxes=True, row_heights=[0.74, 0.26], vertical_spacing=0.05)
+    unit = result["import_price"].attrs["units"]
     cheap, dear = np.quantile(prices, [0.01, 0.99]).tolist()
     figure.add_heatmap(
         x=hours, y=[bottom, top], z=[today["Import price"].tolist()], name="Import price",
         colorscale=[[0, "#FFFFFF"], [1, "#BDBDBD"]], zmin=cheap, zmax=max(dear, cheap + 1e-6),
-        colorbar={"title": {"text": text(f"Import price ({result['import_price'].attrs['units']})"), "side": "right", "font": {"size": 13}},
-                  "thickness": 12, "len": 0.72, "y": 1, "yanchor": "top", "outlinecolor": GREY},
+        colorbar=colour_bar(text(f"Import price ({unit})"), len=0.72, y=1, yanchor="top", outlinecolor=GREY),
         hovertemplate="%{z:.4g}",
     )  # fmt: skip
     for name, colour in _BARS.items():
@@ -86,7 +86,7 @@ def _year(best: xr.Dataset, values: xr.DataArray, name: str, **colours: object) 
     by_day = values.values.reshape(best.sizes["day"], -1).astype(np.float32)
     heat = go.Heatmap(
         x=best["day"].values.astype("datetime64[D]").astype(str), y=_hours(by_day.shape[1]), z=by_day.T,
-        colorbar={"title": {"text": name, "side": "right", "font": {"size": 13}}, "thickness": 12},
+        colorbar=colour_bar(name),
         hovertemplate="%{x|%e %b %Y}, hour %{y}: %{z:,.0f}<extra></extra>", **colours,
     )  # fmt: skip
     return styled(go.Figure(heat), 280, yaxis={"title": "Hour of the day", "dtick": 6, "range": [0, 24]}, margin_t=10)

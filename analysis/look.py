@@ -14,7 +14,8 @@ SCENARIO_COLOURS = {"grid_only": GREY, "pv_only": ORANGE, "pv_storage": BLUE}
 
 _AXIS = {
     "automargin": True, "gridcolor": "#E8E8E8", "linecolor": GREY, "zerolinecolor": GREY, "zerolinewidth": 1,
-    "title": {"standoff": 8, "font": {"size": 13}}, "ticklabelstandoff": 4, "exponentformat": "SI", "minexponent": 6, "separatethousands": True,
+    "title": {"standoff": 8, "font": {"size": 13}}, "ticklabelstandoff": 4,
+    "exponentformat": "SI", "minexponent": 6, "separatethousands": True,
 }  # fmt: skip
 _TEMPLATE = go.layout.Template(
     layout={
@@ -36,6 +37,11 @@ def text(words: Any) -> str:
 
 def title(data: xr.DataArray) -> str:
     return text(label(data))
+
+
+def colour_bar(words: str, **more: Any) -> dict[str, Any]:
+    heading = {"text": words, "side": "right", "font": {"size": 13}}
+    return {"title": heading, "thickness": 12, "separatethousands": True, **more}
 
 
 def styled(figure: go.Figure, height: int = 340, **layout: Any) -> go.Figure:

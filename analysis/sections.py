@@ -174,6 +174,7 @@ def record_rows(result: xr.Dataset) -> Rows:
         ["days solved by the exact algorithm", f"{attrs['days_solved_fast']:,}"],
         ["days solved by the MILP", f"{attrs['days_solved_milp']:,}"],
         ["days audited by the MILP", f"{attrs['days_audited']:,}"],
+        ["of those, only within the MILP's bounds", f"{attrs['days_audited_within_bounds']:,}"],
         ["versions", ", ".join(f"{name} {number}" for name, number in json.loads(attrs["versions"]).items())],
     ]
 

@@ -8,7 +8,7 @@ import xarray as xr
 from plotly.subplots import make_subplots
 
 from ..model.errors import InputError
-from .look import BLUE, GREEN, GREY, INK, ORANGE, SCENARIO_COLOURS, SKY, styled, text, title
+from .look import BLUE, GREEN, GREY, INK, ORANGE, SCENARIO_COLOURS, SKY, colour_bar, styled, text, title
 from .result import SCENARIO_NAMES, along, focus, one_point
 from .tables import bias_table, break_even, sensitivity
 from .words import value_text
@@ -70,11 +70,7 @@ def plot_heat_map(result: xr.Dataset, x: str, y: str, variable: str = "benefit")
         y=[text(value_text(value)) for value in plane[y].values],
         z=plane.values.tolist(),
         colorscale="Viridis",
-        colorbar={
-            "title": {"text": title(plane), "side": "right", "font": {"size": 13}},
-            "thickness": 12,
-            "separatethousands": True,
-        },
+        colorbar=colour_bar(title(plane)),
         hovertemplate="%{x}, %{y}: %{z:,.6~r}<extra></extra>",
         hoverongaps=False,
     )

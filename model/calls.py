@@ -29,12 +29,13 @@ class Evaluate(NamedTuple):
 
 
 class Audit(NamedTuple):
-    """Solve one day with the MILP. Answers its `bill`, NaN if it is infeasible."""
+    """Solve one day with the MILP. Answers its `bill` (NaN if it is infeasible), and whether that `agrees`."""
 
     design: Design
     draw: int
     day: int
     cap_kw: float
+    bill: float  # as the fast path found it
 
 
 class Relax(NamedTuple):

@@ -48,7 +48,7 @@ class CashFlow(NamedTuple):
         crossed = np.flatnonzero((np.exp(np.outer(np.log1p(rates), -self.years)) @ self.amounts > 0) != gains)
         if not len(crossed) or crossed[0] == 0:
             return rate if len(crossed) else math.nan
-        ends = rates[crossed[0] - 1 : crossed[0] + 1].tolist()
+        ends = [float(end) for end in rates[crossed[0] - 1 : crossed[0] + 1]]
         if self.present_value(ends[0]) * self.present_value(ends[1]) > 0:  # the root is one of them, to rounding
             return float(min(ends, key=lambda end: abs(self.present_value(end))))
         return float(brentq(self.present_value, *ends))  # pyright: ignore[reportArgumentType]

@@ -73,11 +73,15 @@ def _carry_energy(m: Model) -> None:
 
 
 def _keep_modes_apart(m: Model) -> None:
-    """charge ≤ P·charging; discharge ≤ P·discharging; charging + discharging ≤ 1."""
+    """charge ≤ P·charging; discharge ≤ P·discharging; charging + discharging ≤ 1.
+
+    A mode may stay on at zero power, so making the last an equation loses no schedule. It spares the solver
+    the many equal ways of idling.
+    """
     for t in m.steps:
         m.rules.add(m.charge[t] <= m.power * m.charging[t])
         m.rules.add(m.discharge[t] <= m.power * m.discharging[t])
-        m.rules.add(m.charging[t] + m.discharging[t] <= 1)
+        m.rules.add(m.charging[t] + m.discharging[t] == 1)
 
 
 def _limit_starts(m: Model, mode: Any, starts: Any) -> None:

@@ -1,7 +1,7 @@
 """Solving the day's MILP, with a model and a solver that last as long as the process."""
 
 import logging
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -12,19 +12,22 @@ from .plant import Days, Floats, Plant
 # its absolute tolerances are far below the holding price and do not scale with the load.
 _TYPICAL_PRICE = 1e3
 _ZERO = 1e-9
+# At 1e-9 HiGHS now and then cuts off the optimum. Its default, 1e-6, lets power leak past an "off" mode.
+_INTEGRALITY, _CAUTIOUS_INTEGRALITY = 1e-7, 1e-6
 _HIGHS_OPTIONS = {
     "output_flag": False,
     "threads": 1,
     "mip_rel_gap": 0.0,
     "mip_abs_gap": 1e-7,
-    "mip_feasibility_tolerance": 1e-9,
-    "primal_feasibility_tolerance": 1e-9,
+    "primal_feasibility_tolerance": 1e-8,
     # These cost more than they save on a model this small.
     "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_rens": False,
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_allow_restart": False,
+    "mip_pool_soft_limit": 1,
+    "mip_pscost_minreliable": 0,
 }
 _CPLEX_OPTIONS = {
     "threads": 1,
@@ -40,11 +43,13 @@ _ZERO_GAP = {
     "glpk": {"mipgap": 0},
     "scip": {"limits/gap": 0},
 }
+Binaries = Literal["none", "grid", "all"]  # those that are not relaxed
 
 
 class Solution(NamedTuple):
     power_kw: Floats  # positive when charging
-    bill: float  # from the MILP's own import and export
+    bill: float  # from the MILP's own import and export; inf if it stopped before it had a schedule
+    floor: float  # no schedule costs less; the bill itself, unless it stopped at its node limit
 
 
 def _open_solver(name: str) -> Any:
@@ -78,7 +83,7 @@ class _Highs:
     Pyomo's own `solve` starts threads to capture output, which takes longer than a warm LP.
     """
 
-    has_relaxation = True
+    relaxes = True
 
     def __init__(self, model: Any) -> None:
         from pyomo.contrib.appsi.solvers.highs import Highs
@@ -87,6 +92,8 @@ class _Highs:
         self._interface.set_instance(model)
         self._highs = self._interface._solver_model
         self._columns = self._interface._pyomo_var_to_solver_var_map
+        modes = [*model.charging.values(), *model.discharging.values()]
+        self._modes = np.array([self._columns[id(variable)] for variable in modes], np.int32)
         for option, value in _HIGHS_OPTIONS.items():
             self._highs.setOptionValue(option, value)
 
@@ -96,19 +103,27 @@ class _Highs:
     def forget(self) -> None:
         self._highs.clearSolver()
 
-    def run(self, relaxed: bool) -> bool:
-        self._highs.setOptionValue("solve_relaxation", relaxed)
-        status = ""
-        for presolve in ("off", "on") if relaxed else ("on", "off"):  # "infeasible" gets a second opinion
-            self._highs.setOptionValue("presolve", presolve)
-            self._highs.run()
-            status = self._highs.modelStatusToString(self._highs.getModelStatus())
-            if status == "Optimal":
-                return True
+    def run(self, binaries: Binaries, nodes: int | None, cautious: bool) -> tuple[float, float] | None:
+        """The objective and its proven floor, or None if the day is infeasible."""
+        highs, status, relaxed = self._highs, "", binaries == "none"
+        if not relaxed:
+            kinds = np.full(len(self._modes), binaries == "all", np.uint8)
+            highs.changeColsIntegrality(len(kinds), self._modes, kinds)
+        highs.setOptionValue("solve_relaxation", relaxed)
+        highs.setOptionValue("mip_max_nodes", nodes or 2**31 - 1)
+        highs.setOptionValue("mip_feasibility_tolerance", _CAUTIOUS_INTEGRALITY if cautious else _INTEGRALITY)
+        for presolve in ("off", "on") if relaxed or cautious else ("on", "off"):  # "infeasible" gets a second opinion
+            highs.setOptionValue("presolve", presolve)
+            highs.run()
+            status, objective = highs.getModelStatus().name, highs.getObjectiveValue()
+            if status == "kOptimal":
+                return objective, objective
+            if status == "kSolutionLimit":
+                return objective, highs.getInfo().mip_dual_bound
             self.forget()
-        if relaxed or "nfeasible" in status:
-            return False
-        raise RunError(f"HiGHS ended a day with the status {status!r}")
+        if relaxed or status.endswith("Infeasible"):
+            return None
+        raise RunError(f"HiGHS ended a day with the status {status}")
 
     def values(self, variables: list[Any]) -> Floats:
         solution = self._highs.getSolution().col_value
@@ -116,7 +131,7 @@ class _Highs:
 
 
 class _OtherSolver:
-    has_relaxation = False
+    relaxes = False
 
     def __init__(self, model: Any, name: str) -> None:
         self._model, self._name, self._solver = model, name, _open_solver(name)
@@ -128,7 +143,7 @@ class _OtherSolver:
     def forget(self) -> None:
         """No state is kept here."""
 
-    def run(self, relaxed: bool) -> bool:
+    def run(self, binaries: Binaries, nodes: int | None, cautious: bool) -> tuple[float, float] | None:
         try:
             results = self._solver.solve(self._model, load_solutions=False)
         except Exception as error:  # each solver has its own errors, about licences above all
@@ -136,9 +151,9 @@ class _OtherSolver:
         status = str(results.solver.termination_condition)
         if status == "optimal":
             self._model.solutions.load_from(results)
-            return True
+            return self._model.cost(), self._model.cost()
         if "infeasible" in status:
-            return False
+            return None
         raise RunError(f"{self._name} ended a day with the status {status!r}")
 
     def values(self, variables: list[Any]) -> Floats:
@@ -156,28 +171,53 @@ class DayMilp:
         self._backend = _Highs(m) if solver == "highs" else _OtherSolver(m, solver)
         self._flows = [v for flow in (m.charge, m.discharge, m.imported, m.exported) for v in flow.values()]
         self._loaded: dict[str, Floats] = {}
-        self.branched = 0
 
-    def solve(self, days: Days, day: int, plant: Plant, cap_kw: float = np.inf) -> Solution | None:
-        """The day's optimal schedule, or None if it has none."""
-        unit = self._load(days, day, plant, min(cap_kw, plant.import_limit_kw))
-        if not self._warm:
+    def solve(
+        self,
+        days: Days,
+        day: int,
+        plant: Plant,
+        cap_kw: float = np.inf,
+        *,
+        nodes: int | None = None,
+        cautious: bool = False,
+    ) -> Solution | None:
+        """The day's optimal schedule, or None if it has none.
+
+        With HiGHS, `nodes` limits the branching, and `cautious` solves from cold with slower, safer settings.
+        """
+        unit, money = self._load(days, day, plant, min(cap_kw, plant.import_limit_kw))
+        if cautious or not self._warm:
             self._backend.forget()
-        flows = self._run(relaxed=True) if self._backend.has_relaxation else None
-        if flows is None or not _keeps_rules(flows, plant):
-            self.branched += 1
-            flows = self._run(relaxed=False)
-        if flows is None:
+        found = self._run(plant, nodes, cautious)
+        if found is None:
             return None
+        objective, floor = (value * unit / money for value in found)
+        flows = self._read_flows()
         charge, discharge, imported, exported = np.where(flows > _ZERO, flows, 0.0) * unit
-        bill = (days.import_price[day] @ imported - days.feed_in[day] @ exported) * plant.step_hours
-        return Solution(charge - discharge, float(bill))
+        bill = float(days.import_price[day] @ imported - days.feed_in[day] @ exported) * plant.step_hours
+        if floor == objective:
+            return Solution(charge - discharge, bill, bill)
+        most_holding = float(days.holding_price[day].sum()) * plant.battery_kwh
+        return Solution(charge - discharge, bill if objective < np.inf else np.inf, floor - most_holding)
 
-    def _run(self, relaxed: bool) -> Floats | None:
-        return self._backend.values(self._flows).reshape(4, -1) if self._backend.run(relaxed) else None
+    def _run(self, plant: Plant, nodes: int | None, cautious: bool) -> tuple[float, float] | None:
+        """The warm LP first, then only the binaries that it needs. A relaxation's optimum that breaks no rule is
+        the MILP's."""
+        backend = self._backend
+        if backend.relaxes and not cautious and (found := backend.run("none", None, cautious)):
+            modes_hold, grid_holds = _rules_kept(self._read_flows(), plant)
+            if modes_hold and not grid_holds and (found := backend.run("grid", nodes, cautious)):
+                modes_hold, grid_holds = _rules_kept(self._read_flows(), plant)
+            if modes_hold and grid_holds:
+                return found
+        return backend.run("all", nodes, cautious)
 
-    def _load(self, days: Days, day: int, plant: Plant, cap_kw: float) -> float:
-        """Set the parameters, and return the kW in one of the model's units of power."""
+    def _read_flows(self) -> Floats:
+        return self._backend.values(self._flows).reshape(4, -1)
+
+    def _load(self, days: Days, day: int, plant: Plant, cap_kw: float) -> tuple[float, float]:
+        """Set the parameters. Returns the kW in one of the model's units of power, and its factor on prices."""
         m, hours = self.model, plant.step_hours
         load, pv = days.load_kw[day], days.pv_per_kw[day] * plant.pv_kw
         unit = max(min(plant.battery_kw, plant.battery_kwh / hours), 1e-5 * float((load + pv).max())) or 1.0
@@ -206,19 +246,18 @@ class DayMilp:
                 m.component(name).store_values(dict(enumerate(values.tolist())), check=False)
         self._loaded = by_step
 
-        m.power = power / unit or 1.0  # a battery without power is given no room either
+        m.power = power / unit or 1.0  # a battery that can't run is given no room instead
         m.gain, m.drain = plant.charge_efficiency * hours, hours / plant.discharge_efficiency
-        energy = plant.battery_kwh / unit if power > 0 else 0.0
+        energy = plant.battery_kwh / unit if power and plant.max_starts else 0.0
         m.least_stored, m.most_stored = plant.soc_min * energy, plant.soc_max * energy
-        m.at_midnight, m.max_starts = plant.soc_start * energy, min(plant.max_starts, len(load))
+        m.at_midnight, m.max_starts = plant.soc_start * energy, min(max(plant.max_starts, 1), len(load))
         self._backend.update()
-        return unit
+        return unit, money
 
 
-def _keeps_rules(flows: Floats, plant: Plant) -> bool:
-    """Whether a solution of the relaxation can be given binaries, which makes it the MILP's optimum."""
+def _rules_kept(flows: Floats, plant: Plant) -> tuple[bool, bool]:
+    """Whether these flows can be given binaries for the battery's modes, and for the grid's direction."""
     charging, discharging, importing, exporting = flows > _ZERO
-    if (charging & discharging).any() or (importing & exporting).any():
-        return False
     sides = charging[charging | discharging]
-    return min(len(sides), 1) + int(np.count_nonzero(sides[1:] != sides[:-1])) <= 2 * plant.max_starts
+    runs = min(len(sides), 1) + int(np.count_nonzero(sides[1:] != sides[:-1]))
+    return not (charging & discharging).any() and runs <= 2 * plant.max_starts, not (importing & exporting).any()

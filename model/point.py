@@ -17,7 +17,6 @@ from .plant import Floats
 from .sizing import Asking, Findings, Knowledge, Sizing, aged_years, gather, size
 from .space import Space
 
-AUDIT_TOLERANCE = 1e-6  # of the day's bill plus the worth of one full charge
 NOTHING: Design = (0.0, 0.0, 0.0)
 
 
@@ -56,21 +55,15 @@ def _audit(case: Case, plant: Dispatched) -> Asking[None]:
         if year[0].limited
     ]
     shift = zlib.crc32(repr(plant.design).encode())  # so that a sweep's audits cover the year between them
-    audits, claimed = [], []
+    audits = []
     for k in range(count):
-        day, (call, days) = (
-            (shift + k * calendar.days // count) % calendar.days,
-            years[(shift + k) % len(years)],
-        )
-        audits.append(Audit(call.design, call.draw, day, float(days[day, ledger.DAY_CAP])))
-        claimed.append(days[day, ledger.DAY_PLANNED])
-    for audit, bill, answer in zip(audits, claimed, (yield audits), strict=True):
-        if not abs(answer["bill"] - bill) <= AUDIT_TOLERANCE * (
-            abs(bill) + answer["price_level"] * (audit.design[1] + 1)
-        ):
+        day, (call, days) = (shift + k * calendar.days // count) % calendar.days, years[(shift + k) % len(years)]
+        audits.append(Audit(call.design, call.draw, day, *days[day, [ledger.DAY_CAP, ledger.DAY_PLANNED]].tolist()))
+    for audit, answer in zip(audits, (yield audits), strict=True):
+        if not answer["agrees"]:
             raise RunError(
                 f"the audit failed on {calendar.dates[audit.day]} for the sizes {audit.design}: the MILP gives a "
-                f"bill of {answer['bill']:.6f}, and the fast path {bill:.6f}. Run with --set solver.engine=milp, "
+                f"bill of {answer['bill']:.6f}, and the fast path {audit.bill:.6f}. Run with --set solver.engine=milp, "
                 "and please report this."
             )
 
@@ -180,7 +173,8 @@ class PointRun:
         if isinstance(call, Evaluate):
             fast, milp = answer["blocks"][:, ledger.FAST_DAYS :].sum(axis=0).tolist()
             self._days.update(fast=int(fast), milp=int(milp))
-        self._days["audited"] += isinstance(call, Audit)
+        elif isinstance(call, Audit):
+            self._days.update(audited=1, bracketed=int(not answer["proved"]))
 
     def _advance(self) -> None:
         while True:

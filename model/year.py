@@ -14,6 +14,9 @@ from .forecast import accuracy, forecast, planned
 from .plant import Days, Floats, Plant, holding_prices
 
 DRAWS_KEPT = 128
+AUDIT_TOLERANCE = 1e-6  # of the day's bill plus the worth of one full charge
+# Some days take the MILP many minutes. It then stops here, and the bill must lie between its bounds.
+AUDIT_NODES = 200
 
 
 class Year:
@@ -56,10 +59,22 @@ class Year:
         return float(power_kw.sum()) * self.setup.rules.step_hours * self.scale
 
     def audit(self, call: Audit) -> Answer:
+        """A schedule of the MILP's that is cheaper settles the matter. One that is dearer could be the solver's
+        own slip, so it gets a second opinion."""
         milp = self.engines.milp(self.setup.inputs.calendar.steps, self.setup.solver)
-        solution = milp.solve(self.planned_on(call.draw), call.day, self.plant(call.design), call.cap_kw)
-        level = np.abs(self.actual.import_price[call.day]).max() + np.abs(self.actual.feed_in[call.day]).max()
-        return {"bill": np.array(solution.bill if solution else np.nan), "price_level": level}
+        days, plant = self.planned_on(call.draw), self.plant(call.design)
+        level = np.abs(days.import_price[call.day]).max() + np.abs(days.feed_in[call.day]).max()
+        tolerance = AUDIT_TOLERANCE * (abs(call.bill) + level * (plant.battery_kwh + 1))
+        found = milp.solve(days, call.day, plant, call.cap_kw, nodes=AUDIT_NODES)
+        if found is None or found.floor > call.bill + tolerance:
+            found = milp.solve(days, call.day, plant, call.cap_kw, nodes=AUDIT_NODES, cautious=True)
+        agrees = found is not None and found.floor - tolerance <= call.bill <= found.bill + tolerance
+        proved = found is not None and found.floor == found.bill
+        return {
+            "bill": np.array(found.bill if found else np.nan),
+            "agrees": np.array(agrees),
+            "proved": np.array(proved),
+        }
 
     def _plan(self, days: Days, periods: Periods, plant: Plant, depth: int) -> tuple[Plans, Floats]:
         setup, chosen = self.setup, periods.chosen

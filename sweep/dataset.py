@@ -205,5 +205,6 @@ class Results:
             "days_solved_fast": self._days["fast"],
             "days_solved_milp": self._days["milp"],
             "days_audited": self._days["audited"],
+            "days_audited_within_bounds": self._days["bracketed"],
             "points_pending": int((self._words["status"][:, 0] == "pending").sum()),
         }

@@ -67,11 +67,15 @@ def _timed(worker: Worker, case: Case) -> tuple[float, float, float]:
         seconds.append((time.perf_counter() - start) * blocks / (call.stop - call.first))
     audit = 0.0
     if case.audit_days and setup.engine != "milp":
-        worker.answer(setup, Audit((pv, energy, power), ACTUAL, days - 1, np.inf))  # builds the model
+        plain = setup._replace(demand_price=0.0)
+        (year,) = evaluation(plain, (pv, energy, power), ACTUAL, REPORTED)
+        bills = worker.answer(plain, year)["days"][:, ledger.DAY_BILL]
+        trials = [Audit(year.design, ACTUAL, day, np.inf, float(bills[day])) for day in (days - 1, *range(0, days, 90))]
+        worker.answer(plain, trials.pop(0))  # builds the model
         start = time.perf_counter()
-        for day in range(0, days, 61):
-            worker.answer(setup, Audit((pv, energy, power), ACTUAL, day, np.inf))
-        audit = (time.perf_counter() - start) / len(range(0, days, 61))
+        for trial in trials:
+            worker.answer(plain, trial)
+        audit = (time.perf_counter() - start) / len(trials)
     return seconds[0], seconds[1], audit
 
 

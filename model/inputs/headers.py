@@ -26,6 +26,7 @@ ROLE_WORDS: dict[Role, str] = {
     "price": r"price|preis|tarif|(?<![a-z])rate|电价|价格",
     "feed_in": _FEED_IN,
 }
+REACTIVE = r"reactive|blind|(?<![a-z])k?var|无功"
 READING = r"z(ä|ae)hlerstand|meter.?reading|register|cumulative|示数|表底|底数"
 TOTAL = r"total|sum|gesamt|average|mean|mittel|(?<![a-z])(min|max)(imum)?(?![a-z])|合计|总计|小计|平均"
 END = r"(?<![a-z])(end|ende|ending|bis|to|until|he)(?![a-z])|结束|截止"
@@ -51,7 +52,7 @@ def unit_in(header: str, role: Role) -> str | None:
     if role in ("price", "feed_in"):
         price = _PRICE_UNIT.search(header)
         return price and ("per_MWh" if price[2] in "mM" else "cents per kWh" if price[1] else "per_kWh")
-    found = _UNIT.search(header)
+    found = _UNIT.search(re.sub(r"\b([kKM]) (?=[Ww][hH]?\b)", r"\1", header))
     if not found:
         return None
     power = (found[1] or found[3]).upper().replace("K", "k")

@@ -9,7 +9,7 @@ from ..fields import suggestion
 from ..schema import Series
 from . import headers
 from .headers import Role, says
-from .numbers import is_blank, is_number
+from .numbers import is_blank, is_number, unit_after
 from .source import Source
 from .stamps import is_stamp, is_time, split_stamp
 from .table import HEAD_ROWS, Row, Table
@@ -63,8 +63,6 @@ def _first_data_row(rows: list[Row], kinds: list[Kind]) -> int:
     fitting = [fits(cells) for _, cells in rows] + [True]
     first = next((at for at, pair in enumerate(pairwise(fitting)) if all(pair)), 0)
     # Rows just above it that have a stamp are data with a bad value, not titles.
-    while timed and first and any(is_stamp(cell_at(rows[first - 2][1], c)) for c in timed[:1] if first > 1):
-        first -= 2
     while timed and first and _kind(cell_at(rows[first - 1][1], timed[0])) == kinds[timed[0]]:
         first -= 1
     return first
@@ -174,7 +172,7 @@ def _value_column(source: Source, role: Role, numbers: list[int], names: list[st
         lambda c: not says(headers.READING, names[c]) and not _only_rises(data, c),
         lambda c: not re.fullmatch("|".join(headers.PARTS.values()), names[c], re.IGNORECASE),
         lambda c: says(headers.ROLE_WORDS[role], names[c]),
-        lambda c: not says(r"reactive|blind|k?var|无功", names[c]),
+        lambda c: not says(headers.REACTIVE, names[c]),
         lambda c: role == "forecast" or not says(headers.ROLE_WORDS["forecast"], names[c]),
         lambda c: role != "price" or not says(headers.ROLE_WORDS["feed_in"], names[c]),
         lambda c: headers.unit_in(names[c], role) is not None,
@@ -182,7 +180,9 @@ def _value_column(source: Source, role: Role, numbers: list[int], names: list[st
         left = [column for column in left if keep(column)] or left
     name = names[left[0]]
     foreign = len(numbers) > 1 and not says(headers.ROLE_WORDS[role], name) and any(says(w, name) for w in others)
-    if len(left) > 1 or foreign:
+    if len(numbers) == 1 and says(headers.REACTIVE, name):
+        raise source.error(f"its only column of numbers, {name!r}, is not of real power. Check {source.key}.column.")
+    if len(left) > 1 or foreign or says(headers.REACTIVE, name):
         raise source.error(
             f"it has several columns of numbers: {_listed(names, numbers if foreign else left)}. "
             f"Choose one with {source.key}.column."
@@ -210,6 +210,7 @@ def find_layout(source: Source, table: Table, spec: Series, role: Role) -> Layou
     first = _first_data_row(rows, kinds)
     title, names = _header(rows[:first], kinds)
     data = rows[first:]
+    names = [f"{name} {unit_after(cell_at(data[0][1], column))}".strip() for column, name in enumerate(names)]
     clock, marks = _clock(source, spec, kinds, names, data)
     numbers = [c for c, kind in enumerate(kinds) if kind == "number" and c not in clock.values()]
     values = _day_columns(numbers, names) if list(clock) == ["stamp"] and spec.column is None else []

@@ -18,12 +18,19 @@ _WELL_FORMED = {
     )
     for mark, other in (".,", ",.")
 }
-_TIDY = {ord("−"): "-", ord("–"): "-"}
+_TIDY = str.maketrans("−–－．，０１２３４５６７８９", "---.,0123456789")
+_UNIT = re.compile(r"(?<=\d)\s*([kKM]?Wh?)\s*$")
 _PLAIN = {".": str.maketrans("", "", "," + _SPACES), ",": str.maketrans(",", ".", "." + _SPACES)}
 
 
 def is_number(cell: str) -> bool:
-    return _NUMBER.fullmatch(cell.strip()) is not None
+    return _NUMBER.fullmatch(_UNIT.sub("", cell.strip().translate(_TIDY))) is not None
+
+
+def unit_after(cell: str) -> str:
+    """The unit in a cell such as "3.2 kWh", or nothing."""
+    found = _UNIT.search(cell)
+    return found[1] if found else ""
 
 
 def is_blank(cell: str) -> bool:
@@ -60,6 +67,12 @@ def parse_numbers(source: Source, cells: list[str], lines: Ints, decimal: str | 
     """NaN for a blank. Anything else that is no number is an error."""
     first_line = dict(zip(reversed(cells), lines[::-1].tolist(), strict=True))
     tidy = {cell: cell.strip().translate(_TIDY) for cell in dict.fromkeys(cells) if not is_blank(cell)}
+    unit = unit_after(next(iter(tidy.values()), ""))  # any other unit further down is then an error
+    tidy = (
+        {cell: _UNIT.sub("", text) if unit_after(text) == unit else text for cell, text in tidy.items()}
+        if unit
+        else tidy
+    )
     line_of = {text: first_line[cell] for cell, text in tidy.items()}
     mark = decimal or _decimal_mark(source, list(line_of), line_of, separator)
     values = {}

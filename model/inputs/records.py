@@ -67,7 +67,7 @@ def _data_rows(source: Source, table: Table, layout: Layout) -> tuple[Ints, dict
     if not lines:
         raise source.error("it holds no rows of data. Is this the right file or sheet?")
     if skipped:
-        source.note("read", f"{len(skipped):,} rows of totals or notes left out, from line {skipped[0]:,}")
+        source.note("read", f"rows of totals or notes left out: {len(skipped):,}, from line {skipped[0]:,}")
     return np.array(lines), texts, values
 
 

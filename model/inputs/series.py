@@ -104,6 +104,9 @@ def read_series(source: Source, spec: Series, role: Role, site_zone: str | None)
         data = _one_year(source, data, spec.year)
     if np.isnan(data.values).all():
         raise source.error(f"the column is blank throughout. Check {source.key}.column.")
+    known = np.flatnonzero(~np.isnan(records.values))
+    if blanks := len(records.values) - 1 - int(known[-1] - known[0]):
+        source.note("repair", f"{blanks:,} blank value{'s' * (blanks > 1)} at its start or end left out.")
     factor = _factor(source, spec, role, layout, data)
     if role == "load":
         _refuse_meter_reading(source, layout, data)

@@ -30,8 +30,8 @@ class InputStore:
         self._peaks: dict[Site, tuple[float, float]] = {}
         self.hashes: dict[str, str] = {}  # SHA-256 by file, as the study spells it
         self.array = lru_cache(ARRAYS_KEPT)(lambda name: np.ascontiguousarray(self._recipes[name]()))
-        self._load: Callable[[Site], tuple[Calendar, str]] = cache(self._read_load)
-        self._series: Callable[[str, Role, FileSection, Calendar], str] = cache(self._read_series)
+        self._load: Callable[..., tuple[Calendar, str]] = cache(self._read_load)
+        self._series: Callable[..., str] = cache(self._read_series)
         self._tariff = cache(self._read_periods)
         self._quarters = lru_cache(8)(lambda periods, calendar: period_of_each_quarter(periods, calendar, study.label))
 

@@ -90,7 +90,7 @@ def _encoding(data: bytes) -> str:
 
 
 def _separator(lines: list[str]) -> str:
-    lines = [re.sub(r'"[^"]*"', "0", line).strip(" ") for line in lines if line.strip()]
+    lines = [re.sub(r'"[^"]*"', '"0"', line).strip(" ") for line in lines if line.strip()]
     data = [line for line in lines[len(lines) // 2 :] if re.search(r"\d", line)]
     for mark in ";\t|":
         if sum(mark in line.rstrip("\t") for line in data) * 2 > len(data):

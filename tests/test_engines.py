@@ -1,0 +1,120 @@
+"""The two engines against each other, and against the rules. RANDOM_DAYS=20000 makes the long run."""
+
+import os
+from collections import Counter
+
+import numpy as np
+import pytest
+from oracle import broken_rules, period_bill
+from random_days import random_days
+
+from parksweep.model import ledger
+from parksweep.model.engines import Engines, settle
+from parksweep.model.milp_solver import DayMilp
+
+FIRST, NO_CAP = np.zeros(1, np.int64), np.full(1, np.inf)
+SHARES = 8
+NODES = 100  # a few of these days take the MILP minutes
+DAYS = int(os.environ.get("RANDOM_DAYS", 160))
+
+
+@pytest.fixture(scope="module")
+def engines():
+    return Engines()
+
+
+def dispatch(engines, days, plant, engine):
+    plans = engines.plan(days, FIRST, plant, NO_CAP, engine, "highs")
+    totals, flows = settle(days, FIRST, plant, NO_CAP, plans.power_kw, keep_flows=True)
+    return plans, totals[0, ledger.PURCHASE] - totals[0, ledger.REVENUE], flows[0]
+
+
+def worth_of_a_cycle(days, plant):
+    return (np.abs(days.import_price).max() + np.abs(days.feed_in).max()) * plant.battery_kwh
+
+
+@pytest.mark.parametrize("share", range(SHARES))
+def test_engines_agree_on_random_days_and_break_no_rule(engines, share, record_property):
+    seen, faults = Counter(), []
+    for seed in range(share, DAYS, SHARES):
+        rng = np.random.default_rng(seed)
+        steps = rng.choice([24, 48, 96], p=[0.94, 0.04, 0.02])
+        days, plant = random_days(rng, steps)
+        fast, bill, flows = dispatch(engines, days, plant, "auto")
+        found = engines.milp(steps, "highs").solve(days, 0, plant, nodes=NODES)
+        if fast.feasible[0] != (found is not None):
+            faults.append((seed, "feasibility"))
+        if found is None or not fast.feasible[0]:
+            seen["infeasible"] += 1
+            continue
+        schedules = [(fast.power_kw[0], flows)]
+        tolerance = 1e-6 * worth_of_a_cycle(days, plant) + 1e-9 * abs(bill)
+        if not found.floor - tolerance <= bill <= found.bill + tolerance:
+            faults.append((seed, bill, found.bill))
+        if found.floor == found.bill:
+            seen["proved"] += 1
+            seen["other schedule"] += int(np.abs(fast.power_kw - found.power_kw).max() > 1e-5 * plant.battery_kw)
+            settled = settle(days, FIRST, plant, NO_CAP, found.power_kw[None], keep_flows=True)[1][0]
+            schedules.append((found.power_kw, settled))
+        else:
+            seen["within the MILP's bounds"] += 1
+        seen["unsettled"] += int(fast.by_milp[0])
+        for plan, flows in schedules:
+            broken = broken_rules(plant, days.load_kw[0], days.pv_per_kw[0] * plant.pv_kw, flows)
+            if broken or np.abs(flows[2] - flows[3] - plan).max() > 1e-6 * plant.battery_kw:
+                faults.append((seed, broken or "the plan could not be followed"))
+    record_property("days", dict(seen))
+    assert not faults
+    assert seen["proved"] > DAYS / SHARES / 2
+    assert seen["unsettled"] + seen["other schedule"] <= 0.01 * seen["proved"]
+
+
+def test_fast_path_matches_a_separately_written_milp(engines):
+    for seed in range(1000, 1030):
+        days, plant = random_days(np.random.default_rng(seed), 24)
+        plans, bill, _ = dispatch(engines, days, plant, "auto")
+        best = period_bill(plant, days.load_kw, days.pv_per_kw * plant.pv_kw, days.import_price, days.feed_in, 0)
+        assert plans.feasible[0] == (best is not None), seed
+        if best is not None:
+            assert bill == pytest.approx(best, abs=1e-5 * worth_of_a_cycle(days, plant), rel=1e-6), seed
+
+
+def test_checker_notices_a_broken_schedule(engines):
+    days, plant = random_days(np.random.default_rng(3), 24)
+    plant = plant._replace(import_limit_kw=np.inf)
+    _, _, flows = dispatch(engines, days, plant, "auto")
+    flows[4, 5] += 0.01 * plant.battery_kwh
+    assert "balance" in broken_rules(plant, days.load_kw[0], days.pv_per_kw[0] * plant.pv_kw, flows)
+
+
+def test_a_day_that_overflows_the_label_search_goes_to_the_milp(engines):
+    cramped, sent = Engines(max_labels=8), 0
+    for seed in range(30):
+        days, plant = random_days(np.random.default_rng(seed), 24)
+        plans, bill, _ = dispatch(cramped, days, plant, "auto")
+        sent += int(plans.by_milp[0])
+        assert bill == pytest.approx(dispatch(engines, days, plant, "auto")[1], rel=1e-7)
+    assert sent >= 2
+
+
+def test_milp_schedule_does_not_depend_on_what_it_solved_before():
+    cases = [random_days(np.random.default_rng(seed), 24) for seed in range(20, 30)]
+    warm = DayMilp(24)
+    forwards = [warm.solve(days, 0, plant) for days, plant in cases]
+    backwards = [warm.solve(days, 0, plant) for days, plant in reversed(cases)][::-1]
+    for (_, plant), one, other in zip(cases, forwards, backwards, strict=True):
+        assert (one is None) == (other is None)
+        if one is not None:
+            assert one.power_kw == pytest.approx(other.power_kw, abs=1e-6 * plant.battery_kw)
+
+
+def test_cplex_gives_the_same_bills(engines):
+    pytest.importorskip("cplex", reason="CPLEX is the optional extra `cplex`")
+    cplex = DayMilp(24, "cplex")
+    for seed in range(8):
+        days, plant = random_days(np.random.default_rng(seed), 24)
+        plans, bill, _ = dispatch(engines, days, plant, "auto")
+        solution = cplex.solve(days, 0, plant)
+        assert (solution is not None) == plans.feasible[0]
+        if solution:
+            assert solution.bill == pytest.approx(bill, abs=1e-6 * worth_of_a_cycle(days, plant), rel=1e-8)
