@@ -1,0 +1,70 @@
+"""Brute force tries to beat `benefit_bound`."""
+
+import os
+
+import numpy as np
+import pytest
+from sites import best, solve, varied_site
+
+SIZES = ("pv_kw", "battery_kwh", "battery_kw")
+FEATURES = [
+    {"size.budget": 250_000},
+    {"grid.import_limit_kw": 150},
+    {"grid.export_limit_kw": 30},
+    {"grid.battery_export": True},
+    {"tariff.feed_in": 0.3},
+    {"tariff.periods.night.price": -0.05},
+    {"tariff.demand_charge": {"price_per_kw": 25, "per": "month"}},
+    {"battery.end_of_life_soh": 0.7},
+    {"battery.ageing": "scaled"},
+    {"battery.soc_start": 0.5},
+    {"battery.max_starts_per_day": 1},
+    {"battery.om_per_kwh": 0.05, "pv.om_per_kwh": 0.02},
+    {"forecast": {"noise": 0.1, "offset": -0.1, "draws": 2}},
+    {"size.battery_kw": {"min": 40, "max": 300}},
+]
+
+
+@pytest.mark.parametrize("seed", range(int(os.environ.get("RANDOM_BOUNDS", 12))))
+def test_no_design_beats_the_bound(tmp_path, seed):
+    rng = np.random.default_rng(seed)
+    changes = {
+        "battery.charge_efficiency": 0.9,
+        "battery.life_years": 5,
+        "battery.cost_per_kwh": 250,
+        "solver.audit_days": 0,
+    }
+    for feature in FEATURES:
+        changes |= feature if rng.random() < 0.35 else {}
+    study = varied_site(tmp_path, days=3, seed=seed)
+    sized = solve(study, changes)
+    found = sized.sel(scenario="pv_storage")
+    assert found["status"].item() == "ok", found["message"].item()
+
+    ranges = {
+        "pv_kw": (0, 600),
+        "battery_kwh": (0, 2500),
+        "battery_kw": (40, 300) if "size.battery_kw" in changes else (0, 500),
+    }
+    axes = {}
+    for name, (low, high) in ranges.items():
+        near = np.clip(float(found[name]) * np.array([0.9, 0.99, 1.01, 1.1]), low, high)
+        axes[f"size.{name}"] = sorted({*near.tolist(), *np.linspace(low, high, 4).tolist()})
+    tried = solve(study, changes | {"sweep.axes": axes})["benefit"].max([f"size_{name}" for name in SIZES])
+    for scenario in ("pv_only", "pv_storage"):
+        bound, benefit = (sized[name].sel(scenario=scenario) for name in ("benefit_bound", "benefit"))
+        assert not tried.sel(scenario=scenario) > bound, changes
+        assert not benefit > bound, changes
+    assert found["benefit"] >= tried.sel(scenario="pv_storage") - 2e-3 * abs(found["benefit"]), changes
+
+
+def test_bound_is_tight_where_the_relaxation_is(tmp_path):
+    found = best(varied_site(tmp_path), {"battery.max_starts_per_day": None})
+    assert float(found["benefit_bound"]) == pytest.approx(float(found["benefit"]), rel=5e-4)
+
+
+def test_bound_can_be_left_out_without_changing_the_design(tmp_path):
+    study = varied_site(tmp_path)
+    without = best(study, {"solver.bound": False})
+    assert np.isnan(without["benefit_bound"])
+    assert without["benefit"] == best(study)["benefit"]
