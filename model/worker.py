@@ -17,6 +17,7 @@ from .year import Year
 
 YEARS_KEPT = 16
 ANSWERS_KEPT = 2048  # points that differ only in finance ask for the same years
+LONGEST_SLICE_SECONDS = 20.0
 
 
 class Worker:
@@ -67,7 +68,11 @@ class Worker:
     def _solve(self, job: Job, deadline: float) -> Finished | Journal:
         answered: list[tuple[Call, Answer]] = []
         try:
+            start = time.monotonic()
             run = PointRun(job.case, job.knowledge(self._fetch), job.journal)
+            # Replaying a long journal is itself work, which must stay a small share of the whole.
+            now = time.monotonic()
+            deadline = max(deadline, now + min(10 * (now - start), LONGEST_SLICE_SECONDS))
             while not run.finished:
                 if answered and time.monotonic() > deadline:
                     return {repr(call): pack({}, answer) for call, answer in answered}

@@ -4,11 +4,13 @@ import json
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from typer.testing import CliRunner
 
 from parksweep.cli.main import app
@@ -88,13 +90,28 @@ def cli(*arguments):
 
 
 def launch(*arguments, env=None, **options):
-    """The command line, as a process in a group of its own."""
+    """The command line, as a process in a group of its own, which has to keep Ray quiet by itself."""
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith("RAY_")}
     return subprocess.Popen(
         [*COMMAND, *map(str, arguments)],
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,
-        env=os.environ | (env or {}),
+        env=inherited | (env or {}),
         **options,
     )
+
+
+def wait_until(condition, seconds=120):
+    """The limit only keeps a broken test from hanging."""
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.05)
+
+
+def assert_same(found, expected):
+    """To the last bit. Either may be a file."""
+    found, expected = (xr.load_dataset(one) if isinstance(one, Path) else one for one in (found, expected))
+    xr.testing.assert_equal(found, expected)

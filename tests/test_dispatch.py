@@ -116,4 +116,5 @@ def test_noise_falls_in_daylight_only_and_is_the_same_for_every_size(tmp_path):
     assert large["pv_forecast_kw"].values == pytest.approx(3 * small["pv_forecast_kw"].values)
     assert not small["pv_forecast_kw"].values[small["pv_output_kw"].values == 0].any()
     assert float(small["forecast_rmse_kw"]) == pytest.approx(100 * 0.05 * 0.5**0.5, rel=0.05)
-    assert float(best(study, {"size.pv_kw": 300, "forecast.draws": 1})["bill"]) != float(large["bill"])
+    one_draw = best(study, {"size.pv_kw": 300, "forecast.draws": 1})
+    assert float(one_draw["forecast_rmse_kw"]) != float(large["forecast_rmse_kw"])

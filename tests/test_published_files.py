@@ -43,7 +43,7 @@ def test_swiss_local_time_shows_that_its_stamps_are_ends():
     ("file", "zone", "start", "reading"),
     [
         ("meter-latin1.csv", None, "2023-07-01", {"encoding": "latin-1", "usecols": [2]}),
-        ("meter-utf16.csv", None, "2023-08-15", {"encoding": "utf-16", "usecols": [2], "skiprows": 3}),
+        ("meter-utf16.csv", None, "2023-08-15", {"encoding": "utf-16-le", "usecols": [2], "skiprows": 3}),
         ("meter-spring-clock-change.csv", "Europe/Vienna", "2023-01-01", {"usecols": [1]}),
     ],
 )

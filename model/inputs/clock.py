@@ -163,6 +163,9 @@ def to_intervals(source: Source, records: Records, spec: Series, site_zone: str 
         elif filled.any():
             minutes, values, lines, marks = times, values[filled], lines[filled], marks or implied
 
+    known = ~np.isnan(values)  # a row with no value can't be off the step
+    if known.any():
+        minutes, values, lines = minutes[known], values[known], lines[known]
     phases, counts = np.unique(minutes % step, return_counts=True)
     phase = int(phases[counts.argmax()])
     if len(phases) > 1:

@@ -26,6 +26,11 @@ class Layout(NamedTuple):
     values: list[int]  # one column, or one for each interval of a day
     marks: str | None  # "start" or "end", where the columns show which
 
+    @property
+    def is_pvgis(self) -> bool:
+        """PVGIS writes UTC, and power as P in W, and says neither beside the data."""
+        return "PVGIS" in self.title or "Latitude (decimal degrees)" in self.title
+
 
 def _kind(cell: str) -> Kind:
     if is_blank(cell):

@@ -164,7 +164,7 @@ def read_records(source: Source, table: Table, layout: Layout, spec: Series, set
         stamps = parse_stamps(source, texts["stamp"], times, lines, spec.day_first)
 
     stated = headers.offset_in(" ".join(layout.names[column] for column in clock.values()))
-    if stated is None and "PVGIS" in layout.title:
+    if stated is None and layout.is_pvgis:
         stated = 0
     if stated is not None and spec.timezone is None:
         stamps = stamps._replace(offsets=np.where(np.isnan(stamps.offsets), stated, stamps.offsets))

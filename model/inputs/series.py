@@ -39,7 +39,7 @@ def _factor(source: Source, spec: Series, role: Role, layout: Layout, data: Inte
     nearby = {unit for text in around if not headers.says("size|power", text) and (unit := headers.unit_in(text, role))}
     if stated is None and len(nearby) == 1:
         stated = nearby.pop()
-    if stated is None and name == "P" and "PVGIS" in layout.title:
+    if stated is None and name == "P" and layout.is_pvgis:
         stated = "W"
     if spec.unit and stated and spec.unit != stated:
         source.note("warning", f"its header says {stated}, but {source.key}.unit says {spec.unit}, which is used.")

@@ -35,7 +35,8 @@ _DATE = (
     rf"|\d{{1,2}}\.\d{{1,2}}\.\d{{4}}|\d{{1,2}}[-. /]*{_MONTH}[-, /]*(?:\d{{4}}|\d{{2}})|{_MONTH} \d{{1,2}},? \d{{4}}"
     r"|(?:19|20)\d\d[01]\d[0-3]\d"
 )
-_STAMP = re.compile(rf"\s*'?(?:[a-z]{{2,10}}\.?,? +)??({_DATE})[T,_:]?\s*(.*?)\s*", re.IGNORECASE)
+_WEEKDAY = r"(?:mo|tu|we|th|fr|sa|su|di|mi|do|so)(?:[a-z]{0,2}|[a-z]*(?:day|tag|woch))|(?:星期|周)\w"
+_STAMP = re.compile(rf"\s*'?(?:(?:{_WEEKDAY})\.?,? +)??({_DATE})[T,_:]?\s*(.*?)\s*", re.IGNORECASE)
 _TIME = re.compile(
     r"(?P<half>上午|下午)?\s*(?P<h>\d{1,2})(?:[:.h时点]?(?P<m>[0-5]\d)分?(?::?(?P<s>[0-5]\d)(?:[.,]\d+)?)?)?\s*"
     r"(?:Uhr|时|h|(?P<ampm>[ap])\.?m\.?)?\s*"

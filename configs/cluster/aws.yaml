@@ -1,0 +1,56 @@
+# ray up cluster/aws.yaml, from the study's folder: a small head, and spot workers that come and go with the work.
+# Fill in each CHANGE_ME. docs/cluster.md has the steps.
+cluster_name: parksweep
+auth_mode: token
+max_workers: 20
+idle_timeout_minutes: 2
+
+provider:
+  type: aws
+  region: us-west-2
+  cache_stopped_nodes: false        # a stopped node's disk still costs money
+auth:
+  ssh_user: ubuntu
+
+head_node_type: head
+available_node_types:
+  head:                             # on demand, because it holds the checkpoint
+    resources: {CPU: 2}             # of 4: the rest are the controller's and Ray's
+    node_config:
+      InstanceType: m6i.xlarge
+      ImageId: &image ami-CHANGE_ME   # Ubuntu 24.04 for x86-64 in your region
+      # A group that admits its own members, and SSH from your address alone. Without one, Ray opens SSH to all.
+      SecurityGroupIds: &groups [sg-CHANGE_ME]
+      BlockDeviceMappings: &disks [{DeviceName: /dev/sda1, Ebs: {VolumeSize: 40}}]
+  spot_worker:
+    min_workers: 0
+    max_workers: 20
+    resources: {CPU: 16}
+    node_config:
+      InstanceType: c6i.4xlarge
+      InstanceMarketOptions: {MarketType: spot}
+      ImageId: *image
+      SecurityGroupIds: *groups
+      BlockDeviceMappings: *disks
+
+file_mounts:
+  ~/parksweep-dist: cluster/dist    # the wheel and constraints.txt
+setup_commands:
+  - sudo cloud-init status --wait || true
+  - sudo apt-get update && sudo apt-get -o DPkg::Lock::Timeout=300 install -y python3-venv tmux
+  - python3 -m venv ~/parksweep-env
+  - ~/parksweep-env/bin/pip install -c ~/parksweep-dist/constraints.txt "$(ls ~/parksweep-dist/parksweep-*.whl)[cluster]"
+  # A rebuilt wheel keeps its version number, and pip would leave the old one in place.
+  - ~/parksweep-env/bin/pip install --force-reinstall --no-deps ~/parksweep-dist/parksweep-*.whl
+  - grep -qs parksweep-env ~/.bashrc || echo 'export PATH=~/parksweep-env/bin:$PATH' >> ~/.bashrc
+head_setup_commands:
+  - ~/parksweep-env/bin/pip install -c ~/parksweep-dist/constraints.txt boto3
+
+head_start_ray_commands:
+  - ray stop
+  - >-
+    ulimit -n 65536; ray start --head --port=6379 --include-dashboard=false --disable-usage-stats
+    --autoscaling-config=~/ray_bootstrap_config.yaml
+worker_start_ray_commands:
+  - ray stop
+  - ulimit -n 65536; ray start --address=$RAY_HEAD_IP:6379 --disable-usage-stats

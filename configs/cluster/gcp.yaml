@@ -1,0 +1,60 @@
+# ray up cluster/gcp.yaml, from the study's folder: a small head, and spot workers that come and go with the work.
+# Fill in each CHANGE_ME. docs/cluster.md has the steps.
+cluster_name: parksweep
+auth_mode: token
+max_workers: 20
+idle_timeout_minutes: 2
+
+provider:
+  type: gcp
+  project_id: CHANGE_ME
+  region: us-west1
+  availability_zone: us-west1-a
+  cache_stopped_nodes: false        # a stopped node's disk still costs money
+auth:
+  ssh_user: ubuntu
+
+# The nodes join the project's default network, whose rule default-allow-ssh admits everyone: narrow it.
+head_node_type: head
+available_node_types:
+  head:                             # not spot, because it holds the checkpoint
+    resources: {CPU: 2}             # of 4: the rest are the controller's and Ray's
+    node_config:
+      machineType: n2-standard-4
+      disks: &disks
+        - boot: true
+          autoDelete: true
+          type: PERSISTENT
+          initializeParams:
+            diskSizeGb: 40
+            sourceImage: projects/ubuntu-os-cloud/global/images/family/ubuntu-2404-lts-amd64
+  spot-worker:
+    min_workers: 0
+    max_workers: 20
+    resources: {CPU: 16}
+    node_config:
+      machineType: n2-highcpu-16
+      disks: *disks
+      scheduling: {provisioningModel: SPOT, instanceTerminationAction: DELETE}
+
+file_mounts:
+  ~/parksweep-dist: cluster/dist    # the wheel and constraints.txt
+setup_commands:
+  - sudo cloud-init status --wait || true
+  - sudo apt-get update && sudo apt-get -o DPkg::Lock::Timeout=300 install -y python3-venv tmux
+  - python3 -m venv ~/parksweep-env
+  - ~/parksweep-env/bin/pip install -c ~/parksweep-dist/constraints.txt "$(ls ~/parksweep-dist/parksweep-*.whl)[cluster]"
+  # A rebuilt wheel keeps its version number, and pip would leave the old one in place.
+  - ~/parksweep-env/bin/pip install --force-reinstall --no-deps ~/parksweep-dist/parksweep-*.whl
+  - grep -qs parksweep-env ~/.bashrc || echo 'export PATH=~/parksweep-env/bin:$PATH' >> ~/.bashrc
+head_setup_commands:
+  - ~/parksweep-env/bin/pip install -c ~/parksweep-dist/constraints.txt google-api-python-client cryptography
+
+head_start_ray_commands:
+  - ray stop
+  - >-
+    ulimit -n 65536; ray start --head --port=6379 --include-dashboard=false --disable-usage-stats
+    --autoscaling-config=~/ray_bootstrap_config.yaml
+worker_start_ray_commands:
+  - ray stop
+  - ulimit -n 65536; ray start --address=$RAY_HEAD_IP:6379 --disable-usage-stats
