@@ -20,8 +20,8 @@ def exported(tmp_path_factory):
 def test_csv_has_a_row_for_each_point_and_scenario(exported):
     folder, result = exported
     assert cli("export", folder / "out.nc", "-o", folder / "out.csv").exit_code == 0
-    table = pd.read_csv(folder / "out.csv", float_precision="round_trip")
-    assert list(table["benefit"]) == list(result["benefit"].values.ravel())
+    table = pd.read_csv(folder / "out.csv")
+    assert table["benefit"].values == pytest.approx(result["benefit"].values.ravel(), rel=1e-14)
     assert list(table["size_battery_kwh"]) == [100] * 6 + [200] * 6
     assert [set(table[name]) for name in ("study", "currency")] == [{f"'{NAME}"}, {f"'{MONEY}"}]
     assert set(table["site_load_file"]) == {"site.csv", "'=1+1.csv"}

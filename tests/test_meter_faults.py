@@ -20,9 +20,15 @@ def changed(line, text):
 
 
 FAULTS = {
-    "long gap": (CLEAN[:100] + CLEAN[120:], "line 101: no values from 2024-02-21 00:45 to 2024-02-21 05:45 \\(5 hours\\).\n.*fill_gaps"),
+    "long gap": (
+        CLEAN[:100] + CLEAN[120:],
+        "line 101: no values from 2024-02-21 00:45 to 2024-02-21 05:45 \\(5 hours\\).\n.*fill_gaps",
+    ),
     "long blank": ([*CLEAN[:9], *(row[:17] for row in CLEAN[9:30]), *CLEAN[30:]], "line 10: no values from"),
-    "conflict": ([*CLEAN, "2024-02-20 00:15,1"], "line 1,346: 2024-02-20 00:15 has the value 1 here .* line 3.*site.load.duplicates"),
+    "conflict": (
+        [*CLEAN, "2024-02-20 00:15,1"],
+        "line 1,346: 2024-02-20 00:15 has the value 1 here .* line 3.*site.load.duplicates",
+    ),
     "no unit": (lines(LOAD, head="time,load"), "factor of 4. Set site.load.unit"),
     "word for a number": (changed(7, "2024-02-20 01:15,oops"), "line 7: 'oops' is not a usable number"),
     "infinity": (changed(7, "2024-02-20 01:15,1e999"), "line 7: '1e999' is not a usable number"),
@@ -37,16 +43,28 @@ FAULTS = {
     "step changes": (CLEAN[:961] + CLEAN[961::4], "the values are 60 minutes apart, and elsewhere 15"),
     "daily values": (lines(load_at(days=40).iloc[::96]), "1,440 minutes apart"),
     "day or month": (lines(load_at("2024-03-04", 1), "%d/%m/%Y %H:%M"), "site.load.day_first"),
-    "decimal or thousands": (lines(LOAD.round() + 1000, head="t;kW", separator=";", number=lambda kw: f"{kw / 1000:.3f}"), "site.load.decimal"),
-    "two loads": (lines(LOAD, head="time,hall A kW,hall B kW", number="{0},{0}".format), "'hall A kW', 'hall B kW'. Choose one with site.load.column"),
+    "decimal or thousands": (
+        lines(LOAD.round() + 1000, head="t;kW", separator=";", number=lambda kw: f"{kw / 1000:.3f}"),
+        "site.load.decimal",
+    ),
+    "two loads": (
+        lines(LOAD, head="time,hall A kW,hall B kW", number="{0},{0}".format),
+        "'hall A kW', 'hall B kW'. Choose one with site.load.column",
+    ),
     "only reactive power": (lines(LOAD, head="time,kvarh"), "is not of real power"),
     "meter reading": (lines(LOAD.cumsum(), head="time,kWh"), "only ever rise"),
-    "spring change": (lines(load_at("2023-03-20", zone="Europe/Vienna")), "clock changes at 2023-03-26 03:00.*site.timezone"),
-    "autumn change": (lines(load_at("2023-11-01", zone="America/Chicago")), "clock changes at 2023-11-05.*site.timezone"),
+    "spring change": (
+        lines(load_at("2023-03-20", zone="Europe/Vienna")),
+        "clock changes at 2023-03-26 03:00.*site.timezone",
+    ),
+    "autumn change": (
+        lines(load_at("2023-11-01", zone="America/Chicago")),
+        "clock changes at 2023-11-05.*site.timezone",
+    ),
     "no year": (["kW", *["5"] * 8760], "Set site.load.year"),
     "short column": (["kW", *["5"] * 8700], "8,700 values are not a whole year"),
     "header only": (CLEAN[:1], "no rows of data"),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("fault", FAULTS)

@@ -36,7 +36,9 @@ FORMS = {
     "semicolons, decimal commas and thousands marks": lines(LOAD, "%d.%m.%Y %H:%M", "Zeit;Leistung [kW]", ";", german),
     "quoted thousands": lines(LOAD, number='"{:,.2f}"'.format),
     "everything quoted": lines(LOAD, '"%Y-%m-%d %H:%M"', '"time","kW"', number='"{}"'.format),
-    "spaces for thousands": lines(LOAD, head="t;kW", separator=";", number=lambda kw: german(kw).replace(".", "\u00a0")),
+    "spaces for thousands": lines(
+        LOAD, head="t;kW", separator=";", number=lambda kw: german(kw).replace(".", "\u00a0")
+    ),
     "tabs": lines(LOAD, head="time\tload_kw", separator="\t"),
     "pipes": lines(LOAD, head="time|load_kw", separator="|"),
     "spaces": lines(LOAD, head="date time kW", separator="  "),
@@ -46,8 +48,18 @@ FORMS = {
     "unit in a second header row": ["time,load", *lines(LOAD / 4, head=",kWh")],
     "unit split by a space": lines(LOAD / 4, head="Time,Usage k Wh"),
     "titles, gaps, totals and a footer": [
-        "sep=,", "Meter,4711", "From,2024-02-20,to,2024-03-04", "", *lines(LOAD)[:500], ",", "Subtotal,99", "time,load (kW)",
-        *lines(LOAD)[500:], "", "Total,123456", "Exported 2024-03-05 by the portal",
+        "sep=,",
+        "Meter,4711",
+        "From,2024-02-20,to,2024-03-04",
+        "",
+        *lines(LOAD)[:500],
+        ",",
+        "Subtotal,99",
+        "time,load (kW)",
+        *lines(LOAD)[500:],
+        "",
+        "Total,123456",
+        "Exported 2024-03-05 by the portal",
     ],
     "month first with AM and PM": lines(LOAD, "%m/%d/%Y %I:%M %p"),
     "day first with a short year": lines(LOAD, "%d/%m/%y %H:%M"),
@@ -57,11 +69,17 @@ FORMS = {
     "ISO with an offset": lines(LOAD, "%Y-%m-%dT%H:%M:%S.000+08:00"),
     "ISO with a negative offset": lines(LOAD, "%Y-%m-%dT%H:%M-05:00"),
     "midnight without a time": [line.replace(" 00:00", "") for line in lines(LOAD)],
-    "Excel serials": ["Date,kW", *(f"{(t - pd.Timestamp('1899-12-30')) / pd.Timedelta('1D'):.6f},{kw}" for t, kw in LOAD.items())],
+    "Excel serials": [
+        "Date,kW",
+        *(f"{(t - pd.Timestamp('1899-12-30')) / pd.Timedelta('1D'):.6f},{kw}" for t, kw in LOAD.items()),
+    ],
     "Unix milliseconds": ["timestamp,kW", *(f"{int(t.timestamp()) * 1000},{kw}" for t, kw in LOAD.items())],
     "stamps at interval end": lines(AT_END),
     "24:00, date and time apart": ["Datum;Uhrzeit;kW", *(f"{with_24(t)};{german(kw)}" for t, kw in AT_END.items())],
-    "00:00 dated on the day that it ends": ["t;kW", *(f"{with_24(t).replace(';24', ' 00').replace(';', ' ')};{kw}" for t, kw in AT_END.items())],
+    "00:00 dated on the day that it ends": [
+        "t;kW",
+        *(f"{with_24(t).replace(';24', ' 00').replace(';', ' ')};{kw}" for t, kw in AT_END.items()),
+    ],
     "newest first": lines(LOAD[::-1]),
     "newest first, at interval end": lines(AT_END[::-1]),
     "shuffled": lines(LOAD.sample(frac=1, random_state=0)),
@@ -77,7 +95,7 @@ FORMS = {
     "a row a day, labelled by start": by_day(LOAD.index[:96].strftime("%H:%M")),
     "a row a day, labelled by end, with a total": by_day(AT_END.index[:96].strftime("%H:%M"), ";", ";Total"),
     "a row a day, numbered": by_day(f"P{n}" for n in range(1, 97)),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("form", FORMS)

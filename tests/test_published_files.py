@@ -60,9 +60,13 @@ def test_utility_export_keeps_every_value_in_order(file, zone, start, reading):
         ({"pv.profile": str(FILES / "pvwatts.csv")}, pytest.approx(5938.052618 / 4), 11.8),
         ({"pv.profile": None, "pv.weather": str(FILES / "pvwatts.csv")}, pytest.approx(5938.052618 / 4), 11.8),
         # Solar noon at 8° east is at 12:28 of Central European time.
-        ({"pv.profile": None, "pv.weather": str(FILES / "pvgis-tmy.csv"), "site.timezone": "Europe/Rome"}, pytest.approx(1400, rel=0.08), 12.47),
+        (
+            {"pv.profile": None, "pv.weather": str(FILES / "pvgis-tmy.csv"), "site.timezone": "Europe/Rome"},
+            pytest.approx(1400, rel=0.08),
+            12.47,
+        ),
     ],
-)  # fmt: skip
+)
 def test_pv_file_gives_its_yield_around_its_noon(tmp_path, changes, kwh, noon):
     plan = make_plan(load_study(write_site(tmp_path, days=365, start="2023-01-01"), changes))
     per_kw = plan.store.array(plan.cases[0].setup.inputs.pv)

@@ -22,7 +22,10 @@ def sky(utc):
     return zip(light["ghi"], light["dni"], light["dhi"], strict=True)
 
 
-def epw(place="Here,CO,USA,TMY3,1", middles=HOURS + pd.Timedelta("7.5h"), zone=-7, comment=""):
+MIDDLES_IN_UTC = HOURS + pd.Timedelta("7.5h")
+
+
+def epw(place="Here,CO,USA,TMY3,1", middles=MIDDLES_IN_UTC, zone=-7, comment=""):
     head = [f"LOCATION,{place},40,-105,{zone},1600", *["COMMENTS"] * 5, f"COMMENTS 2,{comment}", "DATA PERIODS,1,1"]
     return head + [
         f"{1990 + t.month},{t.month},{t.day},{t.hour + 1},0,?,10,0,50,90000,0,0,0,{ghi},{dni},{dhi},0,0,0,0,0,2"
@@ -132,13 +135,20 @@ DENVER = {"site.timezone": "America/Denver"}
 FORMATS = {
     "EPW": (epw, {}),
     "EPW for a site with a zone": (epw, DENVER),
-    "PVGIS EPW": (lambda: epw("unknown,-,unknown,ECMWF/ERA,unknown", HOURS + pd.Timedelta("10min"), comment="Irradiance Time Offset (h):-0.8333"), {}),
+    "PVGIS EPW": (
+        lambda: epw(
+            "unknown,-,unknown,ECMWF/ERA,unknown",
+            HOURS + pd.Timedelta("10min"),
+            comment="Irradiance Time Offset (h):-0.8333",
+        ),
+        {},
+    ),
     "TMY3": (tmy3, {}),
     "NSRDB in local time": (lambda: nsrdb(-7), {}),
     "NSRDB in UTC": (lambda: nsrdb(0), {}),
     "PVGIS CSV": (pvgis_csv, DENVER),
     "PVGIS JSON": (pvgis_json, DENVER),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", FORMATS)

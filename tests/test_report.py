@@ -88,7 +88,7 @@ def test_a_grids_heat_map_follows_its_selectors(show, tmp_path):
     variable, _, up, _, cost, _ = page.locator("#heat select").all()
     variable.select_option(label="Net present value (EUR)")
     up.select_option(label="forecast.bias")
-    cost.select_option(label="2,000")
+    cost.select_option(label="2000")
     assert plane() == pytest.approx(best["npv"].sel(battery_cost_per_kwh=2000).T.values)
 
 
@@ -97,12 +97,30 @@ ODD_RESULTS = {
     "zero battery": ({"battery.cost_per_kwh": 1e5}, "and no battery"),
     "nothing pays": ({"battery.cost_per_kwh": 1e5, "pv.cost_per_kw": 1e5}, "Build nothing"),
     "infeasible": ({"grid.import_limit_kw": 1, "size": FIXED}, "No size is feasible: on 2023-01-02"),
-    "some infeasible": ({"size": FIXED, "sweep.axes": {"grid.import_limit_kw": [1, 500, None]}}, "1 of 3 points are inf"),
+    "some infeasible": (
+        {"size": FIXED, "sweep.axes": {"grid.import_limit_kw": [1, 500, None]}},
+        "1 of 3 points are inf",
+    ),
     "one value": ({"sweep.axes": {"tariff.scale": [1], "forecast.bias": [0.1]}}, "tariff.scale = 1"),
-    "words": ({"size": FIXED, "sweep.axes": {"battery.ageing": ["scaled", "redispatch"], "grid.battery_export": [True, False]}}, "Two axes"),
-    "one at a time": ({"sweep": {"method": "one_at_a_time", "axes": {"size.pv_kw": [0, 50], "tariff.scale": [2]}}}, "matters most"),
-    "Sobol": ({"size": FIXED, "sweep": {"method": "sobol", "samples": 8, "axes": {"tariff.scale": SPAN, "pv.om_per_kwh": SPAN}}}, "Sobol indices of"),
-}  # fmt: skip
+    "words": (
+        {
+            "size": FIXED,
+            "sweep.axes": {"battery.ageing": ["scaled", "redispatch"], "grid.battery_export": [True, False]},
+        },
+        "Two axes",
+    ),
+    "one at a time": (
+        {"sweep": {"method": "one_at_a_time", "axes": {"size.pv_kw": [0, 50], "tariff.scale": [2]}}},
+        "matters most",
+    ),
+    "Sobol": (
+        {
+            "size": FIXED,
+            "sweep": {"method": "sobol", "samples": 8, "axes": {"tariff.scale": SPAN, "pv.om_per_kwh": SPAN}},
+        },
+        "Sobol indices of",
+    ),
+}
 
 
 @pytest.mark.parametrize("name", ODD_RESULTS)

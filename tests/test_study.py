@@ -55,7 +55,8 @@ def test_all_faults_are_reported_at_once_with_their_lines(tmp_path):
         load_study(tmp_path / "s.yaml")
     assert str(refused.value).splitlines() == [
         f"{tmp_path / 's.yaml'}, line {lines[0]}: battery.soc_maks: unknown key. Did you mean soc_max?",
-        f"{tmp_path / 's.yaml'}, line {lines[1]}: finance.discount_rate: is a fraction, not a percentage: for 7 % write 0.07.",
+        f"{tmp_path / 's.yaml'}, line {lines[1]}: finance.discount_rate: "
+        "is a fraction, not a percentage: for 7 % write 0.07.",
     ]
 
 

@@ -151,7 +151,7 @@ def test_a_bad_sweep_is_refused_before_any_point_starts(tmp_path, sweep, words):
 
 def test_series_that_would_not_fit_in_memory_are_refused(tmp_path):
     study = write_site(tmp_path, days=365, sweep={"axes": {"tariff.scale": {"from": 1, "to": 2, "count": 5000}}})
-    with pytest.raises(InputError, match="the limit is 2 GB. Leave --dispatch out"):
+    with pytest.raises(InputError, match=r"the limit is 2 GB\. Leave --dispatch out"):
         solve(study, dispatch=True)
 
 

@@ -1,0 +1,113 @@
+"""A day's dispatch on one core: the fast path and the MILP engine against persistent Pyomo."""
+
+import time
+from collections.abc import Callable, Iterator
+from importlib.util import find_spec
+from typing import Any
+
+import numba
+import numpy as np
+from baseline import Baseline
+from bench import BARE, Bench, DisagreementError, Row, cores, seconds_text, speed_row
+
+from parksweep.cluster.runtime import local_ray
+from parksweep.model import ledger
+from parksweep.model.calls import ACTUAL, REPORTED, SEARCHED, evaluation
+from parksweep.model.engines import Engines
+from parksweep.model.kernel import convex, day
+from parksweep.model.milp_solver import DayMilp
+from parksweep.model.plant import Days, Plant
+from parksweep.model.year import Year
+from parksweep.sweep import run
+from parksweep.sweep.plan import Plan
+
+SAMPLED_CANDIDATES = 8
+DEMAND_HOURS = 60  # a month's charge per kW costs as much as this many kWh
+
+
+@numba.njit(_nrt=False)
+def _convex_passes(work: Any, days: Days, plant: Plant) -> None:
+    for at in range(len(days.load_kw)):
+        day._relax(work, days, at, plant, day._Cap(plant.import_limit_kw, np.inf))
+        convex.sweep_forward(work, day._RELAXED, days.load_kw.shape[1], plant, day._CLOSED)
+
+
+def _sample(plan: Plan) -> tuple[Year, list[tuple[float, float, float]]]:
+    year = Year(plan.cases[0].setup, plan.store.array, Engines())
+    year.engines.warm_up()
+    return year, [plan.cases[at].ranges.low for at in np.random.default_rng(0).permutation(len(plan.cases))]
+
+
+def _year_seconds(year: Year, designs: list[Any], depth: int) -> float:
+    start = time.perf_counter()
+    for design in designs:
+        year.evaluate(*evaluation(year.setup, design, ACTUAL, depth))
+    return (time.perf_counter() - start) / len(designs)
+
+
+def _solver_seconds(year: Year, designs: list[Any], days: int, solver_for: Callable[[Plant], Any]) -> float:
+    """Seconds a day, without building the model. Every bill must be the fast path's."""
+    seconds, count = 0.0, 0
+    for at, design in enumerate(designs):
+        answer = year.evaluate(*evaluation(year.setup, design, ACTUAL, REPORTED))
+        if answer["blocks"][:, ledger.BAD_DAYS].any():
+            continue
+        bills, bill_of = answer["days"][:, ledger.DAY_BILL], solver_for(year.plant(design))
+        first, *chosen = (at * len(bills) // len(designs) + np.arange(days + 1)) % len(bills)
+        bill_of(first)
+        start = time.perf_counter()
+        found = [bill_of(one) for one in chosen]
+        seconds, count = seconds + time.perf_counter() - start, count + days
+        if not np.allclose(found, bills[chosen], rtol=1e-6, atol=1e-6 * np.abs(bills).mean()):
+            raise DisagreementError(f"the daily bills of {design} differ by {np.abs(found - bills[chosen]).max():g}")
+    return seconds / count
+
+
+def _at_step(bench: Bench, minutes: int, counts: tuple[int, int, int], days: int) -> Iterator[Row]:
+    layers = {"site": {"step_minutes": minutes}}, BARE, bench.candidates(*counts)
+    plan, step = bench.plan(*layers), "hourly" if minutes == 60 else f"{minutes} min"
+    year, designs = _sample(plan)
+    length, few = len(year.actual.load_kw), designs[:SAMPLED_CANDIDATES]
+
+    def engine(warm: bool) -> float:
+        milp: Any = DayMilp(1440 // minutes, warm=warm)
+        return _solver_seconds(year, few, days, lambda plant: lambda at: milp.solve(year.actual, at, plant).bill)
+
+    baseline = _solver_seconds(year, few, days, lambda plant: Baseline(year.actual, plant).bill)
+    with local_ray(1):
+        start = time.perf_counter()
+        run(bench.variant(*layers), bench.folder / f"candidates-{minutes}.nc", workers=1)
+        swept = (time.perf_counter() - start) / len(plan.cases) / length
+    alone, path = _year_seconds(year, designs[:200], SEARCHED) / length, f"A day through the sweep path, {step}"
+    yield speed_row(path, "Pyomo and HiGHS", swept, baseline, 1000)
+    if minutes == 60 and find_spec("cplex"):  # a longer day does not fit its free edition
+        cplex = _solver_seconds(year, few, days, lambda plant: Baseline(year.actual, plant, "cplex").bill)
+        yield speed_row(path, "Pyomo and CPLEX", swept, cplex)
+    _convex_passes(year.engines._work, year.actual, year.plant(few[0]))
+    start = time.perf_counter()
+    for design in designs[:200]:
+        _convex_passes(year.engines._work, year.actual, year.plant(design))
+    yield speed_row(path, "one convex pass", swept, (time.perf_counter() - start) / len(designs[:200]) / length)
+    yield speed_row(f"A day on the fast path alone, {step}", "Pyomo and HiGHS", alone, baseline, 200)
+    warm = engine(warm=True)
+    yield speed_row(f"A day with `engine: milp`, {step}", "Pyomo and HiGHS", warm, baseline, 2)
+    yield speed_row(f"A day with `engine: milp`, {step}", "itself, cold", warm, engine(warm=False))
+
+
+def dispatch(bench: Bench) -> Iterator[Row]:
+    with cores(1):
+        yield from _at_step(bench, 60, (16, 16, 16), 30)
+        yield from _at_step(bench, 15, (10, 10, 10), 10)
+
+
+def demand(bench: Bench) -> Iterator[Row]:
+    for minutes in (60, 15):
+        layers = {"site": {"step_minutes": minutes}}, bench.candidates(5, 5, 5)
+        plain, designs = _sample(bench.plan(*layers))
+        charge = {"price_per_kw": DEMAND_HOURS * float(plain.actual.import_price.mean()), "per": "month"}
+        charged, _ = _sample(bench.plan({"tariff": {"demand_charge": charge}}, *layers))
+        _year_seconds(charged, designs[:10], REPORTED)  # compiles what only a demand charge needs
+        for depth, what in ((SEARCHED, "A search's candidate"), (REPORTED, "A reported design")):
+            ours, theirs = (_year_seconds(year, designs[:60], depth) for year in (charged, plain))
+            cells = seconds_text(ours), seconds_text(theirs), f"{ours / theirs:.1f} × as long"
+            yield Row(f"{what} with a demand charge, {minutes} min", "without", *cells, "≤ 15", ours <= 15 * theirs)

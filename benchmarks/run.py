@@ -1,0 +1,53 @@
+"""parksweep and its peers side by side, as a Markdown table. docs/performance.md gives the method."""
+
+import argparse
+import logging
+import sys
+import tempfile
+from pathlib import Path
+
+import days
+import scaling
+import sizing
+from bench import Bench, DisagreementError
+
+from parksweep.model.engines import Engines
+from parksweep.sweep import InputError
+
+PARTS = {
+    "dispatch": days.dispatch,
+    "demand": days.demand,
+    "pypsa": sizing.against_pypsa,
+    "sharing": sizing.sharing,
+    "actors": scaling.actors,
+    "points": scaling.points,
+    "start-up": scaling.start_up,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("study", nargs="?", type=Path, default=Path(__file__).parents[1] / "configs" / "study.yaml")
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS), help="the parts to run")
+    parser.add_argument("--full", action="store_true", help="have PyPSA solve all 100 points, not a sample")
+    options = parser.parse_args()
+    logging.getLogger("parksweep").setLevel(logging.ERROR)
+    with tempfile.TemporaryDirectory() as folder:
+        try:
+            bench = Bench(options.study, Path(folder), options.full)
+            Engines().warm_up()
+            print("| Work | Against | Ours | Theirs | Ratio | Target |\n|---|---|--:|--:|--:|---|")
+            for part in options.only:
+                for *cells, target, is_met in PARTS[part](bench):
+                    print(
+                        "|",
+                        " | ".join([*cells, target + ": **missed**" * (is_met is not None and not is_met)]),
+                        "|",
+                        flush=True,
+                    )
+        except (InputError, DisagreementError) as error:
+            sys.exit(f"error: {error}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,148 @@
+"""How a sweep grows with its points and its actors, and how many actors one controller could feed."""
+
+import time
+from collections.abc import Iterator
+from contextlib import nullcontext
+from typing import Any, NamedTuple
+
+from bench import BARE, PARKSWEEP, Bench, Row, cores, seconds_text, speed_row, timed
+
+from parksweep.cluster.actor import DispatchActor
+from parksweep.cluster.runtime import local_ray
+from parksweep.model.outcome import Finished
+from parksweep.model.tasks import Calls, Jobs, Report
+from parksweep.sweep.controller import BATCH_SECONDS, BATCHES_A_SECOND, SLICE_SECONDS
+from parksweep.sweep.plan import Plan
+from parksweep.sweep.progress import Observer, Progress
+from parksweep.sweep.running import execute
+
+
+class Echo(DispatchActor):
+    """Solves a few points, and gives the last one's result for all others, at once."""
+
+    claimed_seconds = 0.0  # so the controller sends its largest batches
+
+    def run(self, batch: Jobs | Calls, *rest: Any) -> Report:
+        canned: Finished | None = getattr(self, "canned", None)
+        if isinstance(batch, Jobs) and canned:
+            return Report(self.claimed_seconds, {job.point: canned for job in batch.jobs}, {}, [])
+        report = super().run(batch, *rest)
+        self.canned = next(iter(report.finished.values()), canned)
+        return report
+
+
+class SlowEcho(Echo):
+    claimed_seconds = SLICE_SECONDS  # so the controller sends one point a batch
+
+
+class _Mark(NamedTuple):
+    points: int
+    seconds: float
+    cpu_seconds: float  # of the controller, with Ray's threads in it
+
+
+class _Stopwatch(Observer):
+    """From when every actor is up and a tenth of the points are done, to the last point."""
+
+    def __init__(self, actors: int) -> None:
+        self._actors, self.marks = actors, list[_Mark]()
+
+    def notice(self, text: str) -> None:
+        """The study's own notes are not the subject here."""
+
+    def progress(self, progress: Progress) -> None:
+        if self.marks or (progress.actors == self._actors and 10 * progress.done >= progress.total):
+            self.marks.append(_Mark(progress.done, time.perf_counter(), time.process_time()))
+
+
+def _per_point(bench: Bench, plan: Plan, actors: int, actor: type = DispatchActor) -> _Mark:
+    """Ray must be up."""
+    from parksweep.cluster.actors import ActorPool
+
+    watch = _Stopwatch(actors)
+    with ActorPool(actors, lambda name: fetches[0](name), 600, actor) as pool:
+        fetches: list[Any] = []
+        pool.want(actors)
+        while pool.size < actors:
+            pool.collect(0.1)
+        execute(plan, bench.folder / "scaling.nc", lambda f: fetches.append(f) or nullcontext(pool), watch, True)
+    points, seconds, cpu_seconds = (last - first for first, last in zip(watch.marks[0], watch.marks[-1], strict=True))
+    return _Mark(1, seconds / points, cpu_seconds / points)
+
+
+def _sizings(bench: Bench, families: int, rates: int, costs: int = 1) -> dict[str, Any]:
+    cost = bench.plan().cases[0].costs.prices[1]
+    axes = {
+        "tariff.scale": {"from": 1, "to": 1.5, "count": families},
+        "finance.discount_rate": {"from": 0.02, "to": 0.11, "count": rates},
+        "battery.cost_per_kwh": {"from": cost, "to": 0.5 * cost, "count": costs},
+    }
+    return {"sweep": {"axes": axes}}
+
+
+def _fed(point_seconds: float, per_batch: float, per_point: float) -> int:
+    """The most actors whose batches, sized as the controller sizes them, leave it within one core."""
+
+    def load(actors: int) -> float:
+        aimed = min(max(BATCH_SECONDS, actors / BATCHES_A_SECOND), SLICE_SECONDS)
+        batch = min(max(aimed // point_seconds, 1) * point_seconds, SLICE_SECONDS)
+        return actors * (per_batch / batch + per_point / point_seconds)
+
+    return max(actors for actors in range(10, 100_000, 10) if load(actors) <= 1)
+
+
+def actors(bench: Bench) -> Iterator[Row]:
+    with cores(2), local_ray(2):
+        plan = bench.plan(_sizings(bench, 12, 12))
+        one, two = (_per_point(bench, plan, count).seconds for count in (1, 2))
+        yield speed_row("A point of a sizing sweep on two actors", "one actor", two, one, 1.6)
+        batch = _per_point(bench, bench.plan(_sizings(bench, 10, 50, 20)), 2, SlowEcho)
+        point = _per_point(bench, bench.plan(_sizings(bench, 10, 100, 100)), 2, Echo)
+    for what, mark in (("Batches", batch), ("Points", point)):
+        cpu = f"{seconds_text(mark.cpu_seconds)} of its CPU each"
+        yield Row(
+            f"{what} a second through the controller", "actors that answer at once", f"{1 / mark.seconds:,.0f}", "", cpu
+        )
+    fed = _fed(one, batch.cpu_seconds, point.cpu_seconds)
+    yield Row(
+        "Actors one controller could feed on such sizings", "a projection", f"{fed:,}", "", "", "≥ 1,000", fed >= 1000
+    )
+
+
+def points(bench: Bench) -> Iterator[Row]:
+    output, runs = bench.folder / "points.nc", []
+    with cores(2):
+        for counts in ((2, 2, 2), (10, 10, 10), (25, 20, 20)):
+            study = bench.variant(BARE, bench.candidates(*counts))
+            runs.append(timed([*PARKSWEEP, "run", study, "-o", output, "--fresh"], weigh=True))
+        report = timed([*PARKSWEEP, "report", output])
+        report_mb = output.with_suffix(".html").stat().st_size / 1e6
+        sizing = timed([*PARKSWEEP, "run", bench.variant({}), "-o", output, "--fresh"], weigh=True)
+    start, small, large = runs
+    cells = seconds_text(large.seconds), seconds_text(small.seconds), f"{large.seconds / small.seconds:.1f} × as long"
+    against = f"1,000 points (8 take {seconds_text(start.seconds)})"
+    yield Row("10,000 fixed-size points, as a process", against, *cells, "≤ 10", large.seconds <= 10 * small.seconds)
+    most = large.controller_mb
+    yield Row(
+        "The controller's memory there",
+        "1,000 points",
+        f"{most:.0f} MB",
+        f"{small.controller_mb:.0f} MB",
+        "",
+        "< 1 GB",
+        most < 1000,
+    )
+    yield Row(
+        "Their report", "", f"{report_mb:.1f} MB, {seconds_text(report.seconds)}", "", "", "< 15 MB", report_mb < 15
+    )
+    yield Row(
+        "An actor's memory in a sizing", "", f"{sizing.actor_mb:.0f} MB", "", "", "< 500 MB", 0 < sizing.actor_mb < 500
+    )
+
+
+def start_up(bench: Bench) -> Iterator[Row]:
+    seconds = min(timed([*PARKSWEEP, "--help"]).seconds for _ in range(3))
+    yield Row("`--help`", "", seconds_text(seconds), "", "", "< 0.5 s", seconds < 0.5)
+    command = [*PARKSWEEP, "check", bench.variant({})]
+    cold, warm = (timed(command, env={"PARKSWEEP_CACHE_DIR": str(bench.folder / "cache")}).seconds for _ in range(2))
+    yield Row("The first `check`, which compiles", "the second", seconds_text(cold), seconds_text(warm), "")

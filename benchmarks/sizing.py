@@ -1,0 +1,111 @@
+"""Sizings as whole processes on two cores, against PyPSA; and what sharing saves in a sweep."""
+
+import json
+import statistics
+import sys
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from bench import PARKSWEEP, Bench, DisagreementError, Row, cores, speed_row, timed
+
+from parksweep.sweep import load_study, run
+from parksweep.sweep.plan import Plan
+
+FEED_IN = 0.2  # lowered where the import price comes near it, or the LP would import in order to export
+REPEATS = 3
+SAMPLED_POINTS = 10
+MOST_BELOW_LP = 0.02
+
+
+def _bounded(bench: Bench) -> dict[str, Any]:
+    plan = bench.plan()
+    setup = plan.cases[0].setup
+    least = float(plan.store.array(setup.inputs.price).min()) * setup.price_scale
+    return {"tariff": {"feed_in": min(FEED_IN, least - 0.3 * abs(least))}}
+
+
+def _finance_sweep(bench: Bench) -> dict[str, Any]:
+    cost = bench.plan().cases[0].costs.prices[1]
+    rates, costs = {"from": 0.02, "to": 0.11, "count": 10}, {"from": 0.5 * cost, "to": 1.4 * cost, "count": 10}
+    return {"sweep": {"axes": {"finance.discount_rate": rates, "battery.cost_per_kwh": costs}}}
+
+
+def _pypsa(bench: Bench, plan: Plan, shares: list[list[int]]) -> tuple[float, list[float]]:
+    """A process for each share of the points, side by side: the seconds, and each point's net cost."""
+    setup, year = plan.cases[0].setup, bench.folder / "year.csv"
+    load, pv, price = (plan.store.array(name).ravel() for name in setup.inputs[1:4])
+    pd.DataFrame({"load": load, "pv": pv, "price": price * setup.price_scale}).to_csv(year, index=False)
+    common = {"rules": setup.rules._asdict(), "feed_in": setup.feed_in, "year_scale": setup.inputs.calendar.year_scale}
+    commands = []
+    for at, share in enumerate(shares):
+        points = [
+            common | case.costs._asdict() | case.ranges._asdict() | {"annual_prices": list(case.costs.annual_prices)}
+            for case in (plan.cases[point] for point in share)
+        ]
+        (asked := bench.folder / f"points-{at}.json").write_text(json.dumps(points))
+        commands.append([sys.executable, Path(__file__).with_name("pypsa_peer.py"), year, asked, f"{asked}.out"])
+    seconds = timed(*commands).seconds
+    return seconds, [cost for command in commands for cost in json.loads(Path(command[-1]).read_text())]
+
+
+def _agreement(result: Path, points: list[int], net_costs: list[float]) -> str:
+    ours = xr.load_dataset(result)
+    today = ours["bill"].sel(scenario="grid_only").values.ravel()[points]
+    theirs = today - net_costs
+    below = (theirs - ours["benefit"].sel(scenario="pv_storage").values.ravel()[points]) / theirs.clip(1e-3 * today)
+    if not (below.min() >= -1e-5 and below.max() <= MOST_BELOW_LP):
+        raise DisagreementError(f"our benefit is {below.min():.3%} to {below.max():.3%} below PyPSA's")
+    return f"benefits within {100 * below.max():.2f} %"
+
+
+def against_pypsa(bench: Bench) -> Iterator[Row]:
+    if not find_spec("pypsa"):
+        yield Row("Sizing", "PyPSA, which the extra `bench` installs", "", "", "not run")
+        return
+    bounded, output = _bounded(bench), bench.folder / "sizing.nc"
+    with cores(2):
+        command, plan = [*PARKSWEEP, "run", bench.variant(bounded), "-o", output, "--fresh"], bench.plan(bounded)
+        pairs = [(timed(command).seconds, *_pypsa(bench, plan, [[0]])) for _ in range(REPEATS)]
+        ours, theirs = (statistics.median(pair[side] for pair in pairs) for side in (0, 1))
+        against = f"PyPSA ({_agreement(output, [0], pairs[0][2])})"
+        yield speed_row("One sizing with Ray, as a process", against, ours, theirs, 1)
+        yield speed_row("The same with `--workers 0`", "PyPSA", timed([*command, "--workers", 0]).seconds, theirs)
+
+        layers = bounded, _finance_sweep(bench)
+        ours = timed([*PARKSWEEP, "run", bench.variant(*layers), "-o", output, "--fresh"]).seconds
+        points = np.random.default_rng(0).permutation(100)[: None if bench.full else SAMPLED_POINTS].tolist()
+        half = len(points) // 2
+        theirs, net_costs = _pypsa(bench, bench.plan(*layers), [points[:half], points[half:]])
+        if not bench.full:
+            start = timed([sys.executable, "-c", "import pypsa"]).seconds
+            theirs = start + (theirs - start) * 100 / len(points)
+        scaled = "" if bench.full else f"scaled from {len(points)} points, "
+        against = f"PyPSA on each point ({scaled}{_agreement(output, points, net_costs)})"
+        yield speed_row("A 100-point sweep, as a process", against, ours, theirs, 10)
+
+
+def _sized(study: Path, changes: dict[str, Any]) -> tuple[float, float]:
+    best = run(load_study(study, changes | {"sweep": None}), workers=0).sel(scenario="pv_storage")
+    return float(best["benefit"]), float(best["evaluations"])
+
+
+def sharing(bench: Bench) -> Iterator[Row]:
+    layers = {"solver": {"audit_days": 0}}, _finance_sweep(bench)
+    study, points = bench.variant(*layers), bench.plan(*layers).points
+    swept = run(study, workers=0).sel(scenario="pv_storage")
+    with ProcessPoolExecutor(2) as pool:
+        changes = [dict(zip(points.keys, row, strict=True)) for row in points.rows]
+        benefits, evaluations = np.transpose(list(pool.map(_sized, [study] * len(changes), changes)))
+    short = float(((benefits - swept["benefit"].values.ravel()) / np.maximum(benefits, 1)).max())
+    ours, theirs = float(swept["evaluations"].sum()), float(evaluations.sum())
+    yield Row(
+        "Designs dispatched by a 100-point sweep", f"100 sizings (none over {100 * short:.3f} % better)",
+        f"{ours:,.0f}", f"{theirs:,.0f}", f"{theirs / ours:.1f}", "≥ 4, within 0.1 %",
+        theirs >= 4 * ours and short <= 1e-3,
+    )  # fmt: skip
