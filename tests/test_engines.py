@@ -10,6 +10,9 @@ from random_days import random_days
 
 from parksweep.model import ledger
 from parksweep.model.engines import Engines, settle
+from parksweep.model.kernel.day import plan_days
+from parksweep.model.kernel.labels import UNSETTLED
+from parksweep.model.kernel.workspace import new_workspace
 from parksweep.model.milp_solver import DayMilp
 
 FIRST, NO_CAP = np.zeros(1, np.int64), np.full(1, np.inf)
@@ -95,6 +98,33 @@ def test_a_day_that_overflows_the_label_search_goes_to_the_milp(engines):
         sent += int(plans.by_milp[0])
         assert bill == pytest.approx(dispatch(engines, days, plant, "auto")[1], rel=1e-7)
     assert sent >= 2
+
+
+def kernel_alone(work, days, plant):
+    power, status = np.zeros_like(days.load_kw), np.zeros(1, np.int64)
+    plan_days(work, days, FIRST, plant, NO_CAP, power, power.copy(), status)
+    totals, _ = settle(days, FIRST, plant, NO_CAP, power)
+    return status[0], totals[0, ledger.PURCHASE] - totals[0, ledger.REVENUE]
+
+
+def test_cutting_labels_back_changes_no_bill():
+    usual, eager, compared = new_workspace(), new_workspace(399), 0  # with so little room, it cuts back at once
+    for seed in range(max(DAYS, 2000)):
+        days, plant = random_days(np.random.default_rng(seed), 24)
+        found = kernel_alone(eager, days, plant)
+        if found[0] != UNSETTLED:
+            compared += 1
+            tolerance = 1e-8 * worth_of_a_cycle(days, plant)
+            assert found == pytest.approx(kernel_alone(usual, days, plant), abs=tolerance), seed
+    assert compared > 1800
+
+
+def test_fast_path_settles_quarter_hours_in_which_cycling_is_paid():
+    work = new_workspace()
+    for seed in range(250):
+        days, plant = random_days(np.random.default_rng(seed), 96)
+        days = days._replace(import_price=days.import_price - 0.15)
+        assert kernel_alone(work, days, plant._replace(battery_export=1.0))[0] != UNSETTLED, seed
 
 
 def test_milp_schedule_does_not_depend_on_what_it_solved_before():

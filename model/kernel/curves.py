@@ -120,3 +120,39 @@ def dominates(memory: Floats, f: int, g: int, slack: float, noise: float) -> boo
     if memory[f + LEFT] > memory[g + LEFT] + slack or memory[f + RIGHT] < memory[g + RIGHT] - slack:
         return False
     return extreme(memory, g, f, -1.0, -noise) >= -noise
+
+
+@inner
+def undominated(
+    memory: Floats, f: int, g: int, low: float, high: float, slack: float, noise: float
+) -> tuple[float, float]:
+    """What is left of g's span from `low` to `high` once each end is cut back as far as f is no higher.
+
+    If nothing is left, the first is the greater.
+    """
+    x, stop = max(low, memory[f + LEFT]), min(high, memory[f + RIGHT])
+    has_low, has_high = x <= low + slack, stop >= high - slack
+    if x >= stop or not (has_low or has_high):
+        return low, high
+    i, f_rest, f_value = _seek(memory, f, x)
+    j, g_rest, g_value = _seek(memory, g, x)
+    f_end, g_end, excess = end_of(memory, f), end_of(memory, g), g_value - f_value + noise
+    first, last = (x, x) if excess < 0 else (np.inf, -np.inf)  # of the places where g is the lower
+    while x < stop and i < f_end and j < g_end:
+        length, slope = min(f_rest, g_rest, stop - x), memory[j] - memory[i]
+        after = excess + slope * length
+        if excess < 0 or after < 0:
+            first = min(first, x if excess < 0 else x - excess / slope)
+            last = x + length if after < 0 else x - excess / slope
+        if length == stop - x:
+            break
+        x, excess, f_rest, g_rest = x + length, after, f_rest - length, g_rest - length
+        if f_rest <= 0:
+            i += 2
+            f_rest = memory[i + 1]
+        if g_rest <= 0:
+            j += 2
+            g_rest = memory[j + 1]
+    if has_low and has_high:
+        return first, last
+    return (min(first, stop), high) if has_low else (low, max(last, memory[f + LEFT]))

@@ -7,13 +7,16 @@ never overestimates, so the first to reach midnight is optimal.
 Charging and discharging runs alternate, so "at most z starts of each" is "at most 2z runs".
 """
 
+import numpy as np
+
 from ..plant import Floats, Ints, Plant
 from .convex import slack_kwh
-from .curves import LEFT, PAIRS, RIGHT, close, convolve, dominates, least_sum, mirror
+from .curves import LEFT, PAIRS, RIGHT, close, convolve, dominates, least_sum, mirror, undominated
 from .jit import inlined, inner
 from .workspace import CHOSEN, MAX_PAIRS, NEWEST, OPTIONS, RELAXED, TO_GO, Workspace
 
 SOLVED, INFEASIBLE, UNSETTLED = 0, 1, 2
+CROWDED = 1 / 400  # of the room for labels; until then, cutting them back costs more than it saves
 
 # Columns of `Workspace.labels`. SIDE is 0 when charging and 1 when discharging; OLDER links the
 # expanded labels of one step.
@@ -63,6 +66,46 @@ def costs_to_go(work: Workspace, free: int, count: int, plant: Plant) -> int:
     return free
 
 
+@inlined
+def _is_as_free(labels: Ints, rival: int, label: int) -> bool:
+    """Whether the rival can go on in every way that the label can."""
+    return labels[rival, _RUNS] + (labels[rival, _SIDE] != labels[label, _SIDE]) <= labels[label, _RUNS]
+
+
+@inlined
+def _is_beaten(work: Workspace, label: int, slack: float, noise: float) -> bool:
+    """Whether one expanded label of its step is as good at every amount stored."""
+    labels = work.labels
+    rival, curve = work.steps[labels[label, _STEP], NEWEST], labels[label, _CURVE]
+    while rival >= 0:
+        if _is_as_free(labels, rival, label) and dominates(work.memory, labels[rival, _CURVE], curve, slack, noise):
+            return True
+        rival = labels[rival, _OLDER]
+    return False
+
+
+@inner
+def _cut_back(work: Workspace, label: int, free: int, slack: float, noise: float) -> bool:
+    """Shorten a label's curve from each end while any expanded label is as good. False if none of it is left.
+
+    Many labels together often beat one that no single label does, as when a negative price pays for cycling.
+    """
+    memory, labels = work.memory, work.labels
+    curve = labels[label, _CURVE]
+    low, high, width = memory[curve + LEFT], memory[curve + RIGHT], np.inf
+    while high - low < width - slack:
+        rival, width = work.steps[labels[label, _STEP], NEWEST], high - low
+        while rival >= 0:
+            if _is_as_free(labels, rival, label):
+                low, high = undominated(memory, labels[rival, _CURVE], curve, low, high, slack, noise)
+                if low > high:
+                    return False
+            rival = labels[rival, _OLDER]
+    close(memory, free, 0.0, 0.0, 0.0, free + PAIRS)
+    convolve(memory, curve, free, curve, low, high, np.inf)  # with the curve of no change, this only clips
+    return True
+
+
 @inner
 def best_options(work: Workspace, free: int, count: int, plant: Plant, max_runs: int, noise: float) -> int:
     """Put each step's optimal option in the CHOSEN column, and return the day's status.
@@ -91,13 +134,9 @@ def best_options(work: Workspace, free: int, count: int, plant: Plant, max_runs:
             return SOLVED
 
         if t >= 0:
-            rival = steps[t, NEWEST]
-            while rival >= 0:
-                as_free = labels[rival, _RUNS] + (labels[rival, _SIDE] != side) <= runs
-                if as_free and dominates(memory, labels[rival, _CURVE], curve, slack * 1e-3, noise):
-                    break
-                rival = labels[rival, _OLDER]
-            if rival >= 0:
+            if _is_beaten(work, label, slack * 1e-3, noise):
+                continue
+            if made > CROWDED * len(labels) and not _cut_back(work, label, free, slack * 1e-3, noise):
                 continue
             labels[label, _OLDER], steps[t, NEWEST] = steps[t, NEWEST], label
 

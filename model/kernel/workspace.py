@@ -8,7 +8,7 @@ from ..plant import Floats, Ints
 
 MAX_STEPS = 96
 MAX_PAIRS = 6  # of one step's curve: four prices, one of them split at zero power, and a spare
-MAX_LABELS = 30_000  # a day that needs more goes to the MILP
+MAX_LABELS = 100_000  # a day that needs more goes to the MILP; memory is touched only as far as it is used
 NUMBERS_PER_LABEL = 40
 
 # Columns of `Workspace.steps`: offsets of each step's curves, and its last expanded label.
