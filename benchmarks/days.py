@@ -9,6 +9,7 @@ import numba
 import numpy as np
 from baseline import Baseline
 from bench import BARE, Bench, DisagreementError, Row, cores, seconds_text, speed_row
+from pyomo.common.tee import capture_output
 
 from parksweep.cluster.runtime import local_ray
 from parksweep.model import ledger
@@ -81,7 +82,8 @@ def _at_step(bench: Bench, minutes: int, counts: tuple[int, int, int], days: int
     alone, path = _year_seconds(year, designs[:200], SEARCHED) / length, f"A day through the sweep path, {step}"
     yield speed_row(path, "Pyomo and HiGHS", swept, baseline, 1000)
     if minutes == 60 and find_spec("cplex"):  # a longer day does not fit its free edition
-        cplex = _solver_seconds(year, few, days, lambda plant: Baseline(year.actual, plant, "cplex").bill)
+        with capture_output(capture_fd=True):  # it talks about its licence
+            cplex = _solver_seconds(year, few, days, lambda plant: Baseline(year.actual, plant, "cplex").bill)
         yield speed_row(path, "Pyomo and CPLEX", swept, cplex)
     _convex_passes(year.engines._work, year.actual, year.plant(few[0]))
     start = time.perf_counter()

@@ -16,6 +16,8 @@ from parksweep.sweep.plan import Plan
 from parksweep.sweep.progress import Observer, Progress
 from parksweep.sweep.running import execute
 
+HEAVY = {"site": {"step_minutes": 15}, "battery": {"end_of_life_soh": 0.8}, "forecast": {"noise": 0.04, "draws": 4}}
+
 
 class Echo(DispatchActor):
     """Solves a few points, and gives the last one's result for all others, at once."""
@@ -96,6 +98,7 @@ def actors(bench: Bench) -> Iterator[Row]:
         plan = bench.plan(_sizings(bench, 12, 12))
         one, two = (_per_point(bench, plan, count).seconds for count in (1, 2))
         yield speed_row("A point of a sizing sweep on two actors", "one actor", two, one, 1.6)
+        heavy = 2 * _per_point(bench, bench.plan(HEAVY, _sizings(bench, 1, 6, 4)), 2).seconds
         batch = _per_point(bench, bench.plan(_sizings(bench, 10, 50, 20)), 2, SlowEcho)
         point = _per_point(bench, bench.plan(_sizings(bench, 10, 100, 100)), 2, Echo)
     for what, mark in (("Batches", batch), ("Points", point)):
@@ -103,10 +106,10 @@ def actors(bench: Bench) -> Iterator[Row]:
         yield Row(
             f"{what} a second through the controller", "actors that answer at once", f"{1 / mark.seconds:,.0f}", "", cpu
         )
-    fed = _fed(one, batch.cpu_seconds, point.cpu_seconds)
-    yield Row(
-        "Actors one controller could feed on such sizings", "a projection", f"{fed:,}", "", "", "≥ 1,000", fed >= 1000
-    )
+    for what, seconds in (("those sizings", one), ("sizings like sweep-large.yaml's", heavy)):
+        fed = _fed(seconds, batch.cpu_seconds, point.cpu_seconds)
+        work = f"Actors that one controller could feed, on {what}"
+        yield Row(work, f"a projection, at {seconds_text(seconds)} a point", f"{fed:,}", "", "", "≥ 1,000", fed >= 1000)
 
 
 def points(bench: Bench) -> Iterator[Row]:
