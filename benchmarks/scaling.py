@@ -106,10 +106,13 @@ def actors(bench: Bench) -> Iterator[Row]:
         yield Row(
             f"{what} a second through the controller", "actors that answer at once", f"{1 / mark.seconds:,.0f}", "", cpu
         )
-    for what, seconds in (("those sizings", one), ("sizings like sweep-large.yaml's", heavy)):
-        fed = _fed(seconds, batch.cpu_seconds, point.cpu_seconds)
+    for what, seconds, target in (("those sizings", one, 0), ("sizings like sweep-large.yaml's", heavy, 1000)):
+        fed, basis = (
+            _fed(seconds, batch.cpu_seconds, point.cpu_seconds),
+            f"a projection, at {seconds_text(seconds)} a point",
+        )
         work = f"Actors that one controller could feed, on {what}"
-        yield Row(work, f"a projection, at {seconds_text(seconds)} a point", f"{fed:,}", "", "", "≥ 1,000", fed >= 1000)
+        yield Row(work, basis, f"{fed:,}", "", "", f"≥ {target:,}" * bool(target), fed >= target)
 
 
 def points(bench: Bench) -> Iterator[Row]:

@@ -1,0 +1,39 @@
+# Each target sets up .venv first, which needs only Python 3.11 or later.
+PYTHON ?= python3
+STUDY ?= configs/study.yaml
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+
+.PHONY: example test lint bench paper docs
+
+example: .venv/.base
+	mkdir -p out
+	$(BIN)/parksweep run configs/study.yaml -o out/example.nc
+	$(BIN)/parksweep report out/example.nc
+
+test: .venv/.dev
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 $(ARGS)
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/pyright
+
+bench: .venv/.bench
+	$(BIN)/python benchmarks/run.py "$(STUDY)" $(ARGS)
+
+paper: .venv/.base
+	$(BIN)/python benchmarks/paper/run.py "$(STUDY)" $(ARGS)
+
+docs: .venv/.base
+	$(BIN)/python docs/reference.py
+
+.venv/.base: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(INSTALL) -e .
+	touch $@
+
+.venv/.dev .venv/.bench: .venv/.%: .venv/.base
+	$(INSTALL) -e '.[$*]'
+	touch $@
