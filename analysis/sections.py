@@ -206,5 +206,7 @@ def sections_of(result: xr.Dataset) -> Iterator[Section]:
             yield from _of_dispatch(point, best)
         if was_searched(best):
             words = [f"Designs dispatched over the whole year for this point: {int(best['evaluations']):,}."]
+            if point_dims(result):
+                words.append("A point that starts from the designs of others in its sweep needs only the polish.")
             yield Section("search", "The search", words, [design_plots.plot_convergence(point)])
     yield Section("record", "Assumptions, inputs and versions", rows=record_rows(result))

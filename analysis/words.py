@@ -1,12 +1,13 @@
 """Numbers and findings as words, the same in the terminal and in the report."""
 
 import math
+from collections import Counter
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from .result import SCENARIO_NAMES, axes_of, focus, one_point, point_dims
+from .result import SCENARIO_NAMES, axes_of, focus, one_point, point_dims, setting
 
 MISSING = "–"
 _SHARES = ("irr", "self_consumption", "self_sufficiency")
@@ -48,7 +49,10 @@ def label(data: xr.DataArray) -> str:
 def place(result: xr.Dataset, position: dict[str, int] | None = None) -> str:
     """A point's axes and their values; by default the focus's."""
     point = result.isel(focus(result) if position is None else position)
-    return ", ".join(f"{point[axis].attrs['study_key']} = {value_text(point[axis].item())}" for axis in axes_of(result))
+    values = {point[axis].attrs["study_key"]: point[axis].item() for axis in axes_of(result)}
+    if result.attrs["method"] == "sobol":  # a sample's further digits mean nothing
+        values = {key: float(f"{value:.4g}") if isinstance(value, float) else value for key, value in values.items()}
+    return ", ".join(f"{key} = {value_text(value)}" for key, value in values.items())
 
 
 def what_to_build(point: xr.Dataset) -> str:
@@ -98,6 +102,18 @@ def guarantee(point: xr.Dataset) -> str:
     )
 
 
+def _higher_peak(point: xr.Dataset) -> list[str]:
+    """Charging in cheap hours can ask more of the connection than the site ever has, and nothing prices that."""
+    today, _, with_plant = point["peak_import_kw"].values
+    is_free = setting(point, "grid.import_limit_kw") in (None, math.inf) and not point["demand_cost"].fillna(0).any()
+    if not (is_free and with_plant > 1.05 * today):
+        return []
+    return [
+        f"Charging raises the highest import from {number(today)} to {number(with_plant)} kW. If the connection or "
+        "the tariff minds that, set grid.import_limit_kw or tariff.demand_charge."
+    ]
+
+
 def run_caveats(result: xr.Dataset) -> list[str]:
     """What a reader must know about the points before trusting them."""
     found, point, dims = [], one_point(result), point_dims(result)
@@ -110,6 +126,7 @@ def run_caveats(result: xr.Dataset) -> list[str]:
     best = point.sel(scenario="pv_storage")
     if best["status"].item() == "ok" and gap(best) > WIDE_GAP:
         found.append("The bound is loose here, so the design is probably nearer the best than it proves.")
+    found += _higher_peak(point)
     status = result["status"].sel(scenario="pv_storage")
     for state, verb in (
         ("pending", "are not finished"),
@@ -124,9 +141,9 @@ def run_caveats(result: xr.Dataset) -> list[str]:
                 f"{len(places):,} of {status.size:,} points {verb}."
                 + (f" The first, at {place(result, first)}: {message}" if message else "")
             )
-    limited = int((result["on_limit"].sel(scenario="pv_storage") != "").sum())
-    if dims and limited:
-        found.append(f"At {limited:,} of {status.size:,} points the best size sits on a limit; see on_limit.")
+    limits = result["on_limit"].sel(scenario="pv_storage").values.ravel() if dims else ()
+    for limit, count in Counter(limit for met in limits if met for limit in met.split(", ")).most_common():
+        found.append(f"At {count:,} of {status.size:,} points the best size sits on {limit}.")
     return found
 
 

@@ -15,7 +15,6 @@ from parksweep.sweep import load_study, run
 from parksweep.sweep.plan import make_plan
 
 STUDIES = Path(__file__).parents[2] / "configs" / "paper"
-DRAWS_OF_A_DAY = 500
 
 
 def sizes_of(result: xr.Dataset) -> dict[str, float]:
@@ -25,8 +24,9 @@ def sizes_of(result: xr.Dataset) -> dict[str, float]:
 class Experiments:
     """Every result is kept in `folder`, under the name that it is run by."""
 
-    def __init__(self, study: Path, folder: Path) -> None:
+    def __init__(self, study: Path, folder: Path, draws: int) -> None:
         self._study, self._folder = study.resolve(), folder.resolve()
+        self._draws = draws
         plan = make_plan(load_study(STUDIES / "scenarios.yaml", {"extends": str(self._study)}))
         self._days = Year(plan.cases[0].setup, plan.store.array, Engines()).actual
         self.scenarios = self.run("scenarios")
@@ -63,10 +63,14 @@ class Experiments:
             "tariff.feed_in": series("feed_in", "per_kWh"),
         }
 
-    def on_the_typical_day(self, study: str, draws: int = DRAWS_OF_A_DAY) -> xr.Dataset:
+    def over_the_year(self, study: str) -> xr.Dataset:
+        return self.run(study, self.fixed | {"forecast.draws": self._draws})
+
+    def on_the_typical_day(self, study: str, *, once: bool = False) -> xr.Dataset:
         """Its yearly figures are 365 times the day's. A single day has no billing period, so no demand charge."""
+        draws = 1 if once else 10 * self._draws
         changes = self._made_of([self.typical], "typical-day") | {"tariff.demand_charge": None, "forecast.draws": draws}
-        return self.run(study, changes | self.fixed, f"day-{draws}", series=draws == 1)
+        return self.run(study, changes | self.fixed, f"day-{draws}", series=once)
 
     def sized_on_typical_days(self, by_month: bool) -> tuple[xr.Dataset, xr.Dataset]:
         """What the sizing promises, and what that plant does in the real year."""

@@ -6,7 +6,7 @@ from math import nan
 import numpy as np
 import plotly.graph_objects as go
 import xarray as xr
-from experiments import DRAWS_OF_A_DAY, Experiments, sizes_of
+from experiments import Experiments, sizes_of
 from plotly.subplots import make_subplots
 
 from parksweep import analysis
@@ -99,8 +99,8 @@ def _day_figures(day: xr.Dataset) -> list[go.Figure]:
 
 
 def accuracy(lab: Experiments) -> Iterator[Section]:
-    year = _best(lab.run("forecast-accuracy", lab.fixed))
-    once, often = (_best(lab.on_the_typical_day("forecast-accuracy", draws)) for draws in (1, DRAWS_OF_A_DAY))
+    year = _best(lab.over_the_year("forecast-accuracy"))
+    once, often = (_best(lab.on_the_typical_day("forecast-accuracy", once=once)) for once in (True, False))
     hours = 24 / once.sizes["time"]
     rows = [
         ["", *CURVES],
@@ -125,7 +125,7 @@ def accuracy(lab: Experiments) -> Iterator[Section]:
 
 
 def bias(lab: Experiments) -> Iterator[Section]:
-    year = lab.run("forecast-bias", lab.fixed)
+    year = lab.over_the_year("forecast-bias")
     head = [
         "Cost of the error",
         "Planned saving at 0.05",
@@ -162,7 +162,7 @@ def typical_days(lab: Experiments) -> Iterator[Section]:
     }.items():
         got = _best(real)["benefit"]
         figures = _numbers(*sizes_of(promised).values(), _best(promised)["benefit"], got)
-        rows.append([name, *figures, _share(most - got, most)])
+        rows.append([name, *figures, f"{float(100 * (most - got) / most):.2f} %" if most else "–"])
     words = ["Each day of the year is replaced by the typical day of its month, or of the year."]
     yield Section("typical-days", "Sizing on typical days", words, rows=rows)
 

@@ -51,13 +51,14 @@ def main() -> None:
     parser.add_argument("study", nargs="?", type=Path, default=STUDIES.parent / "study.yaml")
     parser.add_argument("-o", "--output", type=Path, default=Path("out/paper"), help="the folder to write")
     parser.add_argument("--seeds", type=int, default=30, help="of the searches' comparison; 0 leaves it out")
+    parser.add_argument("--draws", type=int, default=50, help="of a year's forecast; a day gets ten times as many")
     options = parser.parse_args()
     logging.getLogger("parksweep").setLevel(logging.ERROR)
     try:
         name = load_study(options.study).settings.name or options.study.stem
         options.output.mkdir(parents=True, exist_ok=True)
         with local_ray(cpu_count()):
-            lab = Experiments(options.study, options.output)
+            lab = Experiments(options.study, options.output, options.draws)
             sections = [_shown(section) for experiment in findings.ALL for section in experiment(lab)]
     except (InputError, RunError, OSError) as error:
         sys.exit(f"error: {error}")

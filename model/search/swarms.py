@@ -70,7 +70,9 @@ def _particles(x: Floats, low: Floats, high: Floats, iterations: int, rng: np.ra
     for _ in range(iterations):
         pulls = rng.random(x.shape) * (own_best - x) + rng.random(x.shape) * (own_best[own_values.argmax()] - x)
         velocity = np.clip(INERTIA * velocity + PULL * pulls, -fastest, fastest)
-        x = np.clip(x + velocity, low, high)
+        free = x + velocity
+        x = np.clip(free, low, high)
+        velocity = np.where(x == free, velocity, -0.5 * velocity)  # without the bounce, the swarm sticks to the walls
         values = yield x
         own_best, own_values = (
             np.where((values > own_values)[:, None], x, own_best),

@@ -1,0 +1,98 @@
+"""`make docs`: rewrite the generated ends of study.md and results.md from the schema and the variables."""
+
+import json
+import typing
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic.fields import FieldInfo
+
+from parksweep.model import schema
+from parksweep.model.fields import Section
+from parksweep.model.study import sections_in
+from parksweep.sweep import variables
+
+DOCS = Path(__file__).parent
+MARK = "<!-- `make docs` writes all that follows. -->\n"
+# Those that stand under several keys, or none.
+HEADINGS = {
+    schema.Settings: "Top level",
+    schema.Series: "A series",
+    schema.PvProfile: "A PV series",
+    schema.PriceSeries: "A price series",
+    schema.Period: "A period",
+    schema.Range: "A range",
+    schema.Span: "A span",
+}
+
+
+def _choices(annotation: Any) -> list[Any]:
+    if typing.get_origin(annotation) is Literal:
+        return list(typing.get_args(annotation))
+    return [choice for argument in typing.get_args(annotation) for choice in _choices(argument)]
+
+
+def _default(field: FieldInfo) -> str:
+    if field.is_required():
+        return "required"
+    return (
+        "" if field.default in (None, "") or field.default_factory else "`" + json.dumps(field.default).strip('"') + "`"
+    )
+
+
+def _link(heading: str) -> str:
+    anchor = "".join(letter for letter in heading.lower().replace(" ", "-") if letter not in "`.")
+    return f"See [{heading[0].lower()}{heading[1:]}](#{anchor})."
+
+
+def _sections(section: type[Section], key: str, seen: set[type]) -> Iterator[str]:
+    seen.add(section)
+    is_series = issubclass(section, schema.Series) and section is not schema.Series
+    yield f"\n### {HEADINGS.get(section, f'`{key}`')}\n"
+    yield f"{section.__doc__}{' It takes the keys of a series too.' * is_series}\n"
+    yield "| Key | Default | Meaning |\n|---|---|---|"
+    inner = {}
+    for name, field in section.model_fields.items():
+        if is_series and name in schema.Series.model_fields:
+            continue
+        path, nested = f"{key}.{name}".lstrip("."), next(sections_in(field.annotation), None)
+        choices = ", ".join(f"`{choice}`" for choice in _choices(field.annotation))
+        words = [
+            field.description,
+            "," in choices[2:] and f"One of {choices}.",
+            nested and _link(HEADINGS.get(nested, f"`{path}`")),
+        ]
+        yield f"| `{field.alias or name}` | {_default(field)} | {' '.join(filter(None, words))} |"
+        inner |= {path: nested} if nested else {}
+    for path, nested in inner.items():
+        if nested not in seen:
+            yield from _sections(nested, path, seen)
+
+
+def _variables() -> Iterator[str]:
+    def inputs(labels: dict[str, Any]) -> dict[str, Any]:
+        return {name: (*label, "time") for name, label in labels.items()}
+
+    for heading, labels in {
+        "Always": {name: (words, "") for name, words in variables.WORDS.items()} | variables.FIGURES | variables.ARRAYS,
+        "With a forecast": variables.FORECAST_FIGURES,
+        "In a single run, or with `--dispatch`": variables.SERIES | inputs(variables.INPUT_SERIES),
+        "There, with a forecast": variables.FORECAST_SERIES,
+    }.items():
+        yield f"\n### {heading}\n\n| Variable | Unit | Further dimension | Meaning |\n|---|---|---|---|"
+        for name, (words, unit, *last) in labels.items():
+            yield f"| `{name}` | {unit.format(money='money')} | {''.join(f'`{dim}`' for dim in last)} | {words} |"
+
+
+def pages() -> dict[Path, str]:
+    ends = {DOCS / "study.md": _sections(schema.Settings, "", set()), DOCS / "results.md": _variables()}
+    return {
+        page: page.read_text(encoding="utf-8").partition(MARK)[0] + MARK + "\n".join(lines) + "\n"
+        for page, lines in ends.items()
+    }
+
+
+if __name__ == "__main__":
+    for page, text in pages().items():
+        page.write_text(text, encoding="utf-8")

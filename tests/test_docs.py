@@ -1,0 +1,63 @@
+"""The docs: their code runs, their links lead somewhere, and their generated tables are current."""
+
+import re
+import runpy
+
+import matplotlib
+import pytest
+from ruamel.yaml import YAML
+from sites import ROOT, cli, solve, write_site
+
+from parksweep import analysis
+from parksweep.sweep import load_study
+
+DOCS = ROOT / "docs"
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text(encoding="utf-8"), re.DOTALL)
+
+
+def test_generated_tables_are_current():
+    for page, text in runpy.run_path(str(DOCS / "reference.py"))["pages"]().items():
+        assert page.read_text(encoding="utf-8") == text, "run `make docs`"
+
+
+def test_every_export_of_analysis_is_listed():
+    page = (DOCS / "analysis.md").read_text(encoding="utf-8")
+    assert not [name for name in analysis.__all__ if f"`{name}" not in page]
+
+
+@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(DOCS.glob("*.md"))], ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in {re.sub(r"[^\w-]", "", one.lower().replace(" ", "-")) for one in headings}
+
+
+def test_tariff_example_is_valid(tmp_path):
+    (tariff,) = blocks("study.md", "yaml")
+    assert len(load_study(write_site(tmp_path), YAML(typ="safe").load(tariff)).settings.tariff.periods) == 4
+
+
+def test_recipes_run_on_the_examples_sweep(tmp_path, monkeypatch):
+    matplotlib.use("agg")
+    monkeypatch.chdir(tmp_path)
+    cli("init")
+    load = tmp_path / "synthetic-load.csv"
+    (tmp_path / "days.csv").write_text("".join(load.read_text().splitlines(True)[: 1 + 96 * 3]))
+    few_days = {"site.load": "days.csv", "site.partial_year": True, "battery.life_years": 3, "solver.audit_days": 0}
+    solve("sweep.yaml", few_days | {"battery.cost_per_kw": 0}, output="sweep.nc")
+    names = {}
+    for code in blocks("sweeps.md", "python") + blocks("analysis.md", "python")[:1]:
+        exec(code, names)
+        if "gap" in names and "sample" not in names:
+            assert len(names["table"]) == 180
+    assert names["gap"].fillna(0).min() >= -1e-9
+    assert (names["worst"].diff("finance_discount_rate") <= 0).all()
+    assert names["dearest"].max() >= 800
+    assert names["shares"]["tariff_scale"] > 0
+    assert len(names["figure"].data[0].z) == 5
