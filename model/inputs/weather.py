@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..calendar import DAY
-from ..errors import InputError
+from ..errors import InputError, describe_failure
 from ..plant import Floats
 from .repair import SHORT_GAP_MINUTES, runs_of
 from .source import MAX_ROWS, Source
@@ -107,10 +107,10 @@ def _parse(source: Source, text: str) -> _Raw:
     ):
         if re.search(marker, head):
             try:
-                return reader(text)
+                return reader(re.sub(r"(?m)^,+\n", "", text))  # as a spreadsheet saves an empty row
             except Exception as error:  # pvlib's readers fail in as many ways as a file can be damaged
                 raise source.error(
-                    f"it starts like {name} weather, but can't be read as such ({str(error)[:120]}). "
+                    f"it starts like {name} weather, but can't be read as such ({describe_failure(error)[:120]}). "
                     "Download it again, and use it unchanged."
                 ) from None
     raise source.error(
