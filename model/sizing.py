@@ -21,6 +21,7 @@ Asking = Generator[Sequence[Call], list[Answer], Result]
 INFEASIBLE = -1e18  # a value; each infeasible day lowers it further, which shows a search the way out
 POLISHED = 2e-5  # of the benefit
 PROVED = 3e-4  # a design this near the bound needs no polish
+UNEXPLAINED = 0.01  # one this far from it gets a wider one first
 RESTARTS = 4
 
 
@@ -125,13 +126,18 @@ class _Sizer:
         feasible = self.best_value if self.best_value > INFEASIBLE else 0.0
         return share * max(abs(feasible), 1e-3 * abs(self.grid_only_bill))
 
-    def polish(self, relaxed: Floats, least_net_cost: float) -> Asking[None]:
+    def polish(self, relaxed: Floats, least_net_cost: float, *, explore: bool) -> Asking[None]:
         space = self.space
         point = space.point(relaxed)
         values = yield from self.values([space.design(p) for p in (point, 0 * point, point * (space.free == 0))])
         if values[0] <= INFEASIBLE:  # the relaxation stands on the edge of what the import limit allows
             larger = [np.minimum(point * (1 + more), 1) for more in (1e-4, 1e-3, 1e-2, 0.1, 0.5)]
             yield from self.values([space.design(p) for p in (*larger, np.ones_like(point))])
+        if explore and self.grid_only_bill - least_net_cost - self.best_value > self.share_of_benefit(UNEXPLAINED):
+            # The relaxation is a poor guide here, and the benefit may have several peaks.
+            for start in dict.fromkeys([self.best, space.design(point)]):
+                edges = space.edges(start, -0.3)
+                yield from self.follow(polish(space.point(start), edges, self.share_of_benefit(10 * POLISHED)))
         for _ in range(RESTARTS):
             before = self.best_value
             if self.grid_only_bill - least_net_cost - before <= self.share_of_benefit(PROVED):
@@ -169,7 +175,7 @@ def size(case: Case, ranges: Ranges, grid_only_bill: float, known: Knowledge, fo
         least_net_cost = float(relaxed["net_cost"])
         found.cuts.append(relaxed["cuts"])
         if method.polish:
-            yield from sizer.polish(relaxed["design"], least_net_cost)
+            yield from sizer.polish(relaxed["design"], least_net_cost, explore=not warm)
             history = [*history, sizer.best_value]
             ageing = case.costs.ageing
             if ageing.healths != ageing.search_healths:  # interpolation may have ranked them wrongly

@@ -25,7 +25,10 @@ FEATURES = [
 ]
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("RANDOM_BOUNDS", 12))))
+TWO_PEAKS = 63  # a seed whose benefit has them
+
+
+@pytest.mark.parametrize("seed", sorted({*range(int(os.environ.get("RANDOM_BOUNDS", 10))), TWO_PEAKS}))
 def test_no_design_beats_the_bound(tmp_path, seed):
     rng = np.random.default_rng(seed)
     changes = {
