@@ -100,3 +100,11 @@ def test_search_finds_the_narrow_range_that_an_import_limit_leaves(tmp_path):
     )
     found = best(study)
     assert (float(found["battery_kwh"]), float(found["battery_kw"])) == pytest.approx((250, 250), rel=1e-3)
+
+
+def test_particles_do_not_stick_to_the_walls_on_the_way_to_an_optimum_near_them():
+    edge, optimum = np.full(30, 100.0), np.linspace(-80, 80, 30)
+    search = swarm("pso", -edge, edge, 30, 500, 0)
+    while not search.done:
+        search.tell(-np.square(search.ask() - optimum).sum(axis=1))
+    assert search.best == pytest.approx(optimum, abs=1)

@@ -92,7 +92,7 @@ def _cut_back(work: Workspace, label: int, free: int, slack: float, noise: float
     """
     memory, labels = work.memory, work.labels
     curve = labels[label, _CURVE]
-    low, high, width = memory[curve + LEFT], memory[curve + RIGHT], np.inf
+    low, high, width = float(memory[curve + LEFT]), float(memory[curve + RIGHT]), np.inf
     while high - low < width - slack:
         rival, width = work.steps[labels[label, _STEP], NEWEST], high - low
         while rival >= 0:
