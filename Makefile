@@ -34,6 +34,6 @@ docs: .venv/.base
 	$(INSTALL) -e .
 	touch $@
 
-.venv/.dev .venv/.bench: .venv/.%: .venv/.base
+.venv/.dev .venv/.bench .venv/.cplex: .venv/.%: .venv/.base
 	$(INSTALL) -e '.[$*]'
 	touch $@

@@ -11,7 +11,16 @@ from sites import ROOT, best, varied_site
 
 def test_experiments_run_on_a_users_study(tmp_path):
     study, out = varied_site(tmp_path, days=4, start="2023-01-30"), tmp_path / "out"
-    command = [sys.executable, ROOT / "benchmarks" / "paper" / "run.py", study, "-o", out, "--seeds=0", "--draws=2"]
+    command = [
+        sys.executable,
+        ROOT / "benchmarks" / "paper" / "run.py",
+        study,
+        "-o",
+        out,
+        "--seeds=0",
+        "--draws=2",
+        "--workers=0",
+    ]
     ran = subprocess.run(command, capture_output=True, text=True, env=os.environ | {"PYTHONIOENCODING": "utf-8"})
     assert ran.returncode == 0, ran.stderr
     assert ran.stdout.count("## ") == 6

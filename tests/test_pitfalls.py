@@ -19,7 +19,7 @@ def test_weekday_prices_stay_on_the_real_weekdays(tmp_path, year, days):
     periods = [{"name": "weekend", "price": 0.1}, {"name": "weekday", "price": 0.3, "days": "weekdays"}]
     study = write_site(tmp_path, days=days, start=f"{year}-01-01", tariff={"periods": periods, "feed_in": 0})
     today = solve(study).sel(scenario="grid_only")
-    weekday = pd.date_range(f"{year}-01-01", periods=days).dayofweek < 5
+    weekday = pd.date_range(f"{year}-01-01", periods=days).day_of_week < 5
     assert today["daily_bill"].values == pytest.approx(np.where(weekday, 720, 240))
     assert float(today["bill"]) == pytest.approx(np.where(weekday, 720, 240).sum())
 

@@ -24,9 +24,9 @@ def sizes_of(result: xr.Dataset) -> dict[str, float]:
 class Experiments:
     """Every result is kept in `folder`, under the name that it is run by."""
 
-    def __init__(self, study: Path, folder: Path, draws: int) -> None:
+    def __init__(self, study: Path, folder: Path, draws: int, workers: int) -> None:
         self._study, self._folder = study.resolve(), folder.resolve()
-        self._draws = draws
+        self._draws, self._workers = draws, workers
         plan = make_plan(load_study(STUDIES / "scenarios.yaml", {"extends": str(self._study)}))
         self._days = Year(plan.cases[0].setup, plan.store.array, Engines()).actual
         self.scenarios = self.run("scenarios")
@@ -37,7 +37,8 @@ class Experiments:
         self, study: str, changes: dict[str, Any] | None = None, name: str = "", series: bool = False
     ) -> xr.Dataset:
         loaded = load_study(STUDIES / f"{study}.yaml", {"extends": str(self._study)} | (changes or {}))
-        return run(loaded, self._folder / f"{study}{name and '-'}{name}.nc", dispatch=series, fresh=True)
+        output = self._folder / f"{study}{name and '-'}{name}.nc"
+        return run(loaded, output, workers=self._workers, dispatch=series, fresh=True)
 
     def _index(self, month: int | None) -> int:
         return int(np.flatnonzero(self.scenarios["day"].values == typical_day(self.scenarios, month))[0])

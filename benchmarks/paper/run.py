@@ -4,6 +4,7 @@ import argparse
 import logging
 import subprocess
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 
 import findings
@@ -24,20 +25,10 @@ def _shown(section: Section) -> Section:
     return section
 
 
-def _optimizers(study: Path, folder: Path, seeds: int) -> Section:
+def _optimizers(study: Path, folder: Path, seeds: int, workers: int) -> Section:
     output = folder / "optimizers.nc"
-    command = [
-        sys.executable,
-        "-m",
-        "parksweep.cli",
-        "optimizers",
-        "--study",
-        study,
-        "--seeds",
-        str(seeds),
-        "-o",
-        output,
-    ]
+    flags = f"--study={study}", f"--seeds={seeds}", f"--workers={workers}", f"--output={output}"
+    command = [sys.executable, "-m", "parksweep.cli", "optimizers", *flags]
     if status := subprocess.run(command, stdout=subprocess.DEVNULL).returncode:
         sys.exit(status)
     found, words = open_result(output), [f"Medians over {seeds} seeds, at equal numbers of evaluations."]
@@ -52,18 +43,19 @@ def main() -> None:
     parser.add_argument("-o", "--output", type=Path, default=Path("out/paper"), help="the folder to write")
     parser.add_argument("--seeds", type=int, default=30, help="of the searches' comparison; 0 leaves it out")
     parser.add_argument("--draws", type=int, default=50, help="of a year's forecast; a day gets ten times as many")
+    parser.add_argument("--workers", type=int, default=cpu_count(), help="0 runs without Ray")
     options = parser.parse_args()
     logging.getLogger("parksweep").setLevel(logging.ERROR)
     try:
         name = load_study(options.study).settings.name or options.study.stem
         options.output.mkdir(parents=True, exist_ok=True)
-        with local_ray(cpu_count()):
-            lab = Experiments(options.study, options.output, options.draws)
+        with local_ray(options.workers) if options.workers else nullcontext():
+            lab = Experiments(options.study, options.output, options.draws, options.workers)
             sections = [_shown(section) for experiment in findings.ALL for section in experiment(lab)]
     except (InputError, RunError, OSError) as error:
         sys.exit(f"error: {error}")
     if options.seeds:
-        sections.append(_shown(_optimizers(options.study, options.output, options.seeds)))
+        sections.append(_shown(_optimizers(options.study, options.output, options.seeds, options.workers)))
     page = options.output / "paper.html"
     page.write_text(render(f"The paper's experiments on {name}", sections), encoding="utf-8")
     print(f"Wrote {page}", file=sys.stderr)
