@@ -8,7 +8,7 @@ import xarray as xr
 
 from .words import label
 
-ORANGE, SKY, GREEN, YELLOW = "#E69F00", "#56B4E9", "#009E73", "#F0E442"
+ORANGE, SKY, GREEN = "#E69F00", "#56B4E9", "#009E73"
 BLUE, RED, PURPLE, GREY, INK = "#0072B2", "#D55E00", "#CC79A7", "#8C8C8C", "#1A1A1A"
 SCENARIO_COLOURS = {"grid_only": GREY, "pv_only": ORANGE, "pv_storage": BLUE}
 

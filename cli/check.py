@@ -9,7 +9,7 @@ from ..model.case import SIZES
 from ..model.study import load_study
 from ..sweep.plan import Plan, make_plan
 from ..sweep.preview import Preview, preview
-from ..sweep.running import pool_for
+from ..sweep.running import require_workers
 from .terminal import count, duration, say, table
 
 RAY_START_SECONDS = 6
@@ -87,7 +87,7 @@ def _show_run(plan: Plan, seen: Preview, workers: int | None) -> None:
 
 def show_check(study: Path, overrides: list[str], workers: int | None, dispatch: bool) -> None:
     plan = make_plan(load_study(study, overrides), dispatch=dispatch)
-    pool_for(plan, workers, None)
+    require_workers(workers)
     seen = preview(plan)
     say(f"{plan.first.name or study}: the study is valid.")
     say()

@@ -1,13 +1,17 @@
 """What a controller needs of a pool, the pool without Ray, and the choice between them."""
 
+import math
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext
+from pathlib import Path
 from typing import NamedTuple, Protocol
 
 from ..model.calls import Fetch
 from ..model.tasks import Calls, Jobs, Report
 from . import runtime
+
+CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
 
 
 class Lost(NamedTuple):
@@ -66,7 +70,13 @@ class InProcess:
 
 
 def cpu_count() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Those that this process may use. A container often sees many more than its quota."""
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    try:
+        quota, period = map(int, CPU_QUOTA.read_text().split())
+    except (OSError, ValueError):  # no such file, or "max"
+        return count
+    return min(count, math.ceil(quota / period))
 
 
 @contextmanager

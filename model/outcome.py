@@ -26,16 +26,12 @@ def unpack(data: bytes) -> tuple[dict[str, Any], dict[str, Floats]]:
     return facts, arrays
 
 
-class Outcome(NamedTuple):
-    """`facts` has `status`, `message` and `on_limit` by scenario, the `names` of the `figures`, and counts of
-    `days`. `arrays` has those figures, `[scenario, name]`, and the other variables by their names."""
-
-    facts: dict[str, Any]
-    arrays: dict[str, Floats]
-
-
 class Finished(NamedTuple):
-    """A point as the controller handles it, without unpacking it."""
+    """A point as the controller handles it, without unpacking it.
+
+    The facts of `outcome` are `status`, `message` and `on_limit` by scenario, the `names` of the `figures`, and
+    counts of `days`. Its arrays are those figures, `[scenario, name]`, and the other variables by their names.
+    """
 
     failed: bool
     benefit: float

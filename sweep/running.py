@@ -10,7 +10,8 @@ from pathlib import Path
 
 import xarray as xr
 
-from ..cluster.pool import Pool, open_pool
+from ..cluster import runtime
+from ..cluster.pool import Pool, cpu_count, open_pool
 from ..model.calls import Fetch
 from ..model.errors import InputError, RunError
 from ..model.outcome import Finished
@@ -30,6 +31,7 @@ FIRST_REFRESH_SECONDS, REFRESH_SECONDS = 2.0, 10.0
 REFRESH_SHARE = 0.03  # of the controller's time, at most
 PATIENCE_SECONDS = 45.0  # without an actor, before saying so
 MAX_WORKERS = 10_000
+LOCAL_WORKERS = 16  # that any machine may start; each is a process of some 300 MB
 
 OpenPool = Callable[[Fetch], AbstractContextManager[Pool]]
 
@@ -55,9 +57,19 @@ def run(
     return execute(plan, None if output is None else Path(output), pool_for(plan, workers, address), Observer(), fresh)
 
 
-def pool_for(plan: Plan, workers: int | None, address: str | None) -> OpenPool:
+def require_workers(workers: int | None) -> None:
     if workers is not None and not 0 <= workers <= MAX_WORKERS:
         raise InputError(f"--workers {workers}: give a number from 0 (this process alone) to {MAX_WORKERS:,}.")
+
+
+def pool_for(plan: Plan, workers: int | None, address: str | None) -> OpenPool:
+    require_workers(workers)
+    most_here = max(2 * cpu_count(), LOCAL_WORKERS)
+    if (workers or 0) > most_here and not (address or runtime.is_running()):
+        raise InputError(
+            f"--workers {workers}: this machine has {cpu_count()} CPUs, and takes at most {most_here} workers. "
+            "Give fewer, or join a cluster with --address."
+        )
     if workers == 0 and address:
         raise InputError("--workers 0 runs without Ray, so it can't go with --address. Leave one of them out.")
     return lambda fetch: open_pool(workers, address, fetch, plan.study.settings.solver.timeout_seconds)

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 from sites import EXAMPLE, ROOT, assert_same, cli, solve, varied_site, write_site
 
-from parksweep.cluster import runtime
+from parksweep.cluster import pool, runtime
 from parksweep.sweep import load_study
 from parksweep.sweep.plan import make_plan
 
@@ -18,6 +18,14 @@ def test_help_imports_nothing_heavy():
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.split()
     assert "typer" in loaded
     assert not {"numpy", "pandas", "ray", "pydantic", "xarray"} & set(loaded)
+
+
+def test_a_containers_quota_limits_the_default_workers(tmp_path, monkeypatch):
+    monkeypatch.setattr(pool, "CPU_QUOTA", tmp_path / "cpu.max")
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
+    for text, count in (("250000 100000", 3), ("max 100000", 64)):
+        pool.CPU_QUOTA.write_text(text)
+        assert pool.cpu_count() == count
 
 
 def test_init_writes_the_example_and_overwrites_nothing(tmp_path):
@@ -74,6 +82,7 @@ def test_run_says_when_a_size_sits_on_its_limit_and_how_near_the_best_it_is(tmp_
         (["-o", "no/such/folder/out.nc"], "can't be written"),
         (["-o", "site.csv"], "the result would replace this file"),
         (["--workers", "-1"], "--workers -1"),
+        (["--workers", "5000"], "join a cluster with --address"),
         (["--workers", "0", "--address", "auto"], "Leave one of them out"),
     ],
 )
