@@ -171,7 +171,7 @@ def test_pvgis_output_is_per_kw_of_its_own_array(tmp_path, as_profile):
     ("write", "changes", "words"),
     [
         (pvgis_csv, {}, "its times are UTC.*Set site.timezone"),
-        (tmy3, {"site.timezone": "Asia/Shanghai"}, "peaks at 0[23]:.* on another clock"),
+        (tmy3, {"site.timezone": "UTC"}, "peaks at 1[89]:.* on another clock"),
         (lambda: epw(zone=-4), {}, "hours from solar noon"),
         (lambda: epw()[:4000], {}, "no values for 2023-06-16"),
         (lambda: [*tmy3()[:50], *tmy3()[60:]], {}, "do not run evenly"),
@@ -220,3 +220,17 @@ def test_profile_of_another_year_is_matched_by_date_and_the_28th_stands_in_for_a
     study = write_site(tmp_path, days=4, start="2024-02-27", minutes=30)
     found = solve(study, {"pv.profile": {"file": "pv.csv", "rated_kw": 1}, "size.pv_kw": 1})["pv_output_kw"]
     assert found.values[1] == pytest.approx(np.outer([0.1, 0.2, 0.2, 0.3], SUN).repeat(2))
+
+
+def test_weather_of_a_distant_place_keeps_its_own_noon_with_a_warning(tmp_path):
+    def read(zone):
+        changes = {"pv.profile": None, "pv.weather": "example:greensboro-tmy3.csv", "site.timezone": zone}
+        plan = make_plan(load_study(write_site(tmp_path), changes))
+        return plan.store.array(plan.cases[0].setup.inputs.pv), " ".join(note.text for note in plan.store.notes)
+
+    (at_home, quiet), (abroad, notes) = read("America/New_York"), read("Asia/Shanghai")
+    assert abroad == pytest.approx(at_home)
+    assert "a place at UTC-5" in notes
+    assert "a place at" not in quiet
+    with pytest.raises(InputError, match="on another clock"):
+        read("UTC")

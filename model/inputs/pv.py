@@ -17,6 +17,7 @@ from .table import decode
 from .weather import WeatherData, read_weather
 
 MOST_PER_KW = 1.3  # cold, bright hours pass the rating, but not by this much
+FAR_MINUTES = 180  # between two zones
 MOST_NIGHT_DRAW = 0.05  # an inverter's own use, as a share of the rating
 
 
@@ -92,7 +93,15 @@ def pv_from_weather(source: Source, array: Weather, calendar: Calendar) -> Float
         _warn_unused(source, array)
         return pv_from_profile(source, PvProfile(file=array.file), "pv", calendar)
     series, local_offset = _from_weather(source, text, array)
-    if calendar.offset is None and local_offset is not None:
+    # A load in UTC says nothing of where the site is, so it is no sign that the weather is another place's.
+    is_foreign = local_offset is not None and calendar.offset and abs(calendar.offset - local_offset) > FAR_MINUTES
+    if local_offset is not None and is_foreign:
+        source.note(
+            "warning",
+            f"it is the weather of a place at UTC{local_offset / 60:+g}, far from the site's zone, and is used by "
+            "its own clock. Give the site's own weather, or check site.timezone.",
+        )
+    if local_offset is not None and (calendar.offset is None or is_foreign):
         series = series._replace(start=series.start + local_offset, offset=None)
     return _checked(source, lay_on(source, series, calendar), calendar, "site.timezone")
 
