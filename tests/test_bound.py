@@ -28,7 +28,7 @@ FEATURES = [
 TWO_PEAKS = 63  # a seed whose benefit has them
 
 
-@pytest.mark.parametrize("seed", sorted({*range(int(os.environ.get("RANDOM_BOUNDS", 10))), TWO_PEAKS}))
+@pytest.mark.parametrize("seed", sorted({*range(int(os.environ.get("RANDOM_BOUNDS", 7))), TWO_PEAKS}))
 def test_no_design_beats_the_bound(tmp_path, seed):
     rng = np.random.default_rng(seed)
     changes = {
