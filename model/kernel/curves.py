@@ -83,6 +83,12 @@ def _seek(memory: Floats, f: int, x: float) -> tuple[int, float, float]:
     return i, 0.0, value
 
 
+@inlined
+def _advance(memory: Floats, pair: int, rest: float, length: float) -> tuple[int, float]:
+    """The pair, and how much of it is left, `length` further along. That is at most `rest`."""
+    return (pair + 2, memory[pair + 3]) if rest - length <= 0 else (pair, rest - length)
+
+
 @inner
 def extreme(memory: Floats, f: int, g: int, sign: float, stop: float) -> float:
     """The least of f + sign·g over the domain of f, which g covers. Gives up once it is below `stop`."""
@@ -97,14 +103,8 @@ def extreme(memory: Floats, f: int, g: int, sign: float, stop: float) -> float:
         length = min(f_rest, g_rest)
         value += slope * length
         least = min(least, value)
-        f_rest -= length
-        g_rest -= length
-        if f_rest <= 0:
-            i += 2
-            f_rest = memory[i + 1]
-        if g_rest <= 0:
-            j += 2
-            g_rest = memory[j + 1]
+        i, f_rest = _advance(memory, i, f_rest, length)
+        j, g_rest = _advance(memory, j, g_rest, length)
     return least
 
 
@@ -146,13 +146,9 @@ def undominated(
             last = x + length if after < 0 else x - excess / slope
         if length == stop - x:
             break
-        x, excess, f_rest, g_rest = x + length, after, f_rest - length, g_rest - length
-        if f_rest <= 0:
-            i += 2
-            f_rest = memory[i + 1]
-        if g_rest <= 0:
-            j += 2
-            g_rest = memory[j + 1]
+        x, excess = x + length, after
+        i, f_rest = _advance(memory, i, f_rest, length)
+        j, g_rest = _advance(memory, j, g_rest, length)
     if has_low and has_high:
         return first, last
     return (min(first, stop), high) if has_low else (low, max(last, memory[f + LEFT]))
