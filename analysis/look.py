@@ -6,7 +6,7 @@ from typing import Any
 import plotly.graph_objects as go
 import xarray as xr
 
-from .words import label
+from .numbers import label
 
 ORANGE, SKY, GREEN = "#E69F00", "#56B4E9", "#009E73"
 BLUE, RED, PURPLE, GREY, INK = "#0072B2", "#D55E00", "#CC79A7", "#8C8C8C", "#1A1A1A"

@@ -13,10 +13,11 @@ from plotly.offline import get_plotlyjs
 from .design_plots import plot_optimizers
 from .dispatch_plots import day_series
 from .look import text, title
+from .numbers import label, number, value_text
 from .result import focus, is_comparison, one_point, point_dims
 from .sections import Section, heat_map_axes, optimizer_rows, sections_of
 from .tables import typical_day
-from .words import guarantee, input_caveats, label, number, place, run_caveats, value_text, what_to_build
+from .words import guarantee, input_caveats, place, run_caveats, what_to_build
 
 _PAGE = Path(__file__).parent / "page"
 _MAPPED = ("benefit", "pv_kw", "battery_kwh", "battery_kw", "npv", "payback_years")

@@ -10,8 +10,9 @@ import plotly.graph_objects as go
 import xarray as xr
 
 from . import design_plots, dispatch_plots, sweep_plots, tables
+from .numbers import number, percent, table_row, value_text
 from .result import SCENARIO_NAMES, axes_of, one_point, point_dims, setting
-from .words import MISSING, label, number, percent, place, value_text, was_searched
+from .words import place, was_searched
 
 Rows = list[list[str]]  # the first is the head
 
@@ -29,10 +30,7 @@ def scenario_rows(result: xr.Dataset) -> Rows:
     point = one_point(result)
     statuses = zip(SCENARIO_NAMES.values(), point["status"].values, strict=True)
     head = [name if status == "ok" else f"{name} ({status})" for name, status in statuses]
-    body = [
-        [label(point[name]), *(number(value, str(name)) for value in values)]
-        for name, values in tables.scenarios(result).iterrows()
-    ]
+    body = [table_row(point[name], values) for name, values in tables.scenarios(result).iterrows()]
     return [["", *head], *body]
 
 
@@ -56,8 +54,7 @@ def sweep_rows(result: xr.Dataset) -> Rows:
         "payback_years",
     ):
         values = best[name].values[np.isfinite(best[name].values)]
-        spread = [number(value, name) for value in np.quantile(values, [0, 0.5, 1])] if values.size else [MISSING] * 3
-        rows.append([label(best[name]), *spread])
+        rows.append(table_row(best[name], np.quantile(values, [0, 0.5, 1]) if values.size else [np.nan] * 3))
     return rows
 
 

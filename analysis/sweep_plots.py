@@ -9,9 +9,9 @@ from plotly.subplots import make_subplots
 
 from ..model.errors import InputError
 from .look import BLUE, GREEN, GREY, INK, ORANGE, SCENARIO_COLOURS, SKY, colour_bar, styled, text, title
+from .numbers import value_text
 from .result import SCENARIO_NAMES, along, focus, one_point
 from .tables import bias_table, break_even, sensitivity
-from .words import value_text
 
 MOST_DOTS = 1500
 

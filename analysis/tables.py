@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from ..model.errors import InputError
-from ..model.finance import annual_cost
+from ..model.money.finance import annual_cost
 from .result import along, axes_of, one_point, setting
 
 Table = Literal["summary", "monthly", "cash_flow", "daily", "dispatch", "convergence", "sobol"]

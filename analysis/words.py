@@ -1,49 +1,15 @@
-"""Numbers and findings as words, the same in the terminal and in the report."""
+"""What a result means, in sentences that are the same in the terminal and in the report."""
 
 import math
 from collections import Counter
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from .numbers import amount, rounded, value_text
 from .result import SCENARIO_NAMES, axes_of, focus, one_point, point_dims, setting
 
-MISSING = "–"
-_SHARES = ("irr", "self_consumption", "self_sufficiency")
 WIDE_GAP = 0.05
-
-
-def percent(share: float) -> str:
-    return f"{round(100 * share, 1) + 0.0:.1f} %" if math.isfinite(share) else MISSING
-
-
-def number(value: float, name: str = "") -> str:
-    """A variable's value, to the precision that it deserves."""
-    if not math.isfinite(value):
-        return MISSING
-    if name in _SHARES:
-        return percent(value)
-    if name == "forecast_r2":
-        return f"{value:.3f}"
-    small = name == "payback_years" or 0.05 <= abs(value) < 100
-    return f"{value:,.1f}" if small else f"{round(value):,}"
-
-
-def value_text(value: Any) -> str:
-    """A study key's value."""
-    if isinstance(value, bool | np.bool_):
-        return str(value).lower()
-    if isinstance(value, float | np.floating):
-        return "none" if value == math.inf else "searched" if math.isnan(value) else f"{value:,.10g}"
-    return "none" if value is None else str(value)
-
-
-def label(data: xr.DataArray) -> str:
-    """A variable's long name and unit."""
-    name, unit = str(data.attrs.get("long_name", data.name)), data.attrs.get("units", "1")
-    name = name if "study_key" in data.attrs else name[:1].upper() + name[1:]
-    return name if unit == "1" else f"{name} ({'years' if unit == 'year' else unit})"
 
 
 def place(result: xr.Dataset, position: dict[str, int] | None = None) -> str:
@@ -66,8 +32,8 @@ def what_to_build(point: xr.Dataset) -> str:
         }
         return why[status] + best["message"].item()
     pv, energy, power = (float(best[name]) for name in ("pv_kw", "battery_kwh", "battery_kw"))
-    plant = f"{number(pv)} kW of PV" if pv else "no PV"
-    plant += f" and a battery of {number(energy)} kWh and {number(power)} kW" if energy else " and no battery"
+    plant = f"{amount(pv, 'kW')} of PV" if pv else "no PV"
+    plant += f" and a battery of {amount(energy, 'kWh')} and {amount(power, 'kW')}" if energy else " and no battery"
     if not (pv or energy):
         return (
             "Build nothing: no PV or battery in the ranges pays for itself."
@@ -98,7 +64,7 @@ def guarantee(point: xr.Dataset) -> str:
         return "No bound on the benefit was computed, because solver.bound is false."
     return (
         f"The benefit is within {math.ceil(gap(best) * 1e4) / 100:.2f} % of the best possible: no design in the "
-        f"ranges can beat {number(float(best['benefit_bound']))} {best['benefit'].attrs['units']}."
+        f"ranges can beat {amount(rounded(float(best['benefit_bound']), up=True), best['benefit'].attrs['units'])}."
     )
 
 
@@ -109,8 +75,8 @@ def _higher_peak(point: xr.Dataset) -> list[str]:
     if not (is_free and with_plant > 1.05 * today):
         return []
     return [
-        f"Charging raises the highest import from {number(today)} to {number(with_plant)} kW. If the connection or "
-        "the tariff minds that, set grid.import_limit_kw or tariff.demand_charge."
+        f"Charging raises the highest import from {amount(today, 'kW')} to {amount(with_plant, 'kW')}. "
+        "If the connection or the tariff minds that, set grid.import_limit_kw or tariff.demand_charge."
     ]
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.contrib.appsi.solvers import Cplex, Highs
 
-from parksweep.model.plant import Days, Plant
+from parksweep.model.dispatch.plant import Days, Plant
 
 
 class Baseline:

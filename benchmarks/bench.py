@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import psutil
 
-from parksweep.model.case import SIZES
+from parksweep.model.design import SIZES
 from parksweep.sweep import load_study
 from parksweep.sweep.plan import Plan, make_plan
 

@@ -12,13 +12,14 @@ from bench import BARE, Bench, DisagreementError, Row, cores, seconds_text, spee
 from pyomo.common.tee import capture_output
 
 from parksweep.cluster.runtime import local_ray
-from parksweep.model import ledger
-from parksweep.model.calls import ACTUAL, REPORTED, SEARCHED, evaluation
-from parksweep.model.engines import Engines
-from parksweep.model.kernel import convex, day
-from parksweep.model.milp_solver import DayMilp
-from parksweep.model.plant import Days, Plant
-from parksweep.model.year import Year
+from parksweep.model.design import Design
+from parksweep.model.dispatch import columns
+from parksweep.model.dispatch.engines import Engines
+from parksweep.model.dispatch.kernel import convex, day
+from parksweep.model.dispatch.milp.solver import DayMilp
+from parksweep.model.dispatch.plant import Days, Plant
+from parksweep.model.dispatch.year.calls import ACTUAL, REPORTED, SEARCHED, evaluation
+from parksweep.model.dispatch.year.evaluation import Year
 from parksweep.sweep import run
 from parksweep.sweep.plan import Plan
 
@@ -33,7 +34,7 @@ def _convex_passes(work: Any, days: Days, plant: Plant) -> None:
         convex.sweep_forward(work, day._RELAXED, days.load_kw.shape[1], plant, day._CLOSED)
 
 
-def _sample(plan: Plan) -> tuple[Year, list[tuple[float, float, float]]]:
+def _sample(plan: Plan) -> tuple[Year, list[Design]]:
     year = Year(plan.cases[0].setup, plan.store.array, Engines())
     year.engines.warm_up()
     return year, [plan.cases[at].ranges.low for at in np.random.default_rng(0).permutation(len(plan.cases))]
@@ -51,9 +52,9 @@ def _solver_seconds(year: Year, designs: list[Any], days: int, solver_for: Calla
     seconds, count = 0.0, 0
     for at, design in enumerate(designs):
         answer = year.evaluate(*evaluation(year.setup, design, ACTUAL, REPORTED))
-        if answer["blocks"][:, ledger.BAD_DAYS].any():
+        if answer["blocks"][:, columns.BAD_DAYS].any():
             continue
-        bills, bill_of = answer["days"][:, ledger.DAY_BILL], solver_for(year.plant(design))
+        bills, bill_of = answer["days"][:, columns.DAY_BILL], solver_for(year.plant(design))
         first, *chosen = (at * len(bills) // len(designs) + np.arange(days + 1)) % len(bills)
         bill_of(first)
         start = time.perf_counter()

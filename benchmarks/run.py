@@ -11,7 +11,7 @@ import scaling
 import sizing
 from bench import Bench, DisagreementError
 
-from parksweep.model.engines import Engines
+from parksweep.model.dispatch.engines import Engines
 from parksweep.sweep import InputError
 
 PARTS = {

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 from bench import BARE, PARKSWEEP, Bench, Row, cores, seconds_text, speed_row, timed
 
-from parksweep.cluster.actor import DispatchActor
+from parksweep.cluster.dispatch_actor import DispatchActor
 from parksweep.cluster.runtime import local_ray
-from parksweep.model.outcome import Finished
-from parksweep.model.tasks import Calls, Jobs, Report
+from parksweep.model.work.batches import Calls, Jobs, Report
+from parksweep.model.work.outcome import Finished
 from parksweep.sweep.controller import BATCH_SECONDS, BATCHES_A_SECOND, SLICE_SECONDS
 from parksweep.sweep.plan import Plan
 from parksweep.sweep.progress import Observer, Progress
@@ -59,7 +59,7 @@ class _Stopwatch(Observer):
 
 def _per_point(bench: Bench, plan: Plan, actors: int, actor: type = DispatchActor) -> _Mark:
     """Ray must be up."""
-    from parksweep.cluster.actors import ActorPool
+    from parksweep.cluster.ray_pool import ActorPool
 
     watch = _Stopwatch(actors)
     with ActorPool(actors, lambda name: fetches[0](name), 600, actor) as pool:
@@ -73,7 +73,7 @@ def _per_point(bench: Bench, plan: Plan, actors: int, actor: type = DispatchActo
 
 
 def _sizings(bench: Bench, families: int, rates: int, costs: int = 1) -> dict[str, Any]:
-    cost = bench.plan().cases[0].costs.prices[1]
+    cost = bench.plan().cases[0].costs.prices.battery_kwh
     axes = {
         "tariff.scale": {"from": 1, "to": 1.5, "count": families},
         "finance.discount_rate": {"from": 0.02, "to": 0.11, "count": rates},

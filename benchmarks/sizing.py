@@ -31,7 +31,7 @@ def _bounded(bench: Bench) -> dict[str, Any]:
 
 
 def _finance_sweep(bench: Bench) -> dict[str, Any]:
-    cost = bench.plan().cases[0].costs.prices[1]
+    cost = bench.plan().cases[0].costs.prices.battery_kwh
     rates, costs = {"from": 0.02, "to": 0.11, "count": 10}, {"from": 0.5 * cost, "to": 1.4 * cost, "count": 10}
     return {"sweep": {"axes": {"finance.discount_rate": rates, "battery.cost_per_kwh": costs}}}
 
@@ -39,7 +39,9 @@ def _finance_sweep(bench: Bench) -> dict[str, Any]:
 def _pypsa(bench: Bench, plan: Plan, shares: list[list[int]]) -> tuple[float, list[float]]:
     """A process for each share of the points, side by side: the seconds, and each point's net cost."""
     setup, year = plan.cases[0].setup, bench.folder / "year.csv"
-    load, pv, price = (plan.store.array(name).ravel() for name in setup.inputs[1:4])
+    load, pv, price = (
+        plan.store.array(name).ravel() for name in (setup.inputs.load, setup.inputs.pv, setup.inputs.price)
+    )
     pd.DataFrame({"load": load, "pv": pv, "price": price * setup.price_scale}).to_csv(year, index=False)
     common = {"rules": setup.rules._asdict(), "feed_in": setup.feed_in, "year_scale": setup.inputs.calendar.year_scale}
     commands = []

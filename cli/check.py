@@ -4,9 +4,9 @@ import calendar as months
 import math
 from pathlib import Path
 
-from ..cluster.pool import cpu_count
-from ..model.case import SIZES
-from ..model.study import load_study
+from ..cluster.opening import cpu_count
+from ..model.design import SIZES
+from ..model.study.loading import load_study
 from ..sweep.plan import Plan, make_plan
 from ..sweep.preview import Preview, preview
 from ..sweep.running import require_workers
@@ -68,7 +68,7 @@ def _show_bill(plan: Plan, seen: Preview) -> None:
 
 
 def _show_run(plan: Plan, seen: Preview, workers: int | None) -> None:
-    low, high, _ = plan.cases[0].ranges
+    low, high = plan.cases[0].ranges.low, plan.cases[0].ranges.high
     say()
     say("Run")
     for name, least, most in zip(SIZES, low, high, strict=True):

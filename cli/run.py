@@ -9,7 +9,7 @@ from ..analysis.result import is_comparison, one_point, open_result, point_dims
 from ..analysis.sections import optimizer_rows, scenario_rows, sweep_rows
 from ..analysis.words import guarantee, place, run_caveats, what_to_build
 from ..model.errors import InputError
-from ..model.study import load_study
+from ..model.study.loading import load_study
 from ..sweep import optimizers
 from ..sweep import output as files
 from ..sweep.plan import make_plan

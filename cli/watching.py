@@ -8,6 +8,7 @@ from rich.console import Console
 from rich.progress import BarColumn, TextColumn, TimeElapsedColumn
 from rich.progress import Progress as Bar
 
+from ..analysis.numbers import amount
 from ..sweep.progress import Observer, Progress
 from . import terminal
 
@@ -21,7 +22,7 @@ def describe(progress: Progress, currency: str) -> str:
     if progress.failed:
         parts.append(f"{progress.failed:,} failed")
     if progress.best_benefit is not None:
-        parts.append(f"best benefit {progress.best_benefit:,.0f} {currency}".strip())
+        parts.append(f"best benefit {amount(progress.best_benefit, currency)}")
     if progress.done < progress.total:
         parts.append(terminal.count(progress.actors, "worker") if progress.actors else "starting workers")
         if progress.seconds_left is not None:

@@ -1,1 +1,5 @@
-"""Ray: starting or joining it, the dispatch actors and their pool."""
+"""Where the work runs. This is the only package that imports Ray.
+
+`opening.open_pool` gives a `pool.Pool`: either this process alone, or a `ray_pool.ActorPool` of `dispatch_actor`s.
+`runtime` starts a private Ray or joins a cluster.
+"""

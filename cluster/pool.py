@@ -1,17 +1,10 @@
-"""What a controller needs of a pool, the pool without Ray, and the choice between them."""
+"""What a controller needs of a pool of workers, and the pool that works without Ray."""
 
-import math
-import os
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, nullcontext
-from pathlib import Path
+from collections.abc import Iterable
 from typing import NamedTuple, Protocol
 
-from ..model.calls import Fetch
-from ..model.tasks import Calls, Jobs, Report
-from . import runtime
-
-CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
+from ..model.dispatch.year.calls import Fetch
+from ..model.work.batches import Calls, Jobs, Report
 
 
 class Lost(NamedTuple):
@@ -50,7 +43,7 @@ class InProcess:
     size = 1
 
     def __init__(self, fetch: Fetch) -> None:
-        from ..model.worker import Worker
+        from ..model.work.worker import Worker
 
         self._worker = Worker(fetch)
         self._waiting: list[tuple[object, Jobs | Calls]] = []
@@ -67,33 +60,3 @@ class InProcess:
     def collect(self, seconds: float) -> list[tuple[object, Report | Lost]]:
         waiting, self._waiting = self._waiting, []
         return [(ticket, self._worker.run(batch)) for ticket, batch in waiting]
-
-
-def cpu_count() -> int:
-    """Those that this process may use. A container often sees many more than its quota."""
-    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    try:
-        quota, period = map(int, CPU_QUOTA.read_text().split())
-    except (OSError, ValueError):  # no such file, or "max"
-        return count
-    return min(count, math.ceil(quota / period))
-
-
-@contextmanager
-def open_pool(workers: int | None, address: str | None, fetch: Fetch, timeout_seconds: float) -> Iterator[Pool]:
-    """On the cluster at `address`, on the Ray that this process already has, or on one started here."""
-    if workers == 0:
-        yield InProcess(fetch)
-        return
-    if runtime.is_running():
-        ray = nullcontext()
-    elif address:
-        ray = runtime.joined_ray(address)
-    else:
-        workers = workers or cpu_count()
-        ray = runtime.local_ray(workers)
-    with ray:
-        from .actors import ActorPool
-
-        with ActorPool(workers, fetch, timeout_seconds) as pool:
-            yield pool

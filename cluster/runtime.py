@@ -15,8 +15,8 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
+from ..model.dispatch.kernel.jit import CACHE_VARIABLE, cache_root
 from ..model.errors import InputError, RunError
-from ..model.kernel.jit import CACHE_VARIABLE, cache_root
 
 NO_REPORTING = {
     "RAY_USAGE_STATS_ENABLED": "0",
@@ -57,8 +57,12 @@ def is_running() -> bool:
     return "ray" in sys.modules and sys.modules["ray"].is_initialized()
 
 
-def _init(stack: ExitStack, *, loopback: bool, **options: Any) -> None:
-    """`ray.init`, with its shutdown on the stack. The environment must be set before this imports Ray."""
+def _init(stack: ExitStack, *, loopback: bool, folder: Path | None = None, **options: Any) -> None:
+    """`ray.init`, with its shutdown on the stack. The environment must be set before this imports Ray.
+
+    This is the only function that uses private parts of Ray. They have no public equivalent, and keeping Ray off the
+    network depends on them, so pyproject.toml admits only the release of Ray that they were tested with.
+    """
     import ray
     from ray._private import ray_constants
     from ray._raylet import AuthenticationTokenLoader  # pyright: ignore[reportAttributeAccessIssue]
@@ -70,6 +74,8 @@ def _init(stack: ExitStack, *, loopback: bool, **options: Any) -> None:
 
     stack.callback(ray.shutdown)
     on_sigterm = signal.getsignal(signal.SIGTERM)
+    if folder:
+        options["_temp_dir"] = str(folder)
     try:
         ray.init(**options, **_QUIET_DRIVER)
     except SystemExit:  # Ray's own answer to SIGTERM
@@ -99,7 +105,7 @@ def local_ray(cpus: int) -> Iterator[None]:
                     num_gpus=0,
                     resources={"TPU": 0},
                     object_store_memory=OBJECT_STORE_BYTES,
-                    _temp_dir=str(home),
+                    folder=home,
                 )
             except Exception as error:
                 raise RunError(f"Ray did not start: {error}\n--workers 0 runs without it.") from error

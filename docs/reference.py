@@ -8,22 +8,26 @@ from typing import Any, Literal
 
 from pydantic.fields import FieldInfo
 
-from parksweep.model import schema
-from parksweep.model.fields import Section
-from parksweep.model.study import sections_in
+from parksweep.model.study.faults import sections_in
+from parksweep.model.study.fields import Section
+from parksweep.model.study.series import PriceSeries, PvProfile, Series
+from parksweep.model.study.settings import Settings
+from parksweep.model.study.sizing import Range
+from parksweep.model.study.sweep import Span
+from parksweep.model.study.tariff import Period
 from parksweep.sweep import variables
 
 DOCS = Path(__file__).parent
 MARK = "<!-- `make docs` writes all that follows. -->\n"
 # Those that stand under several keys, or none.
 HEADINGS = {
-    schema.Settings: "Top level",
-    schema.Series: "A series",
-    schema.PvProfile: "A PV series",
-    schema.PriceSeries: "A price series",
-    schema.Period: "A period",
-    schema.Range: "A range",
-    schema.Span: "A span",
+    Settings: "Top level",
+    Series: "A series",
+    PvProfile: "A PV series",
+    PriceSeries: "A price series",
+    Period: "A period",
+    Range: "A range",
+    Span: "A span",
 }
 
 
@@ -48,13 +52,13 @@ def _link(heading: str) -> str:
 
 def _sections(section: type[Section], key: str, seen: set[type]) -> Iterator[str]:
     seen.add(section)
-    is_series = issubclass(section, schema.Series) and section is not schema.Series
+    is_series = issubclass(section, Series) and section is not Series
     yield f"\n### {HEADINGS.get(section, f'`{key}`')}\n"
     yield f"{section.__doc__}{' It takes the keys of a series too.' * is_series}\n"
     yield "| Key | Default | Meaning |\n|---|---|---|"
     inner = {}
     for name, field in section.model_fields.items():
-        if is_series and name in schema.Series.model_fields:
+        if is_series and name in Series.model_fields:
             continue
         path, nested = f"{key}.{name}".lstrip("."), next(sections_in(field.annotation), None)
         choices = ", ".join(f"`{choice}`" for choice in _choices(field.annotation))
@@ -86,7 +90,7 @@ def _variables() -> Iterator[str]:
 
 
 def pages() -> dict[Path, str]:
-    ends = {DOCS / "study.md": _sections(schema.Settings, "", set()), DOCS / "results.md": _variables()}
+    ends = {DOCS / "study.md": _sections(Settings, "", set()), DOCS / "results.md": _variables()}
     return {
         page: page.read_text(encoding="utf-8").partition(MARK)[0] + MARK + "\n".join(lines) + "\n"
         for page, lines in ends.items()

@@ -8,8 +8,11 @@ import numpy as np
 from pydantic import ValidationError
 
 from ..model.errors import InputError
-from ..model.schema import Settings, Span, Sweep
-from ..model.study import Study, explain, value_at, with_value
+from ..model.study.faults import explain
+from ..model.study.keys import value_at, with_value
+from ..model.study.loading import Study
+from ..model.study.settings import Settings
+from ..model.study.sweep import Span, Sweep
 
 MAX_POINTS = 100_000
 BASE = "base"  # `varied` at the study's own values

@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import Any
 
 from ..model.errors import InputError, RunError
-from ..model.outcome import Finished
-from ..model.tasks import Journal
+from ..model.work.journal import Journal, upgraded_key
+from ..model.work.outcome import Finished
 from .plan import Plan
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _TABLES = """
 BEGIN;
 CREATE TABLE IF NOT EXISTS facts (name TEXT PRIMARY KEY, value TEXT);
@@ -126,7 +126,7 @@ class Checkpoint:
             return {}
         with self._explained():
             saved = self._database.execute("SELECT call, answer FROM journal WHERE key = ?", (key,))
-            return dict(saved) | self._journals.get(key, {})
+            return {upgraded_key(call): answer for call, answer in saved} | self._journals.get(key, {})
 
     def add_answers(self, key: str, answers: Iterable[tuple[str, bytes]]) -> None:
         self._journalled.add(key)

@@ -12,11 +12,13 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ..cluster.pool import Lost, Pool
-from ..model.calls import Answer, Call, Evaluate, Fetch, Relax, join, split
+from ..model.dispatch.year.calls import Answer, Evaluate, Fetch, join, split
 from ..model.errors import describe_failure
-from ..model.outcome import Finished, failure, pack
-from ..model.point import PointRun
-from ..model.tasks import Calls, Job, Jobs, Report
+from ..model.sizing.asking import Call, Relax
+from ..model.work.batches import Calls, Job, Jobs, Report
+from ..model.work.journal import key_of
+from ..model.work.outcome import Finished, failure, pack
+from ..model.work.point_run import PointRun
 from .checkpoint import Checkpoint
 from .families import Families
 from .plan import Plan
@@ -48,11 +50,15 @@ class _Sent(NamedTuple):
     calls: list[Call]
 
 
-def _kind(call: Call) -> tuple[object, int]:
-    """What takes about equally long, and how many of it the call is."""
+class _Work(NamedTuple):
+    kind: object  # pieces of one kind take about equally long
+    pieces: int
+
+
+def _work_in(call: Call) -> _Work:
     if isinstance(call, Evaluate):
-        return (call.depth, bool(call.design[1])), call.stop - call.first
-    return type(call), 1
+        return _Work((call.depth, bool(call.design.battery_kwh)), call.stop - call.first)
+    return _Work(type(call), 1)
 
 
 class Controller:
@@ -153,7 +159,7 @@ class Controller:
     def _finish(self, point: int, finished: Finished) -> None:
         self._driven.pop(point, None)
         self.remaining -= 1
-        if finished.findings and not self._families.is_heard(point) and self._families.known(point):
+        if finished.findings and not self._families.has_followers(point) and self._families.known(point):
             finished = finished._replace(findings=b"")
         self._checkpoint.add_point(self._plan.point_keys[point], finished)
         self._families.finish(point, finished.findings)
@@ -176,7 +182,7 @@ class Controller:
 
     def _send_calls(self, pool: Pool, driven: _Driven) -> None:
         def seconds(call: Call) -> float:
-            kind, count = _kind(call)
+            kind, count = _work_in(call)
             return driven.seconds.get(kind, math.inf) * count
 
         unsent = driven.unsent
@@ -212,7 +218,9 @@ class Controller:
         answered = calls[: len(result.answers)]
         driven.unsent.extendleft(reversed(calls[len(answered) :]))
         driven.suspects.difference_update(answered)
-        driven.seconds[_kind(calls[0])[0]] = max(result.seconds / sum(_kind(call)[1] for call in answered), 1e-7)
+        driven.seconds[_work_in(calls[0]).kind] = max(
+            result.seconds / sum(_work_in(call).pieces for call in answered), 1e-7
+        )
         is_last = False
         try:
             for call, answer in zip(answered, result.answers, strict=True):
@@ -223,7 +231,7 @@ class Controller:
                         continue
                     call, answer = whole, join(parts)
                     del driven.pieces[whole]
-                self._checkpoint.add_answers(self._plan.point_keys[point], [(repr(call), pack({}, answer))])
+                self._checkpoint.add_answers(self._plan.point_keys[point], [(key_of(call), pack({}, answer))])
                 is_last = len(driven.run.waiting) == 1
                 driven.run.tell(call, answer)
         except Exception as error:

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..model.case import SCENARIOS
-from ..model.outcome import unpack
+from ..model.sizing.case import SCENARIOS
+from ..model.work.outcome import unpack
 from . import variables
 from .axes import sobol_problem
 from .plan import Plan

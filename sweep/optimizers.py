@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from ..model.errors import InputError
-from ..model.search.functions import DIMENSIONS, FUNCTIONS
-from ..model.search.swarms import swarm
-from ..model.study import load_study
+from ..model.sizing.search.functions import DIMENSIONS, FUNCTIONS
+from ..model.sizing.search.swarms import swarm
+from ..model.study.loading import load_study
 from .dataset import FORMAT_VERSION
 from .plan import Plan, make_plan
 

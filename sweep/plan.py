@@ -8,14 +8,16 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from ..model.case import SCENARIOS, Case
+from ..model.dispatch.columns import FLOWS
+from ..model.dispatch.milp.backends import require_solver
 from ..model.errors import InputError
-from ..model.inputs.store import InputStore
-from ..model.ledger import FLOWS
-from ..model.milp_solver import require_solver
-from ..model.prepare import case_of
-from ..model.schema import Settings
-from ..model.study import Study, explain, with_value
+from ..model.sizing.case import SCENARIOS, Case
+from ..model.study.faults import explain
+from ..model.study.keys import with_value
+from ..model.study.loading import Study
+from ..model.study.settings import Settings
+from ..model.work.prepare import case_of
+from ..model.work.store import InputStore
 from .axes import Points, points_of
 
 MAX_RESULT_BYTES = 2_000_000_000
@@ -139,13 +141,14 @@ def make_plan(study: Study, *, dispatch: bool = False) -> Plan:
         if first is None:
             first = settings
             _refuse_large_result(study, len(points.rows), case)
-        setup, costs, ranges, method = (shared.setdefault(part, part) for part in case[:4])
-        cases.append(case._replace(setup=setup, costs=costs, ranges=ranges, method=method))
+        parts = {"setup": case.setup, "costs": case.costs, "ranges": case.ranges, "method": case.method}
+        cases.append(case._replace(**{name: shared.setdefault(part, part) for name, part in parts.items()}))
     if faults or first is None:
         raise InputError("\n".join(faults.values()))
 
     _refuse_large_result(study, len(cases), max(cases, key=lambda case: case.method.iterations))
-    if dispatch and len({case.setup.inputs.calendar[:3] for case in cases}) > 1:
+    calendars = {case.setup.inputs.calendar for case in cases}
+    if dispatch and len({(one.first_day, one.days, one.step_minutes) for one in calendars}) > 1:
         raise InputError(f"{study.label}: --dispatch needs the same days and step at every point. Leave it out.")
     for solver in {case.setup.solver for case in cases}:
         require_solver(solver)

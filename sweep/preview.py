@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model import ledger
-from ..model.accounts import bills_of, dispatched
-from ..model.calls import ACTUAL, REPORTED, SEARCHED, Audit, evaluation, split
-from ..model.case import Case
-from ..model.plant import Floats
-from ..model.point import NOTHING
-from ..model.worker import Worker
+from ..model.arrays import Floats
+from ..model.design import NOTHING, Design
+from ..model.dispatch import columns
+from ..model.dispatch.year.calls import ACTUAL, REPORTED, SEARCHED, Audit, evaluation, split
+from ..model.sizing.case import Case
+from ..model.sizing.figures import bills_of, dispatched
+from ..model.work.worker import Worker
 from .plan import Plan
 
 # Typical counts of years dispatched, measured on the example.
@@ -53,23 +53,23 @@ def _bands(plan: Plan, load: Floats) -> list[PriceBand]:
 
 def _timed(worker: Worker, case: Case) -> tuple[float, float, float]:
     """Seconds for a searched year, a reported year and an audited day, from a trial of a middling design."""
-    setup, (low, high, _) = case.setup, case.ranges
-    pv, energy, power = (least + (most - least) * 0.4 for least, most in zip(low, high, strict=True))
-    days, blocks, seconds = setup.inputs.calendar.days, len(setup.blocks[1]), []
+    setup, low, high = case.setup, case.ranges.low, case.ranges.high
+    design = Design(*(least + (most - least) * 0.4 for least, most in zip(low, high, strict=True)))
+    days, blocks, seconds = setup.inputs.calendar.days, len(setup.blocks.prices), []
     for depth in (SEARCHED, REPORTED):
-        calls = evaluation(setup, (pv, energy, power), ACTUAL, depth)
+        calls = evaluation(setup, design, ACTUAL, depth)
         call = calls[len(calls) // 2]
         if depth == REPORTED and setup.demand_price:
             call = split(call, 4)[0]
-        worker.answer(setup, call._replace(design=(pv * 0.99, *call.design[1:]), depth=SEARCHED))
+        worker.answer(setup, call._replace(design=call.design._replace(pv_kw=design.pv_kw * 0.99), depth=SEARCHED))
         start = time.perf_counter()
         worker.answer(setup, call)
         seconds.append((time.perf_counter() - start) * blocks / (call.stop - call.first))
     audit = 0.0
     if case.audit_days and setup.engine != "milp":
         plain = setup._replace(demand_price=0.0)
-        (year,) = evaluation(plain, (pv, energy, power), ACTUAL, REPORTED)
-        bills = worker.answer(plain, year)["days"][:, ledger.DAY_BILL]
+        (year,) = evaluation(plain, design, ACTUAL, REPORTED)
+        bills = worker.answer(plain, year)["days"][:, columns.DAY_BILL]
         trials = [Audit(year.design, ACTUAL, day, np.inf, float(bills[day])) for day in (days - 1, *range(0, days, 90))]
         worker.answer(plain, trials.pop(0))  # builds the model
         start = time.perf_counter()
@@ -109,8 +109,8 @@ def preview(plan: Plan) -> Preview:
         import_price=array(inputs.price) * setup.price_scale,
         feed_in=array(inputs.feed_in) if inputs.feed_in else np.array([setup.feed_in]),
         bands=_bands(plan, load),
-        purchase_cost=float(today.year[ledger.PURCHASE]),
-        demand_cost=float(today.year[ledger.DEMAND]),
-        monthly_bill=bills_of(case, today)[1],
+        purchase_cost=float(today.year[columns.PURCHASE]),
+        demand_cost=float(today.year[columns.DEMAND]),
+        monthly_bill=bills_of(case, today).monthly,
         core_seconds=_core_seconds(plan, worker),
     )

@@ -11,12 +11,13 @@ from pathlib import Path
 import xarray as xr
 
 from ..cluster import runtime
-from ..cluster.pool import Pool, cpu_count, open_pool
-from ..model.calls import Fetch
+from ..cluster.opening import cpu_count, open_pool
+from ..cluster.pool import Pool
+from ..model.arrays import Floats
+from ..model.dispatch.year.calls import Fetch
 from ..model.errors import InputError, RunError
-from ..model.outcome import Finished
-from ..model.plant import Floats
-from ..model.study import Study, load_study
+from ..model.study.loading import Study, load_study
+from ..model.work.outcome import Finished
 from . import output as files
 from .checkpoint import Checkpoint, changes_since, checkpoint_path, discard, read_facts
 from .controller import Controller

@@ -8,9 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from parksweep.analysis import typical_day
-from parksweep.model.case import SIZES
-from parksweep.model.engines import Engines
-from parksweep.model.year import Year
+from parksweep.model.design import SIZES
+from parksweep.model.dispatch.engines import Engines
+from parksweep.model.dispatch.year.evaluation import Year
 from parksweep.sweep import load_study, run
 from parksweep.sweep.plan import make_plan
 
@@ -47,7 +47,10 @@ class Experiments:
         """The keys that put these days of the site, with their prices, in the place of its year."""
         steps, file = self._days.load_kw.shape[1], self._folder / f"{name}.csv"
         start = self.scenarios["day"].values[days[0] if len(days) == 1 else 0]
-        columns = {column: getattr(self._days, column)[days].ravel() for column in self._days._fields[:4]}
+        columns = {
+            column: getattr(self._days, column)[days].ravel()
+            for column in ("load_kw", "pv_per_kw", "import_price", "feed_in")
+        }
         stamps = pd.date_range(start, periods=len(days) * steps, freq=f"{1440 // steps}min", name="time")
         pd.DataFrame(columns, stamps).to_csv(file, float_format="%.9f")
 

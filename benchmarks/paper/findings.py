@@ -1,5 +1,6 @@
 """Each experiment as a section of the page, under the paper's own table and figure numbers."""
 
+import math
 from collections.abc import Iterator
 from math import nan
 
@@ -11,10 +12,18 @@ from plotly.subplots import make_subplots
 
 from parksweep import analysis
 from parksweep.analysis.look import BLUE, GREY, INK, ORANGE, styled
+from parksweep.analysis.numbers import MISSING, percent
 from parksweep.analysis.sections import Section, scenario_rows
-from parksweep.analysis.words import guarantee, number, percent
+from parksweep.analysis.words import guarantee
 
 CURVES = ("Curve 1", "Curve 2")
+
+
+def _whole(value: float) -> str:
+    """The paper's findings are small differences between bills, so these tables keep every whole digit."""
+    if not math.isfinite(value):
+        return MISSING
+    return f"{value:,.1f}" if 0.05 <= abs(value) < 100 else f"{round(value):,}"
 
 
 def _best(result: xr.Dataset) -> xr.Dataset:
@@ -26,7 +35,7 @@ def _share(part: float | xr.DataArray, whole: float | xr.DataArray) -> str:
 
 
 def _numbers(*values: float | xr.DataArray) -> list[str]:
-    return [number(float(value)) for value in values]
+    return [_whole(float(value)) for value in values]
 
 
 def scenarios(lab: Experiments) -> Iterator[Section]:
@@ -74,9 +83,7 @@ def degradation(lab: Experiments) -> Iterator[Section]:
             shares = _share(rise, saving), _share(lost, gain), _share(lost, new["benefit"])
             rows.append([f"{health:.0%}, {method}", *_numbers(rise), *shares])
     sizes = zip(resized["battery_end_of_life_soh"].values, resized["battery_kwh"].values, strict=True)
-    words = [
-        "Sized afresh, the best battery is " + ", ".join(f"{number(kwh)} kWh at {h:.0%}" for h, kwh in sizes) + "."
-    ]
+    words = ["Sized afresh, the best battery is " + ", ".join(f"{kwh:,.0f} kWh at {h:.0%}" for h, kwh in sizes) + "."]
     yield Section("table-4", "Table 4: degradation", words, rows=rows)
 
 

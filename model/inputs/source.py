@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from ..errors import InputError
-from ..fields import suggestion
+from ..study.fields import suggestion
 from . import example
 
 MAX_FILE_BYTES = 500_000_000

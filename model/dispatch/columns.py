@@ -1,0 +1,34 @@
+"""Names for the columns of the arrays in which dispatch returns its totals."""
+
+import numpy as np
+
+from ..arrays import Floats
+
+# Of a day's totals: money, then energy in kWh, then power in kW.
+PURCHASE, REVENUE, PV, CURTAILED, CHARGED, DISCHARGED, IMPORTED, EXPORTED, PEAK = range(9)
+DAY_COLUMNS = 9
+
+# A block of days has those as its share of a year, with its highest PEAK, and then these. FIRST_BAD is the
+# first infeasible day, or inf; the last three count days.
+DEMAND, PLANNED, FIRST_BAD, BAD_DAYS, FAST_DAYS, MILP_DAYS = range(9, 15)
+BLOCK_COLUMNS = 15
+
+ENERGY_AND_MONEY = slice(PURCHASE, PEAK)  # the columns that are sums over the steps
+
+# The columns of a reported design's days.
+DAY_BILL, DAY_PEAK, DAY_PLANNED, DAY_CAP = range(4)
+
+FLOWS = ("pv_output_kw", "curtail_kw", "charge_kw", "discharge_kw", "import_kw", "export_kw", "stored_kwh")
+PLAN_FLOWS = ("pv_forecast_kw", "planned_import_kw")  # what the plan expected of these two flows:
+PLAN_ROWS = [FLOWS.index("pv_output_kw"), FLOWS.index("import_kw")]
+
+
+def year_of(blocks: Floats) -> Floats:
+    """One row for all the blocks. Adding them in order here makes it the same however they were shared out."""
+    year = np.add.reduce(blocks, axis=0)
+    year[PEAK], year[FIRST_BAD] = blocks[:, PEAK].max(), blocks[:, FIRST_BAD].min()
+    return year
+
+
+def bill_of(year: Floats) -> Floats:
+    return year[..., PURCHASE] + year[..., DEMAND] - year[..., REVENUE]

@@ -1,0 +1,172 @@
+"""The label search: the best schedule of a day on which the convex pass can't be trusted.
+
+That happens when the start limit binds, or when a step has to choose between things that can't be mixed, such as
+importing cheaply and exporting dearly. Each step then has up to four *options*: charge or discharge, while importing or
+while exporting. Once an option is fixed for every step, the day is convex again.
+
+A *label* is one choice of options for the steps so far. It holds the battery's present mode, the starts used, and a
+curve: the least cost of each amount stored. For example, after three hours one label may be "charge, charge, charge",
+with one start, and another "charge, discharge, charge", with three. If the first is as cheap at every amount stored,
+the second can never do better, and is dropped.
+
+Labels are extended one step at a time, the most promising first. A label's promise is its cost so far plus the convex
+pass's cost of the rest of the day. That estimate is never too high, so the first label to reach the end is optimal.
+
+Runs of charging and of discharging alternate, so "at most z starts of each" is the same as "at most 2z runs".
+"""
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from ..plant import Plant
+from .convex import slack_kwh
+from .curves import LEFT, PAIRS, RIGHT, close, convolve, dominates, least_sum, mirror, undominated
+from .jit import inlined, inner
+from .workspace import CHOSEN, MAX_PAIRS, NEWEST, OPTIONS, RELAXED, TO_GO, Workspace
+
+SOLVED, INFEASIBLE, UNSETTLED = 0, 1, 2
+CROWDED = 1 / 400  # of the room for labels; until then, cutting them back costs more than it saves
+
+# Columns of `Workspace.labels`. SIDE is 0 when charging and 1 when discharging; OLDER links the
+# expanded labels of one step.
+_STEP, _CURVE, _PARENT, _OPTION, _SIDE, _RUNS, _OLDER = 0, 1, 2, 3, 4, 5, 6
+
+
+@inlined
+def _push(keys: Floats, items: Ints, size: int, key: float, item: int) -> int:
+    i = size
+    while i > 0 and keys[(i - 1) >> 1] > key:
+        keys[i], items[i] = keys[(i - 1) >> 1], items[(i - 1) >> 1]
+        i = (i - 1) >> 1
+    keys[i], items[i] = key, item
+    return size + 1
+
+
+@inlined
+def _drop_first(keys: Floats, items: Ints, size: int) -> int:
+    size -= 1
+    key, item, i = keys[size], items[size], 0
+    while 2 * i + 1 < size:
+        child = 2 * i + 1
+        if child + 1 < size and keys[child + 1] < keys[child]:
+            child += 1
+        if keys[child] >= key:
+            break
+        keys[i], items[i] = keys[child], items[child]
+        i = child
+    keys[i], items[i] = key, item
+    return size
+
+
+@inner
+def costs_to_go(work: Workspace, free: int, count: int, plant: Plant) -> int:
+    """Write, for each step, the relaxed cost of the rest of the day. Returns the next free offset."""
+    memory, steps = work.memory, work.steps
+    low, high = plant.soc_min * plant.battery_kwh, plant.soc_max * plant.battery_kwh
+    start = plant.soc_start * plant.battery_kwh
+    steps[count - 1, TO_GO] = free
+    free = close(memory, free, start, 0.0, start, free + PAIRS)
+    for t in range(count - 1, 0, -1):
+        out = mirror(memory, steps[t, RELAXED], free)
+        free = convolve(memory, steps[t, TO_GO], free, out, low, high, slack_kwh(plant))
+        if free < 0:
+            return -1
+        steps[t - 1, TO_GO] = out
+    return free
+
+
+@inlined
+def _is_as_free(labels: Ints, rival: int, label: int) -> bool:
+    """Whether the rival can go on in every way that the label can."""
+    return labels[rival, _RUNS] + (labels[rival, _SIDE] != labels[label, _SIDE]) <= labels[label, _RUNS]
+
+
+@inlined
+def _is_beaten(work: Workspace, label: int, slack: float, noise: float) -> bool:
+    """Whether one expanded label of its step is as good at every amount stored."""
+    labels = work.labels
+    rival, curve = work.steps[labels[label, _STEP], NEWEST], labels[label, _CURVE]
+    while rival >= 0:
+        if _is_as_free(labels, rival, label) and dominates(work.memory, labels[rival, _CURVE], curve, slack, noise):
+            return True
+        rival = labels[rival, _OLDER]
+    return False
+
+
+@inner
+def _cut_back(work: Workspace, label: int, free: int, slack: float, noise: float) -> bool:
+    """Shorten a label's curve from each end while any expanded label is as good. False if none of it is left.
+
+    Many labels together often beat one that no single label does, as when a negative price pays for cycling.
+    """
+    memory, labels = work.memory, work.labels
+    curve = labels[label, _CURVE]
+    low, high, width = float(memory[curve + LEFT]), float(memory[curve + RIGHT]), np.inf
+    while high - low < width - slack:
+        rival, width = work.steps[labels[label, _STEP], NEWEST], high - low
+        while rival >= 0:
+            if _is_as_free(labels, rival, label):
+                low, high = undominated(memory, labels[rival, _CURVE], curve, low, high, slack, noise)
+                if low > high:
+                    return False
+            rival = labels[rival, _OLDER]
+    close(memory, free, 0.0, 0.0, 0.0, free + PAIRS)
+    convolve(memory, curve, free, curve, low, high, np.inf)  # with the curve of no change, this only clips
+    return True
+
+
+@inner
+def best_options(work: Workspace, free: int, count: int, plant: Plant, max_runs: int, noise: float) -> int:
+    """Put each step's optimal option in the CHOSEN column, and return the day's status.
+
+    Options 0 and 1 of a step charge, 2 and 3 discharge. With `max_runs` 0, runs are not counted.
+    `noise` is the rounding error of a cost.
+    """
+    memory, steps, labels = work.memory, work.steps, work.labels
+    keys, items = work.heap_keys, work.heap_labels
+    start, slack = plant.soc_start * plant.battery_kwh, slack_kwh(plant)
+    for t in range(count):
+        steps[t, NEWEST] = -1
+    labels[0, _STEP], labels[0, _CURVE], labels[0, _SIDE], labels[0, _RUNS] = -1, free, -1, 0
+    free = close(memory, free, start, 0.0, start, free + PAIRS)
+    made, waiting = 1, _push(keys, items, 0, 0.0, 0)
+
+    while waiting > 0:
+        label = items[0]
+        waiting = _drop_first(keys, items, waiting)
+        t, curve = labels[label, _STEP], labels[label, _CURVE]
+        side, runs = labels[label, _SIDE], labels[label, _RUNS]
+        if t == count - 1:
+            while label > 0:
+                steps[labels[label, _STEP], CHOSEN] = labels[label, _OPTION]
+                label = labels[label, _PARENT]
+            return SOLVED
+
+        if t >= 0:
+            if _is_beaten(work, label, slack * 1e-3, noise):
+                continue
+            if made > CROWDED * len(labels) and not _cut_back(work, label, free, slack * 1e-3, noise):
+                continue
+            labels[label, _OLDER], steps[t, NEWEST] = steps[t, NEWEST], label
+
+        if made + 4 > len(labels) or free + 8 * (PAIRS + count * MAX_PAIRS) > len(memory):
+            return UNSETTLED
+        t += 1
+        to_go = int(steps[t, TO_GO])
+        for slot in range(4):
+            option = steps[t, OPTIONS + slot]
+            new_side = slot >> 1 if max_runs else -1
+            new_runs = runs + (new_side != side)
+            if option < 0 or new_runs > max_runs:
+                continue
+            end = convolve(memory, curve, option, free, memory[to_go + LEFT], memory[to_go + RIGHT], slack)
+            if end < 0:
+                continue
+            labels[made, _STEP], labels[made, _CURVE], labels[made, _PARENT] = t, free, label
+            labels[made, _OPTION], labels[made, _SIDE], labels[made, _RUNS] = option, new_side, new_runs
+            # Of labels that tie, the earlier and freer go first, because they dominate the others.
+            key = least_sum(memory, free, to_go) + noise * (t + new_runs)
+            waiting = _push(keys, items, waiting, key, made)
+            made += 1
+            free = end
+    return INFEASIBLE

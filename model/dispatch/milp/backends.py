@@ -1,0 +1,160 @@
+"""The solvers behind the day's MILP. This is the only file that uses private parts of Pyomo."""
+
+import logging
+from contextlib import suppress
+from typing import Any, Literal
+
+import numpy as np
+
+from ...arrays import Floats
+from ...errors import InputError, RunError
+
+# At 1e-9 HiGHS now and then cuts off the optimum. Its default, 1e-6, lets power leak past an "off" mode.
+_INTEGRALITY, _CAUTIOUS_INTEGRALITY = 1e-7, 1e-6
+_HIGHS_OPTIONS = {
+    "output_flag": False,
+    "threads": 1,
+    "mip_rel_gap": 0.0,
+    "mip_abs_gap": 1e-7,
+    "primal_feasibility_tolerance": 1e-8,
+    # These cost more than they save on a model this small.
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_allow_restart": False,
+    "mip_pool_soft_limit": 1,
+    "mip_pscost_minreliable": 0,
+}
+_CPLEX_OPTIONS = {
+    "threads": 1,
+    "mip_tolerances_mipgap": 0.0,
+    "mip_tolerances_absmipgap": 1e-7,
+    "mip_tolerances_integrality": 0.0,
+    "simplex_tolerances_feasibility": 1e-9,
+}
+# Other solvers' names for "prove optimality"; any not listed runs with its defaults.
+_ZERO_GAP = {
+    "highs": {"output_flag": False, "threads": 1, "mip_rel_gap": 0.0, "mip_abs_gap": 1e-7},
+    "gurobi": {"MIPGap": 0},
+    "cbc": {"ratioGap": 0},
+    "glpk": {"mipgap": 0},
+    "scip": {"limits/gap": 0},
+}
+Binaries = Literal["none", "grid", "all"]  # those that are not relaxed
+
+
+def _open_solver(name: str) -> Any:
+    """A Pyomo solver by name, preferring the interfaces that keep the model between solves."""
+    import pyomo.environ as pyo
+
+    logger = logging.getLogger("pyomo.opt")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)  # Pyomo logs a page about each name that it does not know
+    try:
+        for interface in (f"appsi_{name}", name) if name in ("highs", "cplex") else (name,):
+            solver: Any = pyo.SolverFactory(interface)
+            if solver.available(exception_flag=False):
+                return solver
+    finally:
+        logger.setLevel(level)
+    raise InputError(
+        f"solver.name: Pyomo finds no solver {name!r} here. Install it (for CPLEX, `pip install cplex`), "
+        "or leave solver.name out to use HiGHS."
+    )
+
+
+def require_solver(name: str) -> None:
+    if name != "highs":
+        _open_solver(name)
+
+
+class _Highs:
+    """Runs the HiGHS instance behind Pyomo's persistent interface, which keeps its basis from day to day.
+
+    Pyomo's own `solve` starts threads to capture output, which takes longer than a warm LP.
+    """
+
+    relaxes = True
+
+    def __init__(self, model: Any) -> None:
+        from pyomo.contrib.appsi.solvers.highs import Highs
+
+        self._interface: Any = Highs()
+        self._interface.set_instance(model)
+        self._highs = self._interface._solver_model
+        self._columns = self._interface._pyomo_var_to_solver_var_map
+        modes = [*model.charging.values(), *model.discharging.values()]
+        self._modes = np.array([self._columns[id(variable)] for variable in modes], np.int32)
+        for option, value in _HIGHS_OPTIONS.items():
+            self._highs.setOptionValue(option, value)
+
+    def update(self) -> None:
+        self._interface.update_params()
+
+    def forget(self) -> None:
+        self._highs.clearSolver()
+
+    def run(self, binaries: Binaries, nodes: int | None, cautious: bool) -> tuple[float, float] | None:
+        """The objective and its proven floor, or None if the day is infeasible."""
+        highs, status, relaxed = self._highs, "", binaries == "none"
+        if not relaxed:
+            kinds = np.full(len(self._modes), binaries == "all", np.uint8)
+            highs.changeColsIntegrality(len(kinds), self._modes, kinds)
+        highs.setOptionValue("solve_relaxation", relaxed)
+        highs.setOptionValue("mip_max_nodes", nodes or 2**31 - 1)
+        highs.setOptionValue("mip_feasibility_tolerance", _CAUTIOUS_INTEGRALITY if cautious else _INTEGRALITY)
+        for presolve in ("off", "on") if relaxed or cautious else ("on", "off"):  # "infeasible" gets a second opinion
+            highs.setOptionValue("presolve", presolve)
+            highs.run()
+            status, objective = highs.getModelStatus().name, highs.getObjectiveValue()
+            if status == "kOptimal":
+                return objective, objective
+            if status == "kSolutionLimit":
+                return objective, highs.getInfo().mip_dual_bound
+            self.forget()
+        if relaxed or status.endswith("Infeasible"):
+            return None
+        raise RunError(f"HiGHS ended a day with the status {status}")
+
+    def values(self, variables: list[Any]) -> Floats:
+        solution = self._highs.getSolution().col_value
+        return np.array([solution[self._columns[id(variable)]] for variable in variables])
+
+
+class _OtherSolver:
+    relaxes = False
+
+    def __init__(self, model: Any, name: str) -> None:
+        self._model, self._name, self._solver = model, name, _open_solver(name)
+        self._solver.options.update(_CPLEX_OPTIONS if name == "cplex" else _ZERO_GAP.get(name, {}))
+
+    def update(self) -> None:
+        """Pyomo reads the parameters again in `solve`."""
+
+    def forget(self) -> None:
+        """No state is kept here."""
+
+    def run(self, binaries: Binaries, nodes: int | None, cautious: bool) -> tuple[float, float] | None:
+        try:
+            results = self._solver.solve(self._model, load_solutions=False)
+        except Exception as error:  # each solver has its own errors, about licences above all
+            raise RunError(f"{self._name} could not solve a day: {error}") from error
+        status = str(results.solver.termination_condition)
+        if status == "optimal":
+            self._model.solutions.load_from(results)
+            return self._model.cost(), self._model.cost()
+        if "infeasible" in status:
+            return None
+        raise RunError(f"{self._name} ended a day with the status {status!r}")
+
+    def values(self, variables: list[Any]) -> Floats:
+        return np.array([variable.value or 0.0 for variable in variables])
+
+
+def backend_for(model: Any, solver: str) -> _Highs | _OtherSolver:
+    """HiGHS is driven directly while Pyomo's private attributes are as expected, and else by Pyomo's own `solve`."""
+    if solver == "highs":
+        with suppress(AttributeError, ImportError, KeyError):
+            return _Highs(model)
+    return _OtherSolver(model, solver)

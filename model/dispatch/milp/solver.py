@@ -1,0 +1,123 @@
+"""Solving the day's MILP, with a model and a solver that last as long as the process."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats
+from ..plant import Days, Plant
+from .backends import backend_for
+
+# The solver sees power in units of the battery, and money such that a typical price is this, so that
+# its absolute tolerances are far below the holding price and do not scale with the load.
+_TYPICAL_PRICE = 1e3
+_ZERO = 1e-9
+
+
+class Solution(NamedTuple):
+    power_kw: Floats  # positive when charging
+    bill: float  # from the MILP's own import and export; inf if it stopped before it had a schedule
+    floor: float  # no schedule costs less; the bill itself, unless it stopped at its node limit
+
+
+class DayMilp:
+    """One Pyomo model for days of `steps` steps, and the solver that holds it."""
+
+    def __init__(self, steps: int, solver: str = "highs", *, warm: bool = True) -> None:
+        from .day import build_day
+
+        self._warm = warm
+        self.model = m = build_day(steps)
+        self._backend = backend_for(m, solver)
+        self._flows = [v for flow in (m.charge, m.discharge, m.imported, m.exported) for v in flow.values()]
+        self._loaded: dict[str, Floats] = {}
+
+    def solve(
+        self,
+        days: Days,
+        day: int,
+        plant: Plant,
+        cap_kw: float = np.inf,
+        *,
+        nodes: int | None = None,
+        cautious: bool = False,
+    ) -> Solution | None:
+        """The day's optimal schedule, or None if it has none.
+
+        With HiGHS, `nodes` limits the branching, and `cautious` solves from cold with slower, safer settings.
+        """
+        unit, money = self._load(days, day, plant, min(cap_kw, plant.import_limit_kw))
+        if cautious or not self._warm:
+            self._backend.forget()
+        found = self._run(plant, nodes, cautious)
+        if found is None:
+            return None
+        objective, floor = (value * unit / money for value in found)
+        flows = self._read_flows()
+        charge, discharge, imported, exported = np.where(flows > _ZERO, flows, 0.0) * unit
+        bill = float(days.import_price[day] @ imported - days.feed_in[day] @ exported) * plant.step_hours
+        if floor == objective:
+            return Solution(charge - discharge, bill, bill)
+        most_holding = float(days.holding_price[day].sum()) * plant.battery_kwh
+        return Solution(charge - discharge, bill if objective < np.inf else np.inf, floor - most_holding)
+
+    def _run(self, plant: Plant, nodes: int | None, cautious: bool) -> tuple[float, float] | None:
+        """The warm LP first, then only the binaries that it needs. A relaxation's optimum that breaks no rule is
+        the MILP's."""
+        backend = self._backend
+        if backend.relaxes and not cautious and (found := backend.run("none", None, cautious)):
+            modes_hold, grid_holds = _rules_kept(self._read_flows(), plant)
+            if modes_hold and not grid_holds and (found := backend.run("grid", nodes, cautious)):
+                modes_hold, grid_holds = _rules_kept(self._read_flows(), plant)
+            if modes_hold and grid_holds:
+                return found
+        return backend.run("all", nodes, cautious)
+
+    def _read_flows(self) -> Floats:
+        return self._backend.values(self._flows).reshape(4, -1)
+
+    def _load(self, days: Days, day: int, plant: Plant, cap_kw: float) -> tuple[float, float]:
+        """Set the parameters. Returns the kW in one of the model's units of power, and its factor on prices."""
+        m, hours = self.model, plant.step_hours
+        load, pv = days.load_kw[day], days.pv_per_kw[day] * plant.pv_kw
+        unit = max(min(plant.battery_kw, plant.battery_kwh / hours), 1e-5 * float((load + pv).max())) or 1.0
+        prices = np.maximum(np.abs(days.import_price[day]), np.abs(days.feed_in[day]))
+        money = _TYPICAL_PRICE / (float(prices.mean()) or 1.0)
+
+        power = plant.battery_kw
+        discharge = np.full_like(load, power) if plant.battery_export else np.clip(load - pv, 0, power)
+        most_import = np.minimum(load + power, cap_kw) / unit
+        most_export = np.clip(pv - load + discharge, 0, plant.export_limit_kw) / unit
+        by_step = {
+            "demand": load / unit,
+            "pv": pv / unit,
+            "import_price": days.import_price[day] * hours * money,
+            "feed_in": days.feed_in[day] * hours * money,
+            "holding_price": days.holding_price[day] * money,
+            "most_import": most_import,
+            "most_export": most_export,
+            "most_discharge": discharge / unit,
+            # The bounds above do the limiting; a coefficient near zero would upset the solver.
+            "import_big_m": np.maximum(most_import, 1e-3),
+            "export_big_m": np.maximum(most_export, 1e-3),
+        }
+        for name, values in by_step.items():
+            if not np.array_equal(values, self._loaded.get(name, ())):
+                m.component(name).store_values(dict(enumerate(values.tolist())), check=False)
+        self._loaded = by_step
+
+        m.power = power / unit or 1.0  # a battery that can't run is given no room instead
+        m.gain, m.drain = plant.charge_efficiency * hours, hours / plant.discharge_efficiency
+        energy = plant.battery_kwh / unit if power and plant.max_starts else 0.0
+        m.least_stored, m.most_stored = plant.soc_min * energy, plant.soc_max * energy
+        m.at_midnight, m.max_starts = plant.soc_start * energy, min(max(plant.max_starts, 1), len(load))
+        self._backend.update()
+        return unit, money
+
+
+def _rules_kept(flows: Floats, plant: Plant) -> tuple[bool, bool]:
+    """Whether these flows can be given binaries for the battery's modes, and for the grid's direction."""
+    charging, discharging, importing, exporting = flows > _ZERO
+    sides = charging[charging | discharging]
+    runs = min(len(sides), 1) + int(np.count_nonzero(sides[1:] != sides[:-1]))
+    return not (charging & discharging).any() and runs <= 2 * plant.max_starts, not (importing & exporting).any()

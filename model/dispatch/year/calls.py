@@ -1,0 +1,71 @@
+"""The questions that can be asked about a year. Each is a *call*: a small record, whose answer is a few named arrays.
+
+An answer depends only on the call and the point's setup. So a call can run on any worker, run twice, or be answered
+from a checkpoint, and the result is the same.
+"""
+
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats
+from ...design import Design
+from ..setup import Setup
+
+Answer = dict[str, Floats]
+Fetch = Callable[[str], Floats]  # an array by its name
+
+ACTUAL = -1  # in place of a draw: plan on the PV that really comes
+# How much an `Evaluate` works out: totals for a search's candidate; each day's bill too, with the demand caps proved
+# more closely; and the flows of every step as well.
+SEARCHED, REPORTED, WITH_FLOWS = 0, 1, 2
+
+
+class Evaluate(NamedTuple):
+    """Dispatch blocks `first` to `stop`. Answers `blocks`; if REPORTED `days`; if WITH_FLOWS `flows` too."""
+
+    design: Design
+    draw: int
+    limited: bool  # whether the import limit holds
+    depth: int
+    first: int
+    stop: int
+
+
+class Audit(NamedTuple):
+    """Solve one day with the MILP. Answers its `bill` (NaN if it is infeasible), and whether that `agrees`."""
+
+    design: Design
+    draw: int
+    day: int
+    cap_kw: float
+    bill: float  # as the fast path found it
+
+
+class Describe(NamedTuple):
+    """Answers the year's `load_kwh`, and the `accuracy` of the forecast per kW."""
+
+
+def evaluation(setup: Setup, design: Design, draw: int, depth: int, *, limited: bool = True) -> list[Evaluate]:
+    """The calls for one plant's year: one, or with the slow engine one for each block."""
+    if not (design.battery_kwh and design.battery_kw and setup.rules.max_starts):
+        design = design.without_battery()
+    whole = Evaluate(design, draw if design.pv_kw else ACTUAL, limited, depth, 0, len(setup.blocks.prices))
+    return split(whole, whole.stop if setup.engine == "milp" and design.battery_kwh else 1)
+
+
+def split(call: Evaluate, pieces: int) -> list[Evaluate]:
+    count = call.stop - call.first
+    if min(pieces, count) <= 1:
+        return [call]
+    edges = sorted({call.first + count * piece // min(pieces, count) for piece in range(min(pieces, count) + 1)})
+    return [call._replace(first=first, stop=stop) for first, stop in pairwise(edges)]
+
+
+def join(answers: Sequence[Answer]) -> Answer:
+    """The answer to a call from those to its pieces, equal to the last bit."""
+    if len(answers) == 1:
+        return answers[0]
+    return {name: np.concatenate([answer[name] for answer in answers]) for name in answers[0]}

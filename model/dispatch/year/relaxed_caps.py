@@ -1,0 +1,87 @@
+"""The import cap that is best for each billing period in the relaxed model, which has no start limit and no binaries.
+
+A period costs  price·cap + Σ bill(day, cap).  A lower cap saves demand charge, but raises the bills of the days on
+which the battery has to hold it. Relaxed, that sum is convex in the cap. So a tangent is taken on each side of the
+minimum, the cap where they cross is tried next, and so on, for all periods at once.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats
+from ...tariff.billing_periods import Periods
+from ..engines import Engines
+from ..kernel.cuts import AT_PLANT, PER_CAP_KW, VALUES, Relaxation
+from ..plant import Days, Plant
+
+MOST_TANGENTS = 60
+
+
+class RelaxedCaps(NamedTuple):
+    caps: Floats
+    cuts: Floats  # by period, with the demand charge in and the cap taken out
+    least: Floats  # no cap outside these two is worth trying
+    most: Floats
+    tangents: list[tuple[Floats, Floats]]  # all that were taken: each period's cap, and each day's cut there
+
+
+def cap_penalty(prices: Floats, plant: Plant) -> float:
+    """A price on import past the cap at which raising the cap is always cheaper."""
+    return 2 * float(prices.max()) / plant.step_hours
+
+
+def _moved(cuts: Floats, by_kw: Floats) -> Floats:
+    """The same cuts, written for caps that are `by_kw` higher."""
+    moved = cuts.copy()
+    moved[:, VALUES] += (cuts[:, PER_CAP_KW] * by_kw)[:, None]
+    return moved
+
+
+def _charged(periods: Periods, cuts: Floats, caps: Floats) -> Floats:
+    """The periods' cuts, from their days' and the demand charge."""
+    total = periods.total(cuts)
+    total[:, VALUES] += (periods.prices * caps)[:, None]
+    total[:, PER_CAP_KW] += periods.prices
+    return total
+
+
+def relax_caps(
+    engines: Engines, days: Days, periods: Periods, plant: Plant, box: Relaxation, gap: float
+) -> RelaxedCaps:
+    """Stop when no cap can save the share `gap` of a period's relaxed cost."""
+    chosen, rows = periods.chosen, slice(periods.edges[0], periods.edges[-1])
+    load = days.load_kw[rows]
+    net = load - days.pv_per_kw[rows] * plant.pv_kw
+    # The battery can take no more than its power off a peak, and nothing off a day's mean.
+    needed = np.maximum(net.max(axis=1) - plant.battery_kw, 0 if box.open_end else net.mean(axis=1))
+    high = most = np.minimum(periods.highest(load.max(axis=1)) + plant.battery_kw, plant.import_limit_kw)
+    low = least = np.clip(periods.highest(needed) * (1 - 1e-9), 0, most)
+    left, right = (engines.cuts(days, chosen, plant, periods.spread(caps), box) for caps in (low, high))
+    tangents = [(low, left), (high, right)]
+
+    while True:
+        at_low, at_high = _charged(periods, left, low), _charged(periods, right, high)
+        fall, rise = -at_low[:, PER_CAP_KW], at_high[:, PER_CAP_KW]
+        between = (fall > 0) & (rise > 0)
+        steepness = np.where(between, fall + rise, 1.0)
+        back = (at_high[:, AT_PLANT] - at_low[:, AT_PLANT] + fall * (high - low)) / steepness  # to where they meet
+        unsettled = between & (rise * back > gap * np.abs(at_high[:, AT_PLANT])) & (high - low > 1e-7 * high)
+        if not unsettled.any() or len(tangents) > MOST_TANGENTS:
+            break
+        # A hair to the right, because the minimum is often the last feasible cap.
+        hair = 1e-8 * high
+        trial = np.where(unsettled, np.maximum(high - np.maximum(back - hair, hair), low + hair), high)
+        new = _moved(right, periods.spread(trial - high))
+        bends = periods.spread(unsettled) & (left[:, PER_CAP_KW] != right[:, PER_CAP_KW])
+        new[bends] = engines.cuts(days, chosen[bends], plant, periods.spread(trial)[bends], box)
+        tangents.append((trial, new))
+        falling = unsettled & (periods.total(new[:, PER_CAP_KW]) + periods.prices < 0)
+        rising = unsettled & ~falling
+        low, left = np.where(falling, trial, low), np.where(periods.spread(falling)[:, None], new, left)
+        high, right = np.where(rising, trial, high), np.where(periods.spread(rising)[:, None], new, right)
+
+    # Mix the two tangents so that the cap drops out. Where it can't, the best cap is 0 or the import limit.
+    share = np.where(between, rise / steepness, fall <= 0)[:, None]
+    mixed = share * _moved(at_low, -low) + (1 - share) * _moved(at_high, -high * between)
+    return RelaxedCaps(np.where(fall <= 0, low, high), mixed, least, most, tangents)

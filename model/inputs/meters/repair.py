@@ -1,0 +1,114 @@
+"""Making a series regular: one value for every interval, with every change on record."""
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from ...study.series import Series
+from ..calendar import DAY
+from ..source import MAX_ROWS, Source
+from ..tables.stamps import show
+from .clock import Intervals
+
+SHORT_GAP_MINUTES = 120
+MOST_INTERPOLATED = 0.1  # more missing than this is a change of step or a broken export, not gaps
+
+
+def runs_of(mask: np.ndarray) -> list[tuple[int, int]]:
+    """(start, stop) of each stretch of True."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    return list(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))
+
+
+def _without_duplicates(source: Source, data: Intervals, rule: str | None) -> tuple[Ints, Floats, Ints]:
+    known = np.flatnonzero(~np.isnan(data.values))
+    order = known[np.lexsort((data.lines[known], data.starts[known]))]
+    starts, values, lines = data.starts[order], data.values[order], data.lines[order]
+    times, first, counts = np.unique(starts, return_index=True, return_counts=True)
+    if len(times) == len(starts):
+        return starts, values, lines
+    differs = np.flatnonzero(values != values[first].repeat(counts))
+    if len(differs) and rule is None:
+        at = differs[0]
+        raise source.error(
+            f"{show(starts[at])} has the value {values[at]:g} here and {values[at - 1]:g} in line {lines[at - 1]:,}. "
+            f"Remove one, or set {source.key}.duplicates to first, last or mean. "
+            "If the clocks went back then, set site.timezone.",
+            int(lines[at]),
+        )
+    kept = {"last": values[first + counts - 1], "mean": np.add.reduceat(values, first) / counts}
+    how = f"keeping the {rule} value" if len(differs) else "all equal to the row kept"
+    at = first[counts.argmax()]
+    source.note("repair", f"{len(starts) - len(times):,} repeated rows dropped, {how} (as at {show(starts[at])}).")
+    return times, kept.get(rule or "", values[first]), lines[first]
+
+
+def _similar_days(values: Floats, holes: Ints, per_day: int) -> Floats:
+    """The mean of the nearest earlier and later value at the same time of week; failing that, of day."""
+    filled = np.full(len(holes), np.nan)
+    for period in (7 * per_day, per_day):
+        for distance in range(period, len(values), period):
+            todo = np.flatnonzero(np.isnan(filled))
+            if not len(todo):
+                return filled
+            places = holes[todo] + np.array([[-distance], [distance]])
+            near = np.where((places >= 0) & (places < len(values)), values.take(places, mode="clip"), np.nan)
+            filled[todo] = np.where(np.isnan(near).any(axis=0), np.fmax(*near), near.mean(axis=0))
+    return filled
+
+
+def regular(source: Source, data: Intervals, spec: Series, may_lack_leap_day: bool) -> tuple[int, Floats]:
+    """The first interval's start, and a value for each interval from there."""
+    starts, known, lines = _without_duplicates(source, data, spec.duplicates)
+    step, first = data.step, int(starts[0])
+    slots = (starts - first) // step
+    if slots[-1] >= 2 * MAX_ROWS or slots[-1] >= 20 * len(slots):
+        at = int(np.diff(slots).argmax())
+        raise source.error(
+            f"the dates jump from {show(starts[at])} to {show(starts[at + 1])}. Correct the date here or before.",
+            int(lines[at + 1]),
+        )
+    values = np.full(slots[-1] + 1, np.nan)
+    values[slots] = known
+
+    apart = np.diff(slots)
+    for begin, stop in runs_of((apart[1:] == apart[:-1]) & (apart[1:] > 1)):
+        if stop - begin >= 12 and apart[begin] * step <= 60:
+            raise source.error(
+                f"from {show(starts[begin])} the values are {apart[begin] * step} minutes apart, and elsewhere "
+                f"{step}. Export the whole span at one step.",
+                int(lines[begin]),
+            )
+
+    short, long, per_day = [], [], DAY // step
+    for begin, stop in runs_of(np.isnan(values)):
+        since, until = show(first + begin * step), show(first + stop * step)
+        if (stop - begin) * step <= SHORT_GAP_MINUTES:
+            short.append(np.arange(begin, stop))
+        elif may_lack_leap_day and stop - begin == per_day <= begin and since.endswith("02-29 00:00"):
+            values[begin:stop] = values[begin - per_day : begin]
+        elif spec.fill_gaps:
+            long.append(np.arange(begin, stop))
+        else:
+            raise source.error(
+                f"no values from {since} to {until} ({(stop - begin) * step / 60:,.4g} hours).\nGaps over 2 hours "
+                f"are not filled unless you set {source.key}.fill_gaps: similar_days.",
+                int(lines[np.searchsorted(slots, begin) - 1]) + 1,
+            )
+    missing = sum(map(len, short))
+    if missing > max(MOST_INTERPOLATED * len(values), SHORT_GAP_MINUTES / step) and not spec.fill_gaps:
+        raise source.error(
+            f"{missing:,} of its {len(values):,} values are missing, the first at {show(first + short[0][0] * step)}. "
+            f"Export it again, or set {source.key}.fill_gaps: similar_days to have them filled."
+        )
+    for gaps, how in ((short, "by interpolation"), (long, "from similar days")):
+        if gaps:
+            holes = np.concatenate(gaps)
+            line = np.interp(holes, slots, known)
+            similar = _similar_days(values, holes, per_day) if gaps is long else line
+            values[holes] = np.where(np.isnan(similar), line, similar)
+            source.note(
+                "repair",
+                f"{len(holes):,} missing value{'s' * (len(holes) > 1)} in {len(gaps):,} gap{'s' * (len(gaps) > 1)} "
+                f"filled {how}, the first at {show(first + holes[0] * step)}.",
+            )
+    return first, values

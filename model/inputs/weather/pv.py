@@ -1,0 +1,143 @@
+"""PV output per kW of rating, from a measured profile or from weather."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...arrays import Floats
+from ...study.series import PvProfile, Weather
+from ..calendar import DAY, Calendar
+from ..meters.align import lay_on
+from ..meters.series import Regular, read_series
+from ..source import Source
+from ..tables.headers import Role
+from ..tables.stamps import show
+from ..tables.table import decode
+from .formats import WeatherData, read_weather
+
+MOST_PER_KW = 1.3  # cold, bright hours pass the rating, but not by this much
+FAR_MINUTES = 180  # between two zones
+MOST_NIGHT_DRAW = 0.05  # an inverter's own use, as a share of the rating
+
+
+def _middle_of_day(minutes: Floats, weights: Floats) -> tuple[float, float]:
+    """The weighted mean time of day in hours, and how much the weights bunch there, from 0 to 1."""
+    mean = (weights * np.exp(2j * np.pi * minutes / DAY)).sum() / (weights.sum() or 1.0)
+    return float(np.angle(mean)) * 12 / np.pi % 24, float(abs(mean))
+
+
+def plane_of_array(weather: WeatherData, tilt_deg: float, azimuth_deg: float) -> Floats:
+    """Irradiance on the modules in W/m², by Hay and Davies's sky, with the sun at each interval's middle."""
+    import pvlib
+
+    times = pd.to_datetime(weather.middles, unit="m", utc=True)
+    sun: Any = pvlib.solarposition.ephemeris(times, weather.latitude, weather.longitude)
+    light: dict[str, Any] = {name: np.maximum(weather.columns[name], 0) for name in ("dni", "ghi", "dhi")}
+    total = pvlib.irradiance.get_total_irradiance(
+        tilt_deg,
+        azimuth_deg,
+        sun["apparent_zenith"].to_numpy(),
+        sun["azimuth"].to_numpy(),
+        dni_extra=np.asarray(pvlib.irradiance.get_extra_radiation(times)),
+        model="haydavies",
+        **light,
+    )
+    return np.nan_to_num(np.asarray(total["poa_global"]))
+
+
+def output_per_kw(irradiance: Floats, air_c: Floats, wind_m_s: Any, array: Weather) -> Floats:
+    """P/P_stc = G/G_stc · (1 + α(T_cell − 25)) · (1 − losses), with Faiman's cell temperature."""
+    import pvlib
+
+    cell_c = pvlib.temperature.faiman(irradiance, air_c, wind_m_s)
+    dc = pvlib.pvsystem.pvwatts_dc(irradiance, cell_c, 1.0, array.temperature_coefficient)
+    return np.maximum(np.asarray(dc), 0) * (1 - array.loss_fraction)
+
+
+def _from_weather(source: Source, text: str, array: Weather) -> tuple[Regular, int | None]:
+    """The output in UTC, and the offset of the place's standard time where the file gives it."""
+    weather = read_weather(source, text)
+    columns = weather.columns
+    noon, _ = _middle_of_day(weather.middles + 4 * weather.longitude, np.maximum(next(iter(columns.values())), 0))
+    if "ghi" in columns and abs(noon - 12) > 0.9:
+        raise source.error(
+            f"its sunlight peaks {abs(noon - 12):.1f} hours from solar noon at its own longitude. "
+            "Correct the time zone or the longitude in its header."
+        )
+    place = f"{weather.kind} weather at {weather.latitude:g}°, {weather.longitude:g}°"
+    if "ghi" in columns:
+        tilt = min(abs(weather.latitude), 35.0) if array.tilt_deg is None else array.tilt_deg
+        azimuth = 180.0 * (weather.latitude >= 0) if array.azimuth_deg is None else array.azimuth_deg
+        columns = columns | {"poa_global": plane_of_array(weather, tilt, azimuth)}
+        source.note("read", f"{place}; tilt {tilt:g}°, azimuth {azimuth:g}°, losses {array.loss_fraction:.0%}")
+    else:
+        source.note("read", f"{place}, for the file's own array")
+        _warn_unused(source, array, {"tilt_deg", "azimuth_deg"} if "poa_global" in columns else None)
+    per_kw = columns.get("per_kw")
+    if per_kw is None:
+        per_kw = output_per_kw(columns["poa_global"], columns["temp_air"], columns["wind_speed"], array)
+    start = weather.middles[0] - weather.step / 2
+    return Regular(5 * round(start / 5), 0, weather.step, per_kw, 1.0), weather.local_offset
+
+
+def _warn_unused(source: Source, array: Weather, keys: set[str] | None = None) -> None:
+    unused = sorted(array.model_fields_set & (keys or Weather.model_fields.keys() - {"file"}))
+    if unused:
+        source.note("warning", f"it is simulated for an array of its own, so {', '.join(unused)} had no effect.")
+
+
+def pv_from_weather(source: Source, array: Weather, calendar: Calendar) -> Floats:
+    text = decode(source, source.read_bytes())
+    if "PVWatts" in text[:300] or "DC System Size (kW)" in text[:4000]:
+        _warn_unused(source, array)
+        return pv_from_profile(source, PvProfile(file=array.file), "pv", calendar)
+    series, local_offset = _from_weather(source, text, array)
+    # A load in UTC says nothing of where the site is, so it is no sign that the weather is another place's.
+    is_foreign = local_offset is not None and calendar.offset and abs(calendar.offset - local_offset) > FAR_MINUTES
+    if local_offset is not None and is_foreign:
+        source.note(
+            "warning",
+            f"it is the weather of a place at UTC{local_offset / 60:+g}, far from the site's zone, and is used by "
+            "its own clock. Give the site's own weather, or check site.timezone.",
+        )
+    if local_offset is not None and (calendar.offset is None or is_foreign):
+        series = series._replace(start=series.start + local_offset, offset=None)
+    return _checked(source, lay_on(source, series, calendar), calendar, "site.timezone")
+
+
+def pv_from_profile(source: Source, spec: PvProfile, role: Role, calendar: Calendar) -> Floats:
+    series = read_series(source, spec, role, calendar.zone)
+    rated_kw = spec.rated_kw or series.rated_kw
+    if not rated_kw:
+        raise source.error(f"set {source.key}.rated_kw to the rating of the array that gave these values.")
+    per_kw = series.values / rated_kw
+    for at, wrong, cure in (
+        (per_kw.argmax(), per_kw.max() > MOST_PER_KW, "Check its unit, column and rated_kw."),
+        (
+            per_kw.argmin(),
+            per_kw.min() < -MOST_NIGHT_DRAW,
+            "If output is counted negative, set its scale to -1.",
+        ),
+    ):
+        if wrong:
+            raise source.error(
+                f"at {show(series.start + at * series.step)} the output is {series.values[at]:,.6g} kW, from an "
+                f"array of {rated_kw:,g} kW ({source.key}.rated_kw). {cure}"
+            )
+    if per_kw.min() < 0:
+        source.note("repair", f"{(per_kw < 0).sum():,} small negative values set to zero.")
+    if per_kw.max() < 0.2:
+        source.note("warning", f"its output never passes {per_kw.max():.2%} of the rating. Check unit and rated_kw.")
+    laid = lay_on(source, series._replace(values=np.maximum(per_kw, 0)), calendar)
+    return _checked(source, laid, calendar, f"{source.key}.timezone and site.timezone")
+
+
+def _checked(source: Source, per_kw: Floats, calendar: Calendar, keys: str) -> Floats:
+    hour, bunching = _middle_of_day((np.arange(calendar.steps) + 0.5) * calendar.step_minutes, per_kw.sum(axis=0))
+    found = f"its output peaks at {int(hour):02}:{int(hour % 1 * 60):02} of the site's standard time"
+    if bunching > 0.3 and not 8.5 <= hour <= 15.75:
+        raise source.error(f"{found}, so it is on another clock. Check {keys}.")
+    if bunching > 0.3 and not 10.75 <= hour <= 13.75:
+        source.note("warning", f"{found}. Unless the array faces east or west, check {keys}.")
+    return per_kw

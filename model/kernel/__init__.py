@@ -1,1 +1,0 @@
-"""The compiled exact algorithm for one day, and the relaxation that bounds it."""

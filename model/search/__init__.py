@@ -1,1 +1,0 @@
-"""Maximisers over the unit cube, as ask/tell state machines."""

@@ -1,0 +1,45 @@
+"""A whole study: its sections, and the rules that span them."""
+
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from .equipment import Battery, Forecast, Grid, Pv
+from .fields import (
+    Section,
+    Text,
+)
+from .finance import Finance
+from .series import Site
+from .sizing import Search, Size, Solver
+from .sweep import Sweep
+from .tariff import Tariff
+
+
+class Settings(Section):
+    """A whole study."""
+
+    name: Text = ""
+    """Heads the summary and the report."""
+    currency: Text = ""
+    """A label for money; nothing is converted."""
+    site: Site
+    pv: Pv | None = None
+    battery: Battery | None = None
+    tariff: Tariff
+    grid: Grid = Field(default_factory=lambda: Grid())
+    finance: Finance
+    forecast: Forecast | None = None
+    size: Size
+    search: Search = Field(default_factory=lambda: Search())
+    solver: Solver = Field(default_factory=lambda: Solver())
+    sweep: Sweep | None = None
+
+    @model_validator(mode="after")
+    def _sized_parts_are_described(self) -> Self:
+        _, greatest = self.size.limits()
+        if self.pv is None and greatest.pv_kw:
+            raise ValueError("pv: is missing. It can be left out only if size.pv_kw is 0")
+        if self.battery is None and (greatest.battery_kwh or greatest.battery_kw):
+            raise ValueError("battery: is missing. It can be left out only if both of its sizes are 0")
+        return self

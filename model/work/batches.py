@@ -1,0 +1,55 @@
+"""The batches that a controller sends to a worker, and what comes back."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..design import SIZES
+from ..dispatch.setup import Setup
+from ..dispatch.year.calls import Answer, Fetch
+from ..sizing.asking import Call
+from ..sizing.case import Case
+from ..sizing.optimise import Knowledge
+from .journal import Journal
+from .outcome import Finished
+
+
+class Job(NamedTuple):
+    """A whole point."""
+
+    point: int
+    case: Case
+    known: str  # names the arrays `<known>.table` and `<known>.cuts`; empty for a family's first point
+    journal: Journal
+
+    @property
+    def array_names(self) -> list[str]:
+        return self.case.array_names + ([f"{self.known}.table", f"{self.known}.cuts"] if self.known else [])
+
+    def knowledge(self, fetch: Fetch) -> Knowledge:
+        if not self.known:
+            return Knowledge(np.empty((0, len(SIZES))), "")
+        return Knowledge(fetch(f"{self.known}.table"), f"{self.known}.cuts")
+
+
+class Jobs(NamedTuple):
+    """Solve these points one after another, and come back after about `seconds` with what is done."""
+
+    jobs: list[Job]
+    seconds: float
+
+
+class Calls(NamedTuple):
+    """Answer these calls of a point that the controller drives itself."""
+
+    setup: Setup
+    calls: list[Call]
+    seconds: float
+
+
+class Report(NamedTuple):
+    seconds: float
+    finished: dict[int, Finished]
+    journals: dict[int, Journal]  # the new answers of a point that ran out of time
+    answers: list[Answer]  # to the first of the calls, as far as time allowed
+    error: str = ""  # of the call after those

@@ -1,0 +1,51 @@
+"""The journal: the answers that an unfinished point has had so far, each under its call's key.
+
+Checkpoints hold these keys, so a key must never change or come to mean something else. That is why they are spelt out
+here, and not taken from the names of classes and fields. A journal belongs to one point, so a key leaves out all that
+the point itself fixes, such as its costs.
+"""
+
+import re
+
+from ..dispatch.year.calls import Audit, Evaluate
+from ..sizing.asking import Call, Relax
+
+Journal = dict[str, bytes]
+
+
+def _key(kind: str, *numbers: float, name: str = "") -> str:
+    return " ".join([kind, *(repr(float(number)) for number in numbers), name]).rstrip()
+
+
+def key_of(call: Call) -> str:
+    if isinstance(call, Evaluate):
+        return _key("evaluate", *call.design, call.draw, call.limited, call.depth, call.first, call.stop)
+    if isinstance(call, Audit):
+        return _key("audit", *call.design, call.draw, call.day, call.bill)
+    if isinstance(call, Relax):
+        return _key("relax", *call.ranges.low, *call.ranges.high, call.grid_only_bill, name=call.cuts)
+    return _key("describe")
+
+
+def _field(text: str, name: str) -> list[float]:
+    """The numbers of `name=(1.0, 2.0)` or `name=3` in a key of format 1."""
+    found = re.search(rf"\b{name}=(\([^)]*\)|[^,)]*)", text)
+    words = found[1].strip("()").split(",") if found else []
+    return [float({"True": "1", "False": "0"}.get(word, word)) for word in words]
+
+
+def upgraded_key(key: str) -> str:
+    """Format 1 keyed an answer by its call's Python text, such as `Evaluate(design=(1.0, 2.0, 3.0), draw=-1, …)`."""
+    fields = {
+        "Evaluate": ("design", "draw", "limited", "depth", "first", "stop"),
+        "Audit": ("design", "draw", "day", "bill"),
+        "Relax": ("low", "high", "grid_only_bill"),
+        "Describe": (),
+    }
+    kind, _, text = key.partition("(")
+    if kind not in fields:
+        return key
+    text = re.sub(r"np\.\w+\(([^)]*)\)", r"\1", text)
+    cuts = re.search(r"cuts='([^']*)'", text)
+    numbers = [number for name in fields[kind] for number in _field(text, name)]
+    return _key(kind.lower(), *numbers, name=cuts[1] if cuts else "")

@@ -1,0 +1,153 @@
+"""The report, opened in headless Chromium."""
+
+import shutil
+
+import numpy as np
+import pytest
+from playwright.sync_api import sync_playwright
+from sites import cli, solve, varied_site, write_site
+
+from parksweep.analysis.numbers import amount, number, rounded
+from parksweep.sweep import load_study
+from parksweep.sweep.dataset import Results
+from parksweep.sweep.plan import make_plan
+
+CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+pytestmark = [pytest.mark.skipif(not CHROMIUM, reason="no Chromium is on the PATH"), pytest.mark.xdist_group("browser")]
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+NO_NAMES = "--host-resolver-rules=MAP * ~NOTFOUND"
+FIXED = {"pv_kw": 150, "battery_kwh": 300, "battery_kw": 80}
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=[*QUIET, NO_NAMES])
+
+
+@pytest.fixture
+def show(browser, tmp_path):
+    """Opens a result's report. Any console error or network request fails the test."""
+    page, faults = browser.new_page(), []
+    page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+    page.on("pageerror", lambda error: faults.append(error))
+    page.on(
+        "request", lambda request: request.url.startswith(("file:", "data:", "blob:")) or faults.append(request.url)
+    )
+
+    def opened(result):
+        result.to_netcdf(tmp_path / "shown.nc")
+        assert cli("report", tmp_path / "shown.nc").exit_code == 0
+        page.goto((tmp_path / "shown.html").as_uri())
+        page.wait_for_selector("body[data-drawn]")
+        assert page.locator(".figure").count() == page.locator(".figure.js-plotly-plot").count()
+        assert not {"nan", "NaN", "None", "undefined"} & set(page.inner_text("body").split())
+        return page
+
+    yield opened
+    page.close()
+    assert not faults
+
+
+def sections(page):
+    return {section.get_attribute("id") for section in page.locator("section").all()}
+
+
+def drawn(page, chart, trace, part):
+    return page.evaluate(f"Array.from(document.getElementById('{chart}')._fullData.find(t => {trace}).{part})")
+
+
+def test_a_sizing_shows_the_files_numbers_and_any_day(show, tmp_path):
+    result = solve(varied_site(tmp_path))
+    page, best = show(result), result.sel(scenario="pv_storage")
+    assert sections(page) == {"scenarios", "months", "cash", "break-even", "pv", "day", "year", "search", "record"}
+    assert f"a battery of {amount(float(best['battery_kwh']), 'kWh')}" in page.inner_text("#answer")
+    assert number(float(best["capital_cost"])) in page.inner_text("#tiles")
+    assert number(rounded(float(best["benefit_bound"]), up=True)) in page.inner_text("#guarantee")
+    for words, name in (("Bill (", "bill"), ("Net cost", "net_cost"), ("Net present value", "npv")):
+        cells = page.locator(f"#scenarios tr:has(th:text('{words}')) td").all_inner_texts()
+        factor = 1e6 if "million" in page.inner_text(f"#scenarios th:text('{words}')") else 1
+        shown = [factor * float(cell.replace(",", "")) for cell in cells]
+        assert shown == pytest.approx(result[name].values, rel=5e-3)
+    assert drawn(page, "cash-0", "t.type == 'bar'", "y") == pytest.approx(best["cash_flow"].values)
+
+    for day in ("2023-01-02", "2023-01-09"):
+        page.fill("#day input", day)
+        for trace, name in (("Import", "import_kw"), ("Stored", "stored_kwh")):
+            shown = drawn(page, "day-0", f"t.name == '{trace}'", "y")
+            assert shown == pytest.approx(best[name].sel(time=day).values, abs=1e-3)
+
+
+def test_a_grids_heat_map_follows_its_selectors(show, tmp_path):
+    axes = {"finance.discount_rate": [0.03, 0.05], "battery.cost_per_kwh": [300, 400, 2000], "forecast.bias": [0, 0.1]}
+    result = solve(varied_site(tmp_path, size=FIXED, sweep={"axes": axes}, forecast={"offset": -0.1}))
+    page, best = show(result), result.sel(scenario="pv_storage")
+    assert {"spread", "tornado", "axes", "heat", "bias", "break-even"} <= sections(page)
+
+    def plane():
+        return np.array(drawn(page, "heat-0", "true", "z"))
+
+    assert plane() == pytest.approx(best["benefit"].sel(forecast_bias=0).T.values)
+    variable, _, up, _, cost, _ = page.locator("#heat select").all()
+    variable.select_option(label="Net present value (EUR)")
+    up.select_option(label="forecast.bias")
+    cost.select_option(label="2000")
+    assert plane() == pytest.approx(best["npv"].sel(battery_cost_per_kwh=2000).T.values)
+
+
+SPAN = {"from": 0.5, "to": 1.5}
+ODD_RESULTS = {
+    "zero battery": ({"battery.cost_per_kwh": 1e5}, "and no battery"),
+    "nothing pays": ({"battery.cost_per_kwh": 1e5, "pv.cost_per_kw": 1e5}, "Build nothing"),
+    "infeasible": ({"grid.import_limit_kw": 1, "size": FIXED}, "No size is feasible: on 2023-01-02"),
+    "some infeasible": (
+        {"size": FIXED, "sweep.axes": {"grid.import_limit_kw": [1, 500, None]}},
+        "1 of 3 points are inf",
+    ),
+    "one value": ({"sweep.axes": {"tariff.scale": [1], "forecast.bias": [0.1]}}, "tariff.scale = 1"),
+    "words": (
+        {
+            "size": FIXED,
+            "sweep.axes": {"battery.ageing": ["scaled", "redispatch"], "grid.battery_export": [True, False]},
+        },
+        "Two axes",
+    ),
+    "one at a time": (
+        {"sweep": {"method": "one_at_a_time", "axes": {"size.pv_kw": [0, 50], "tariff.scale": [2]}}},
+        "matters most",
+    ),
+    "Sobol": (
+        {
+            "size": FIXED,
+            "sweep": {"method": "sobol", "samples": 8, "axes": {"tariff.scale": SPAN, "pv.om_per_kwh": SPAN}},
+        },
+        "Sobol indices of",
+    ),
+}
+
+
+@pytest.mark.parametrize("name", ODD_RESULTS)
+def test_an_odd_result_renders(show, tmp_path, name):
+    changes, words = ODD_RESULTS[name]
+    assert words in show(solve(varied_site(tmp_path, days=2), changes)).inner_text("body")
+
+
+def test_a_partial_sweep_renders_and_says_so(show, tmp_path):
+    study = write_site(tmp_path, sweep={"axes": {"tariff.scale": [1, 2], "battery.cost_per_kwh": [300, 400]}})
+    pending, done = Results(make_plan(load_study(study))).dataset(), solve(study)
+    assert "No point is finished yet" in show(pending).inner_text("#answer")
+    half = done.where(done["tariff_scale"] == 2, pending).transpose(*done["status"].dims, ...)
+    assert "2 of 4 points are not finished" in show(half).inner_text("#caveats")
+
+
+def test_a_users_words_stay_words(show, tmp_path):
+    markup = "=工业园</script><img src=x onerror=alert(1)><b>{{7*7}}</b>"
+    study = write_site(tmp_path, name=markup, currency="<i>元</i>")
+    data = (tmp_path / "site.csv").read_text().replace("load_kw", f"{markup} kW").replace("04:00:00,100.0", "04:00:00,")
+    (tmp_path / "site.csv").write_text(data, encoding="utf-8")
+    page = show(solve(study, {"site.load.column": f"{markup} kW"}))
+    assert page.inner_text("h1") == markup
+    assert f"{markup} kW" in page.inner_text("#record")
+    assert "Repaired: site.csv: 2 missing values" in page.inner_text("#caveats")
+    assert "(<i>元</i>/month)" in page.text_content("#months-0 .ytitle")
+    assert not page.locator("img, b, i").count()

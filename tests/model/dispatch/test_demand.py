@@ -1,0 +1,110 @@
+import os
+
+import numpy as np
+import pytest
+from oracle import period_bill
+from random_days import random_days
+from sites import best, solve, write_site
+
+from parksweep.model.dispatch import columns
+from parksweep.model.dispatch.engines import Engines, settle
+from parksweep.model.dispatch.plant import Days, holding_prices
+from parksweep.model.dispatch.year.cap_search import PROOF, plan_under_caps
+from parksweep.model.dispatch.year.relaxed_caps import cap_penalty
+from parksweep.model.tariff.billing_periods import Periods
+
+CASES = int(os.environ.get("RANDOM_PERIODS", 30))
+
+
+def random_period(seed):
+    """Two or three days of 12 steps, which the separate MILP can still solve as one."""
+    rng = np.random.default_rng(seed)
+    days, plant = random_days(rng, 24, rng.integers(2, 4))
+    load, pv, price, feed_in = (np.ascontiguousarray(array[:, ::2]) for array in days[:4])
+    plant = plant._replace(step_hours=2.0, battery_kwh=2 * plant.battery_kwh)
+    return Days(load, pv, price, feed_in, holding_prices(price, feed_in)), plant, rng.choice([0.3, 2, 6, 30])
+
+
+@pytest.mark.parametrize("share", range(2))
+def test_bill_is_within_a_ten_thousandth_of_one_milp_over_the_whole_period(share):
+    engines = Engines()
+    for seed in range(share, CASES, 2):
+        days, plant, price = random_period(seed)
+        periods = Periods(np.array([0, len(days.load_kw)]), np.array([price]))
+        plans, caps = plan_under_caps(engines, days, periods, plant, cap_penalty(periods.prices, plant), "highs", PROOF)
+        least = period_bill(plant, days.load_kw, days.pv_per_kw * plant.pv_kw, days.import_price, days.feed_in, price)
+        assert plans.feasible.all() == (least is not None), seed
+        if least is not None:
+            totals, _ = settle(days, periods.chosen, plant, caps, plans.power_kw)
+            bill = (totals[:, columns.PURCHASE] - totals[:, columns.REVENUE]).sum() + price * totals[
+                :, columns.PEAK
+            ].max()
+            assert bill == pytest.approx(least, rel=1e-4), seed
+
+
+def spiky_site(folder, per, days=59, start="2023-01-01"):
+    load = np.full((days, 24), 100.0)
+    load[10, 15], load[40, 15] = 300, 200
+    tariff = {
+        "periods": [{"name": "all", "price": 0.2}],
+        "feed_in": 0,
+        "demand_charge": {"price_per_kw": 10, "per": per},
+    }
+    return write_site(folder, load, days=days, start=start, tariff=tariff)
+
+
+def test_monthly_charge_is_scaled_by_months_and_energy_by_days(tmp_path):
+    result = solve(spiky_site(tmp_path, "month"))
+    assert result["demand_cost"].values == pytest.approx([6 * 10 * 500, 6 * 10 * 500, 6 * 10 * 400])
+    assert result["purchase_cost"].values == pytest.approx(0.2 * (59 * 2400 + 300) * 365 / 59)
+    months = result["monthly_bill"].sel(scenario="grid_only").values
+    assert months[:2] == pytest.approx([0.2 * (31 * 2400 + 200) + 3000, 0.2 * (28 * 2400 + 100) + 2000])
+    assert np.isnan(months[2:]).all()
+
+
+def test_yearly_charge_is_on_the_one_highest_peak(tmp_path):
+    result = solve(spiky_site(tmp_path, "year", days=365))
+    assert result["demand_cost"].values == pytest.approx([3000, 3000, 2500])
+    assert result["monthly_bill"].sum("month").values == pytest.approx(result["bill"].values)
+
+
+def test_year_that_starts_in_mid_month_pays_twelve_months(tmp_path):
+    today = solve(spiky_site(tmp_path, "month", days=365, start="2022-07-15")).sel(scenario="grid_only")
+    july = 300 * 17 / 31 + 100 * 14 / 31
+    assert float(today["demand_cost"]) == pytest.approx(10 * (july + 200 + 10 * 100))
+    assert float(today["monthly_bill"].sum()) == pytest.approx(float(today["bill"]))
+
+
+def test_two_years_pay_the_mean_of_their_yearly_peaks(tmp_path):
+    assert float(solve(spiky_site(tmp_path, "year", days=730, start="2021-01-01"))["demand_cost"][0]) == pytest.approx(
+        2000
+    )
+
+
+def test_demand_charge_alone_can_pay_for_a_battery(tmp_path):
+    study = spiky_site(tmp_path, "month")
+    free = {"size": {"pv_kw": 0, "battery_kwh": {"max": 1000}, "battery_kw": {"max": 500}}}
+    assert float(best(study, free)["battery_kwh"]) > 90
+    assert float(best(study, free | {"tariff.demand_charge": None})["battery_kwh"]) == 0
+
+
+def test_settled_demand_charge_is_on_the_peak_that_really_came(tmp_path):
+    tariff = {
+        "periods": [{"name": "all", "price": 0.2}],
+        "feed_in": 0,
+        "demand_charge": {"price_per_kw": 10, "per": "year"},
+    }
+    noon = np.arange(24) == 12
+    study = write_site(tmp_path, 100 + 200 * noon, 0.5 * noon, tariff=tariff)
+    found = best(study, {"size.pv_kw": 200, "forecast.offset": 0.5})
+    # The plan counts on 150 kW of PV, and spreads the last 50 kW over the 13 hours up to then. 100 kW comes.
+    assert float(found["demand_cost"]) == pytest.approx(10 * (100 + 50 / 13 + 50), rel=1e-4)
+
+
+def test_warns_when_a_coarser_step_hides_a_peak(tmp_path):
+    load = np.full(192, 100.0)
+    load[50] = 500
+    study = write_site(tmp_path, load, minutes=15)
+    charged = {"tariff.demand_charge": {"price_per_kw": 10, "per": "month"}}
+    assert "500 kW becomes 200 kW" in solve(study, charged | {"site.step_minutes": 60}).attrs["input_warnings"]
+    assert "hides" not in solve(study, charged).attrs["input_warnings"]

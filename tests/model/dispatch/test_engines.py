@@ -1,0 +1,168 @@
+"""The two engines against each other, and against the rules. RANDOM_DAYS=20000 makes the long run."""
+
+import os
+from collections import Counter
+
+import numpy as np
+import pytest
+from oracle import broken_rules, period_bill
+from random_days import random_days
+
+from parksweep.model.dispatch import columns
+from parksweep.model.dispatch.engines import Engines, settle
+from parksweep.model.dispatch.kernel import jit
+from parksweep.model.dispatch.kernel.day import plan_days
+from parksweep.model.dispatch.kernel.labels import UNSETTLED
+from parksweep.model.dispatch.kernel.workspace import new_workspace
+from parksweep.model.dispatch.milp import backends
+from parksweep.model.dispatch.milp.solver import DayMilp
+
+FIRST, NO_CAP = np.zeros(1, np.int64), np.full(1, np.inf)
+SHARES = 8
+NODES = 100  # a few of these days take the MILP minutes
+DAYS = int(os.environ.get("RANDOM_DAYS", 160))
+
+
+@pytest.fixture(scope="module")
+def engines():
+    return Engines()
+
+
+def dispatch(engines, days, plant, engine):
+    plans = engines.plan(days, FIRST, plant, NO_CAP, engine, "highs")
+    totals, flows = settle(days, FIRST, plant, NO_CAP, plans.power_kw, keep_flows=True)
+    return plans, totals[0, columns.PURCHASE] - totals[0, columns.REVENUE], flows[0]
+
+
+def worth_of_a_cycle(days, plant):
+    return (np.abs(days.import_price).max() + np.abs(days.feed_in).max()) * plant.battery_kwh
+
+
+@pytest.mark.parametrize("share", range(SHARES))
+def test_engines_agree_on_random_days_and_break_no_rule(engines, share, record_property):
+    seen, faults = Counter(), []
+    for seed in range(share, DAYS, SHARES):
+        rng = np.random.default_rng(seed)
+        steps = rng.choice([24, 48, 96], p=[0.94, 0.04, 0.02])
+        days, plant = random_days(rng, steps)
+        fast, bill, flows = dispatch(engines, days, plant, "auto")
+        found = engines.milp(steps, "highs").solve(days, 0, plant, nodes=NODES)
+        if fast.feasible[0] != (found is not None):
+            faults.append((seed, "feasibility"))
+        if found is None or not fast.feasible[0]:
+            seen["infeasible"] += 1
+            continue
+        schedules = [(fast.power_kw[0], flows)]
+        tolerance = 1e-6 * worth_of_a_cycle(days, plant) + 1e-9 * abs(bill)
+        if not found.floor - tolerance <= bill <= found.bill + tolerance:
+            faults.append((seed, bill, found.bill))
+        if found.floor == found.bill:
+            seen["proved"] += 1
+            seen["other schedule"] += int(np.abs(fast.power_kw - found.power_kw).max() > 1e-5 * plant.battery_kw)
+            settled = settle(days, FIRST, plant, NO_CAP, found.power_kw[None], keep_flows=True)[1][0]
+            schedules.append((found.power_kw, settled))
+        else:
+            seen["within the MILP's bounds"] += 1
+        seen["unsettled"] += int(fast.by_milp[0])
+        for plan, flows in schedules:
+            broken = broken_rules(plant, days.load_kw[0], days.pv_per_kw[0] * plant.pv_kw, flows)
+            if broken or np.abs(flows[2] - flows[3] - plan).max() > 1e-6 * plant.battery_kw:
+                faults.append((seed, broken or "the plan could not be followed"))
+    record_property("days", dict(seen))
+    assert not faults
+    assert seen["proved"] > DAYS / SHARES / 2
+    assert seen["unsettled"] + seen["other schedule"] <= 0.01 * seen["proved"]
+
+
+def test_fast_path_matches_a_separately_written_milp(engines):
+    for seed in range(1000, 1030):
+        days, plant = random_days(np.random.default_rng(seed), 24)
+        plans, bill, _ = dispatch(engines, days, plant, "auto")
+        best = period_bill(plant, days.load_kw, days.pv_per_kw * plant.pv_kw, days.import_price, days.feed_in, 0)
+        assert plans.feasible[0] == (best is not None), seed
+        if best is not None:
+            assert bill == pytest.approx(best, abs=1e-5 * worth_of_a_cycle(days, plant), rel=1e-6), seed
+
+
+def test_checker_notices_a_broken_schedule(engines):
+    days, plant = random_days(np.random.default_rng(3), 24)
+    plant = plant._replace(import_limit_kw=np.inf)
+    _, _, flows = dispatch(engines, days, plant, "auto")
+    flows[4, 5] += 0.01 * plant.battery_kwh
+    assert "balance" in broken_rules(plant, days.load_kw[0], days.pv_per_kw[0] * plant.pv_kw, flows)
+
+
+def test_a_day_that_overflows_the_label_search_goes_to_the_milp(engines):
+    cramped, sent = Engines(max_labels=8), 0
+    for seed in range(30):
+        days, plant = random_days(np.random.default_rng(seed), 24)
+        plans, bill, _ = dispatch(cramped, days, plant, "auto")
+        sent += int(plans.by_milp[0])
+        assert bill == pytest.approx(dispatch(engines, days, plant, "auto")[1], rel=1e-7)
+    assert sent >= 2
+
+
+def kernel_alone(work, days, plant):
+    power, status = np.zeros_like(days.load_kw), np.zeros(1, np.int64)
+    plan_days(work, days, FIRST, plant, NO_CAP, power, power.copy(), status)
+    totals, _ = settle(days, FIRST, plant, NO_CAP, power)
+    return status[0], totals[0, columns.PURCHASE] - totals[0, columns.REVENUE]
+
+
+def test_cutting_labels_back_changes_no_bill():
+    usual, eager, compared = new_workspace(), new_workspace(399), 0  # with so little room, it cuts back at once
+    for seed in range(max(DAYS, 2000)):
+        days, plant = random_days(np.random.default_rng(seed), 24)
+        found = kernel_alone(eager, days, plant)
+        if found[0] != UNSETTLED:
+            compared += 1
+            tolerance = 1e-8 * worth_of_a_cycle(days, plant)
+            assert found == pytest.approx(kernel_alone(usual, days, plant), abs=tolerance), seed
+    assert compared > 1800
+
+
+def test_fast_path_settles_quarter_hours_in_which_cycling_is_paid():
+    work = new_workspace()
+    for seed in range(250):
+        days, plant = random_days(np.random.default_rng(seed), 96)
+        days = days._replace(import_price=days.import_price - 0.15)
+        assert kernel_alone(work, days, plant._replace(battery_export=1.0))[0] != UNSETTLED, seed
+
+
+def test_milp_schedule_does_not_depend_on_what_it_solved_before():
+    cases = [random_days(np.random.default_rng(seed), 24) for seed in range(20, 30)]
+    warm = DayMilp(24)
+    forwards = [warm.solve(days, 0, plant) for days, plant in cases]
+    backwards = [warm.solve(days, 0, plant) for days, plant in reversed(cases)][::-1]
+    for (_, plant), one, other in zip(cases, forwards, backwards, strict=True):
+        assert (one is None) == (other is None)
+        if one is not None:
+            assert one.power_kw == pytest.approx(other.power_kw, abs=1e-6 * plant.battery_kw)
+
+
+def test_cplex_gives_the_same_bills(engines):
+    pytest.importorskip("cplex", reason="CPLEX is the optional extra `cplex`")
+    cplex = DayMilp(24, "cplex")
+    for seed in range(8):
+        days, plant = random_days(np.random.default_rng(seed), 24)
+        plans, bill, _ = dispatch(engines, days, plant, "auto")
+        solution = cplex.solve(days, 0, plant)
+        assert (solution is not None) == plans.feasible[0]
+        if solution:
+            assert solution.bill == pytest.approx(bill, abs=1e-6 * worth_of_a_cycle(days, plant), rel=1e-8)
+
+
+def test_milp_falls_back_on_pyomos_public_interface(engines, monkeypatch):
+    monkeypatch.setattr(backends._Highs, "__init__", lambda self, model: self._renamed_by_pyomo)
+    public = DayMilp(24)
+    for seed in range(4):
+        days, plant = random_days(np.random.default_rng(seed), 24)
+        plant = plant._replace(import_limit_kw=np.inf)
+        _, bill, _ = dispatch(engines, days, plant, "auto")
+        assert public.solve(days, 0, plant).bill == pytest.approx(bill, abs=1e-5 * worth_of_a_cycle(days, plant))
+
+
+def test_kernel_functions_compile_without_numbas_private_options(monkeypatch):
+    monkeypatch.setattr(jit, "_known_options", frozenset)
+    monkeypatch.setattr(jit, "cache_folder", lambda: None)
+    assert jit.inlined(lambda x: x + 1)(1) == 2  # with those options, Python could not call it

@@ -1,0 +1,77 @@
+"""The cases in ../shared, whose results come from an independent implementation."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from sites import SHARED, best, needs_shared, solve
+
+from parksweep.model.dispatch.engines import Engines
+from parksweep.model.dispatch.year.evaluation import Year
+from parksweep.sweep import load_study
+from parksweep.sweep.plan import make_plan
+
+pytestmark = needs_shared
+CASES = SHARED / "cases"
+BY_DAY = ["hourly", "quarter_hour", "half_full_at_midnight", "one_start_battery_export", "no_export", "spot_prices"]
+OTHERS = [
+    "monthly_demand",
+    "dervet",
+    "sizing",
+    "sizing_low_feed_in",
+    "ageing_redispatch",
+    "ageing_scaled",
+    "forecast_low",
+]
+QUICK_AUDIT = {"solver.audit_days": 3}
+
+
+def case(name):
+    return next(one for one in json.loads((CASES / "expected.json").read_text()) if one["name"] == name)
+
+
+def daily_bills(name):
+    return pd.read_csv(CASES / "daily-bills.csv")[name].to_numpy()
+
+
+@pytest.mark.parametrize("name", BY_DAY + OTHERS)
+def test_case_gives_its_expected_results(name):
+    reference = case(name)
+    result = solve(CASES / reference["study"], reference["set"] | QUICK_AUDIT)
+    for scenario, expected in reference["expect"].items():
+        found = {variable: float(result[variable].sel(scenario=scenario)) for variable in expected}
+        assert found == pytest.approx(expected, rel=reference["rel_tol"])
+    if name in BY_DAY:
+        assert result["daily_bill"].sel(scenario="pv_storage").values == pytest.approx(daily_bills(name), abs=0.05)
+
+
+@pytest.mark.parametrize("name", BY_DAY)
+def test_milp_gives_the_daily_bills_on_a_sample_of_days(name):
+    plan = make_plan(load_study(CASES / case(name)["study"], case(name)["set"]))
+    year = Year(plan.cases[0].setup, plan.store.array, Engines())
+    milp, plant = year.engines.milp(year.actual.load_kw.shape[1], "highs"), year.plant(plan.cases[0].ranges.low)
+    days = np.arange(6, 365, 52)
+    assert [milp.solve(year.actual, day, plant).bill for day in days] == pytest.approx(
+        daily_bills(name)[days], abs=0.05
+    )
+
+
+@pytest.mark.parametrize("name", ["sizing", "sizing_low_feed_in"])
+def test_sizing_reaches_the_best_known_for_any_seed_in_ranges_far_too_wide(name):
+    reference = case(name)
+    wide = {"size.battery_kwh.max": 300_000, "size.battery_kw.max": 200_000, "solver.audit_days": 0}
+    wide |= {"size.pv_kw": {"max": 150_000}} if name == "sizing_low_feed_in" else {}
+    found = best(CASES / "park.yaml", reference["set"] | wide | {"sweep.axes": {"search.seed": [1, 2, 3, 4]}})
+    assert found["benefit"].values == pytest.approx(reference["expect"]["pv_storage"]["benefit"], rel=1e-3)
+
+
+def test_dervet_with_a_free_battery_reaches_the_best_benefit():
+    free = {"size.battery_kwh": {"max": 40_000}, "size.battery_kw": {"max": 8_000}}
+    assert float(best(CASES / "dervet.yaml", free | QUICK_AUDIT)["benefit"]) == pytest.approx(71_157, rel=0.005)
+
+
+@pytest.mark.parametrize(("changes", "gap"), [({}, 0.02), ({"tariff.feed_in": 0.2, "size.pv_kw.max": 30_000}, 0.005)])
+def test_bound_is_close_on_the_park(changes, gap):
+    found = best(CASES / "park.yaml", changes | QUICK_AUDIT)
+    assert found["benefit"] <= found["benefit_bound"] <= (1 + gap) * found["benefit"]
