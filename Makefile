@@ -1,6 +1,6 @@
 # Each target sets up .venv first, which needs only Python 3.11 or later.
 PYTHON ?= python3
-STUDY ?= configs/study.yaml
+STUDY ?= configs/paper/settings.yaml
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 

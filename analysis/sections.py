@@ -14,6 +14,7 @@ from .numbers import number, percent, table_row, value_text
 from .result import SCENARIO_NAMES, axes_of, one_point, point_dims, setting
 from .words import place, was_searched
 
+_LISTS = ("tariff.periods.", "tariff.demand_charges.")  # whose items get a row each
 Rows = list[list[str]]  # the first is the head
 
 
@@ -142,10 +143,10 @@ def _of_dispatch(result: xr.Dataset, best: xr.Dataset) -> Iterator[Section]:
 
 
 def _flat(node: Any, prefix: str = "") -> Iterator[list[str]]:
-    if isinstance(node, dict) and not prefix.startswith("tariff.periods."):
+    if isinstance(node, dict) and not prefix.startswith(_LISTS):
         for key, value in node.items():
             yield from _flat(value, f"{prefix}{key}.")
-    elif isinstance(node, list) and prefix == "tariff.periods.":
+    elif isinstance(node, list) and prefix in _LISTS:
         for at, period in enumerate(node):
             yield from _flat(period, f"{prefix}{at}.")
     elif node is not None:

@@ -47,7 +47,7 @@ def scenarios(result: xr.Dataset) -> pd.DataFrame:
     """The main variables, a row each, with the three scenarios side by side."""
     point = one_point(result)
     names = [name for name in SIDE_BY_SIDE if name in point]
-    if setting(point, "tariff.demand_charge") is None and not point["demand_cost"].fillna(0).any():
+    if not point["demand_cost"].fillna(0).any():
         names.remove("demand_cost")
     return pd.DataFrame([point[name].values for name in names], pd.Index(names), pd.Index(point["scenario"].values))
 

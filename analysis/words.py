@@ -10,6 +10,8 @@ from .numbers import amount, rounded, value_text
 from .result import SCENARIO_NAMES, axes_of, focus, one_point, point_dims, setting
 
 WIDE_GAP = 0.05
+HIGHER_PEAK = 1.01  # times today's
+NOTABLE_GAIN = 0.01  # of what the battery adds to PV alone
 
 
 def place(result: xr.Dataset, position: dict[str, int] | None = None) -> str:
@@ -68,16 +70,44 @@ def guarantee(point: xr.Dataset) -> str:
     )
 
 
-def _higher_peak(point: xr.Dataset) -> list[str]:
-    """Charging in cheap hours can ask more of the connection than the site ever has, and nothing prices that."""
-    today, _, with_plant = point["peak_import_kw"].values
-    is_free = setting(point, "grid.import_limit_kw") in (None, math.inf) and not point["demand_cost"].fillna(0).any()
-    if not (is_free and with_plant > 1.05 * today):
-        return []
-    return [
-        f"Charging raises the highest import from {amount(today, 'kW')} to {amount(with_plant, 'kW')}. "
-        "If the connection or the tariff minds that, set grid.import_limit_kw or tariff.demand_charge."
-    ]
+def _higher_peak(result: xr.Dataset) -> list[str]:
+    """Charging in cheap hours can ask more of the connection than the site ever has, with nothing to hold it back."""
+    best, today = result.sel(scenario="pv_storage"), result["peak_import_kw"].sel(scenario="grid_only")
+    unpriced = best["peak_import_kw"].where(best["demand_cost"] == 0, 0)  # all that a result of format 1 can tell
+    unpriced = best["unpriced_peak_kw"].fillna(unpriced) if "unpriced_peak_kw" in best else unpriced
+    limit = result.coords.get("grid_import_limit_kw", setting(result, "grid.import_limit_kw") or math.inf)
+    raised = (unpriced > HIGHER_PEAK * today) & (limit == math.inf)
+    cure = "If the connection or the tariff minds that, set grid.import_limit_kw or a demand charge on all hours."
+    at = focus(result)
+    if raised.isel(at):
+        before, after = (amount(float(peak.isel(at)), "kW") for peak in (today, unpriced))
+        return [f"Charging raises the highest import from {before} to {after}, and nothing prices or limits it. {cure}"]
+    count = int(raised.sum())
+    return [f"At {count:,} of {raised.size:,} points, charging raises the highest import. {cure}"] * bool(count)
+
+
+def _other_ways(point: xr.Dataset) -> list[str]:
+    """Ways of running the battery that would add to its gain, and what is not proved about the way it is run."""
+    best, found = point.sel(scenario="pv_storage"), []
+    gain = abs(float(best["benefit"] - point["benefit"].sel(scenario="pv_only").fillna(0)))
+    notable, unit = max(NOTABLE_GAIN * gain, 1e-6 * abs(float(best["bill"]))), best["benefit"].attrs["units"]
+    carried, spared, unproved = (float(best.get(name, 0)) for name in ("carry_over_gain", "wear_gain", "dispatch_gap"))
+    if carried > notable:
+        found.append(
+            f"The battery is reset every midnight. Keeping its charge would save a further {amount(carried, unit)}, "
+            "and a larger one might then pay: set battery.carry_over: true."
+        )
+    if spared > notable:
+        found.append(
+            f"The battery cycles for less than its upkeep, which loses {amount(spared, unit)}. "
+            "Set battery.wear_per_kwh: auto."
+        )
+    if unproved > max(notable, 1e-3 * abs(float(best["bill"]))):
+        found.append(
+            f"The schedule is not proved to be the best. Another might save up to {amount(unproved, unit)} more "
+            "(dispatch_gap). The bill shown is that of a schedule that can be run."
+        )
+    return found
 
 
 def run_caveats(result: xr.Dataset) -> list[str]:
@@ -92,7 +122,7 @@ def run_caveats(result: xr.Dataset) -> list[str]:
     best = point.sel(scenario="pv_storage")
     if best["status"].item() == "ok" and gap(best) > WIDE_GAP:
         found.append("The bound is loose here, so the design is probably nearer the best than it proves.")
-    found += _higher_peak(point)
+    found += _higher_peak(result) + _other_ways(point)
     status = result["status"].sel(scenario="pv_storage")
     for state, verb in (
         ("pending", "are not finished"),

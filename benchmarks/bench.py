@@ -21,8 +21,8 @@ BARE = {"solver": {"audit_days": 0, "bound": False}}
 # What no peer models.
 PLAIN = {
     "forecast": None,
-    "battery": {"end_of_life_soh": 1},
-    "tariff": {"demand_charge": None},
+    "battery": {"end_of_life_soh": 1, "carry_over": False, "wear_per_kwh": 0},
+    "tariff": {"demand_charge": None, "demand_charges": None},
     "size": {"budget": None},
     "solver": {"engine": "auto"},
 }
@@ -57,6 +57,11 @@ def speed_row(work: str, against: str, ours: float, theirs: float, target: float
     ratio = theirs / ours
     cells = seconds_text(ours), seconds_text(theirs), f"{ratio:,.0f}" if ratio >= 100 else f"{ratio:.2f}"
     return Row(work, against, *cells, *((f"≥ {target:,}", ratio >= target) if target else ()))
+
+
+def cost_row(work: str, against: str, ours: float, theirs: float, most: float) -> Row:
+    cells = seconds_text(ours), seconds_text(theirs), f"{ours / theirs:.1f} × as long"
+    return Row(work, against, *cells, f"≤ {most:g}", ours <= most * theirs)
 
 
 class Bench:

@@ -1,5 +1,6 @@
 """A day's dispatch on one core: the fast path and the MILP engine against persistent Pyomo."""
 
+import itertools
 import time
 from collections.abc import Callable, Iterator
 from importlib.util import find_spec
@@ -8,14 +9,15 @@ from typing import Any
 import numba
 import numpy as np
 from baseline import Baseline
-from bench import BARE, Bench, DisagreementError, Row, cores, seconds_text, speed_row
+from bench import BARE, Bench, DisagreementError, Row, cores, cost_row, speed_row
 from pyomo.common.tee import capture_output
 
 from parksweep.cluster.runtime import local_ray
 from parksweep.model.design import Design
 from parksweep.model.dispatch import columns
 from parksweep.model.dispatch.engines import Engines
-from parksweep.model.dispatch.kernel import convex, day
+from parksweep.model.dispatch.kernel import convex
+from parksweep.model.dispatch.kernel.stretch import FIRST_ROW, RELAXED_COLUMN, Stretch, lay_out_day, write_hulls
 from parksweep.model.dispatch.milp.solver import DayMilp
 from parksweep.model.dispatch.plant import Days, Plant
 from parksweep.model.dispatch.year.calls import ACTUAL, REPORTED, SEARCHED, evaluation
@@ -30,8 +32,10 @@ DEMAND_HOURS = 60  # a month's charge per kW costs as much as this many kWh
 @numba.njit(_nrt=False)
 def _convex_passes(work: Any, days: Days, plant: Plant) -> None:
     for at in range(len(days.load_kw)):
-        day._relax(work, days, at, plant, day._Cap(plant.import_limit_kw, np.inf))
-        convex.sweep_forward(work, day._RELAXED, days.load_kw.shape[1], plant, day._CLOSED)
+        count, ends = days.load_kw.shape[1], plant.soc_start * plant.battery_kwh
+        lay_out_day(work, FIRST_ROW, at, count)
+        write_hulls(work, days, plant, Stretch(count, ends, ends, plant.import_limit_kw, count))
+        convex.sweep_forward(work, RELAXED_COLUMN, count, plant, ends, ends)
 
 
 def _sample(plan: Plan) -> tuple[Year, list[Design]]:
@@ -54,7 +58,7 @@ def _solver_seconds(year: Year, designs: list[Any], days: int, solver_for: Calla
         answer = year.evaluate(*evaluation(year.setup, design, ACTUAL, REPORTED))
         if answer["blocks"][:, columns.BAD_DAYS].any():
             continue
-        bills, bill_of = answer["days"][:, columns.DAY_BILL], solver_for(year.plant(design))
+        bills, bill_of = answer["daily_bill"], solver_for(year.plant(design))
         first, *chosen = (at * len(bills) // len(designs) + np.arange(days + 1)) % len(bills)
         bill_of(first)
         start = time.perf_counter()
@@ -112,5 +116,19 @@ def demand(bench: Bench) -> Iterator[Row]:
         _year_seconds(charged, designs[:10], REPORTED)  # compiles what only a demand charge needs
         for depth, what in ((SEARCHED, "A search's candidate"), (REPORTED, "A reported design")):
             ours, theirs = (_year_seconds(year, designs[:60], depth) for year in (charged, plain))
-            cells = seconds_text(ours), seconds_text(theirs), f"{ours / theirs:.1f} × as long"
-            yield Row(f"{what} with a demand charge, {minutes} min", "without", *cells, "≤ 15", ours <= 15 * theirs)
+            yield cost_row(f"{what} with a demand charge, {minutes} min", "without", ours, theirs, 15)
+
+
+def carry_over(bench: Bench) -> Iterator[Row]:
+    """With two starts a day, a battery that takes all night to fill needs a third at 23:00, and so the label search."""
+    for minutes, starts in itertools.product((60, 15), (None, 2)):
+        layers = (
+            {"site": {"step_minutes": minutes}, "battery": {"max_starts_per_day": starts}},
+            bench.candidates(5, 5, 5),
+        )
+        plain, designs = _sample(bench.plan(*layers))
+        carried, _ = _sample(bench.plan({"battery": {"carry_over": True}}, *layers))
+        _year_seconds(carried, designs[:20], SEARCHED)  # compiles
+        ours, theirs = (_year_seconds(year, designs, SEARCHED) for year in (carried, plain))
+        work = f"A candidate with carry-over, {minutes} min, {f'{starts} starts' if starts else 'no start limit'}"
+        yield cost_row(work, "without", ours, theirs, 3)

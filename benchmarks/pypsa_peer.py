@@ -23,7 +23,7 @@ def least_net_cost(year: pd.DataFrame, point: dict[str, Any]) -> float:
     prices, low, high = point["annual_prices"], point["low"], point["high"]
     into, out_of = rules["charge_efficiency"], rules["discharge_efficiency"]
     ample = year["load"].max() + high[0] + high[2]
-    is_midnight = (np.arange(len(year)) + 1) % round(24 / hours) == 0
+    is_midnight = (np.arange(len(year)) + 1) % (len(year) if point["carry_over"] else round(24 / hours)) == 0
 
     network = pypsa.Network()
     network.set_snapshots(year.index)
@@ -56,11 +56,16 @@ def least_net_cost(year: pd.DataFrame, point: dict[str, Any]) -> float:
         marginal_cost=point["battery_om"] * out_of,
     )  # fmt: skip
 
-    def one_rating(network: Any, _: object) -> None:
+    def more_rules(network: Any, _: object) -> None:
         rating = network.model["Link-p_nom"]
         network.model.add_constraints(rating.loc["charge"] - out_of * rating.loc["discharge"] == 0, name="one rating")
+        imported = network.model["Generator-p"].sel(name="import", drop=True)
+        for at, (price, steps) in enumerate(point["caps"]):  # one for each demand charge and month
+            peak = network.model.add_variables(lower=0, name=f"peak {at}")
+            network.model.add_constraints(imported.isel(snapshot=steps) - peak <= 0, name=f"cap {at}")
+            network.model.objective += price * peak
 
-    network.optimize(solver_name="highs", extra_functionality=one_rating, io_api="direct", log_to_console=False)
+    network.optimize(solver_name="highs", extra_functionality=more_rules, io_api="direct", log_to_console=False)
     return float(network.objective)
 
 

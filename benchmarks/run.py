@@ -17,6 +17,9 @@ from parksweep.sweep import InputError
 PARTS = {
     "dispatch": days.dispatch,
     "demand": days.demand,
+    "carry-over": days.carry_over,
+    "coupled": sizing.coupled,
+    "memory": scaling.long_span,
     "pypsa": sizing.against_pypsa,
     "sharing": sizing.sharing,
     "actors": scaling.actors,
@@ -27,7 +30,9 @@ PARTS = {
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("study", nargs="?", type=Path, default=Path(__file__).parents[1] / "configs" / "study.yaml")
+    parser.add_argument(
+        "study", nargs="?", type=Path, default=Path(__file__).parents[1] / "configs/paper/settings.yaml"
+    )
     parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS), help="the parts to run")
     parser.add_argument("--full", action="store_true", help="have PyPSA solve all 100 points, not a sample")
     options = parser.parse_args()

@@ -1,18 +1,26 @@
 """How a sweep grows with its points and its actors, and how many actors one controller could feed."""
 
 import time
+import tracemalloc
 from collections.abc import Iterator
 from contextlib import nullcontext
 from typing import Any, NamedTuple
 
+import numpy as np
+import pandas as pd
 from bench import BARE, PARKSWEEP, Bench, Row, cores, seconds_text, speed_row, timed
 
 from parksweep.cluster.dispatch_actor import DispatchActor
 from parksweep.cluster.runtime import local_ray
+from parksweep.model.design import SIZES
+from parksweep.model.dispatch.engines import Engines
+from parksweep.model.dispatch.year.calls import ACTUAL, REPORTED, evaluation
+from parksweep.model.dispatch.year.evaluation import Year
+from parksweep.model.study.loading import load_study
 from parksweep.model.work.batches import Calls, Jobs, Report
 from parksweep.model.work.outcome import Finished
 from parksweep.sweep.controller import BATCH_SECONDS, BATCHES_A_SECOND, SLICE_SECONDS
-from parksweep.sweep.plan import Plan
+from parksweep.sweep.plan import Plan, make_plan
 from parksweep.sweep.progress import Observer, Progress
 from parksweep.sweep.running import execute
 
@@ -152,3 +160,38 @@ def start_up(bench: Bench) -> Iterator[Row]:
     command = [*PARKSWEEP, "check", bench.variant({})]
     cold, warm = (timed(command, env={"PARKSWEEP_CACHE_DIR": str(bench.folder / "cache")}).seconds for _ in range(2))
     yield Row("The first `check`, which compiles", "the second", seconds_text(cold), seconds_text(warm), "")
+
+
+def long_span(bench: Bench) -> Iterator[Row]:
+    """The most memory that dispatching a design with carry-over and a ratchet holds, by Python's own count."""
+    plan = bench.plan()
+    setup, most = plan.cases[0].setup, bench.most
+    load, pv = (plan.store.array(name).ravel() for name in (setup.inputs.load, setup.inputs.pv))
+    steps, megabytes = setup.inputs.calendar.steps, {}
+    for days in (365, 365, 3652):  # the first compiles
+        file, stamps = (
+            bench.folder / "long.csv",
+            pd.date_range("2015", periods=days * steps, freq=f"{1440 // steps}min"),
+        )
+        series = {"time": stamps, "load_kw": np.resize(load, len(stamps)), "pv_kw": np.resize(pv, len(stamps))}
+        pd.DataFrame(series).to_csv(file, index=False, float_format="%.3f")
+        charge = {"price_per_kw": 40, "per": "month", "ratchet": {"fraction": 0.8}}
+        study = bench.variant(
+            BARE,
+            {
+                "site": {"load": {"file": str(file), "column": "load_kw"}, "partial_year": True},
+                "pv": {"weather": None, "profile": {"file": str(file), "column": "pv_kw", "rated_kw": 1}},
+                "battery": {"carry_over": True},
+                "tariff": {"demand_charge": charge},
+                "size": {name: size / 4 for name, size in zip(SIZES, most, strict=True)},
+            },
+        )
+        long, engines = make_plan(load_study(study)), Engines()
+        case = long.cases[0]
+        tracemalloc.start()
+        Year(case.setup, long.store.array, engines).evaluate(*evaluation(case.setup, case.ranges.low, ACTUAL, REPORTED))
+        megabytes[days] = tracemalloc.get_traced_memory()[1] / 1e6
+        tracemalloc.stop()
+    one, ten = megabytes.values()
+    cells = f"{ten:.0f} MB", f"{one:.1f} MB", f"{ten / one:.1f} × as much"
+    yield Row("Memory to dispatch ten coupled years", "one year", *cells, "≤ 10", round(ten / one) <= 10)

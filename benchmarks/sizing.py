@@ -14,6 +14,7 @@ import pandas as pd
 import xarray as xr
 from bench import PARKSWEEP, Bench, DisagreementError, Row, cores, speed_row, timed
 
+from parksweep.model.tariff.metering import Metering
 from parksweep.sweep import load_study, run
 from parksweep.sweep.plan import Plan
 
@@ -44,7 +45,10 @@ def _pypsa(bench: Bench, plan: Plan, shares: list[list[int]]) -> tuple[float, li
     )
     pd.DataFrame({"load": load, "pv": pv, "price": price * setup.price_scale}).to_csv(year, index=False)
     common = {"rules": setup.rules._asdict(), "feed_in": setup.feed_in, "year_scale": setup.inputs.calendar.year_scale}
-    commands = []
+    metering = Metering(setup.inputs.charges, setup.inputs.calendar, plan.store.array)
+    prices = metering.price_of(np.ones(len(metering))) * setup.inputs.calendar.year_scale
+    caps = [(price, np.flatnonzero((metering.cap_of == at).any(axis=2)).tolist()) for at, price in enumerate(prices)]
+    common, commands = common | {"carry_over": setup.carry_over, "caps": caps}, []
     for at, share in enumerate(shares):
         points = [
             common | case.costs._asdict() | case.ranges._asdict() | {"annual_prices": list(case.costs.annual_prices)}
@@ -76,8 +80,8 @@ def against_pypsa(bench: Bench) -> Iterator[Row]:
         pairs = [(timed(command).seconds, *_pypsa(bench, plan, [[0]])) for _ in range(REPEATS)]
         ours, theirs = (statistics.median(pair[side] for pair in pairs) for side in (0, 1))
         against = f"PyPSA ({_agreement(output, [0], pairs[0][2])})"
-        yield speed_row("One sizing with Ray, as a process", against, ours, theirs, 1)
-        yield speed_row("The same with `--workers 0`", "PyPSA", timed([*command, "--workers", 0]).seconds, theirs)
+        yield speed_row("One sizing with default flags, as a process", against, ours, theirs, 1)
+        yield speed_row("The same on two actors", "PyPSA", timed([*command, "--workers", 2]).seconds, theirs)
 
         layers = bounded, _finance_sweep(bench)
         ours = timed([*PARKSWEEP, "run", bench.variant(*layers), "-o", output, "--fresh"]).seconds
@@ -90,6 +94,28 @@ def against_pypsa(bench: Bench) -> Iterator[Row]:
         scaled = "" if bench.full else f"scaled from {len(points)} points, "
         against = f"PyPSA on each point ({scaled}{_agreement(output, points, net_costs)})"
         yield speed_row("A 100-point sweep, as a process", against, ours, theirs, 10)
+
+
+def coupled(bench: Bench) -> Iterator[Row]:
+    """PyPSA has no start limit, so ours is taken away too."""
+    if not find_spec("pypsa"):
+        return
+    plan, output = bench.plan(), bench.folder / "coupled.nc"
+    level = float(plan.store.array(plan.cases[0].setup.inputs.price).mean())
+    charges = [
+        {"name": "any time", "price_per_kw": 40 * level, "per": "month"},
+        {"name": "evening", "price_per_kw": 55 * level, "per": "month", "days": "weekdays", "hours": "16:00-21:00"},
+        {"name": "summer", "price_per_kw": 30 * level, "per": "month", "months": [6, 7, 8, 9], "hours": "08:00-18:00"},
+    ]
+    freedom = {"battery": {"carry_over": True, "max_starts_per_day": None, "wear_per_kwh": "auto"}}
+    for minutes, target in ((60, 5), (15, 10)):
+        layers = _bounded(bench), freedom, {"tariff": {"demand_charges": charges}, "site": {"step_minutes": minutes}}
+        with cores(2):
+            command = [*PARKSWEEP, "run", bench.variant(*layers), "-o", output, "--fresh"]
+            ours = statistics.median(timed(command).seconds for _ in range(REPEATS))
+            theirs, net_costs = _pypsa(bench, bench.plan(*layers), [[0]])
+        work = f"A sizing with carry-over and three demand charges, {minutes} min, as a process"
+        yield speed_row(work, f"PyPSA ({_agreement(output, [0], net_costs)})", ours, theirs, target)
 
 
 def _sized(study: Path, changes: dict[str, Any]) -> tuple[float, float]:

@@ -4,15 +4,14 @@ import calendar as months
 import math
 from pathlib import Path
 
-from ..cluster.opening import cpu_count
+from ..cluster.opening import RAY_START_SECONDS, cpu_count
 from ..model.design import SIZES
 from ..model.study.loading import load_study
+from ..model.study.tariff import DemandCharge
 from ..sweep.plan import Plan, make_plan
 from ..sweep.preview import Preview, preview
 from ..sweep.running import require_workers
 from .terminal import count, duration, say, table
-
-RAY_START_SECONDS = 6
 
 
 def _show_inputs(plan: Plan, seen: Preview) -> None:
@@ -41,6 +40,20 @@ def _show_inputs(plan: Plan, seen: Preview) -> None:
                 say(f"  {text}")
 
 
+def _described(charge: DemandCharge, money: str) -> str:
+    times = [", ".join(map(str, part)) for part in (charge.hours, charge.dates) if part]
+    words = [
+        f"{charge.name + ': ' if charge.name else ''}{charge.price_per_kw:g} {money}/kW a {charge.per}",
+        charge.months and "in " + ", ".join(months.month_abbr[month] for month in charge.months),
+        charge.days,
+        *times,
+        charge.window_minutes and f"over {charge.window_minutes} minutes",
+        charge.min_kw and f"on at least {charge.min_kw:,g} kW",
+        charge.ratchet and f"ratchet of {charge.ratchet.fraction:g} over {count(charge.ratchet.months_back, 'month')}",
+    ]
+    return "; ".join(word for word in words if isinstance(word, str))
+
+
 def _show_bill(plan: Plan, seen: Preview) -> None:
     money = plan.first.currency or "money"
     say()
@@ -54,10 +67,11 @@ def _show_bill(plan: Plan, seen: Preview) -> None:
     for name, prices in [("import price", seen.import_price)] * (not seen.bands) + [("feed-in", seen.feed_in)]:
         spread = f" on average, from {prices.min():.6g} to {prices.max():.6g}" * (prices.size > 1)
         say(f"  {name} {prices.mean():.6g} {money}/kWh{spread}")
-    if charge := plan.first.tariff.demand_charge:
-        say(f"  demand charge {charge.price_per_kw:g} {money}/kW a {charge.per}")
+    charges = plan.first.tariff.all_demand_charges.values()
+    for charge in charges:
+        say(f"  demand charge {_described(charge, money)}")
     say()
-    parts = f" (energy {seen.purchase_cost:,.2f}, demand {seen.demand_cost:,.2f})" * bool(charge)
+    parts = f" (energy {seen.purchase_cost:,.2f}, demand {seen.demand_cost:,.2f})" * bool(charges)
     say(f"Bill today: {seen.purchase_cost + seen.demand_cost:,.2f} {money} a year{parts}")
     bills = [
         (months.month_abbr[at], f"{bill:,.2f}") for at, bill in enumerate(seen.monthly_bill, 1) if not math.isnan(bill)
@@ -82,6 +96,8 @@ def _show_run(plan: Plan, seen: Preview, workers: int | None) -> None:
         )
     cores = cpu_count() if workers is None else workers
     seconds = seen.core_seconds / max(cores, 1) + RAY_START_SECONDS * bool(cores)
+    if workers is None and seconds > seen.core_seconds:
+        cores, seconds = 1, seen.core_seconds
     say(f"  {count(len(plan.cases), 'point')}, roughly {duration(seconds)} on {count(max(cores, 1), 'core')}")
 
 

@@ -30,7 +30,10 @@ Overrides = Annotated[
 ]
 Workers = Annotated[
     int | None,
-    typer.Option(metavar="N", help="Actors; by default one for every CPU. 0 runs here, without Ray."),
+    typer.Option(
+        metavar="N",
+        help="Actors; 0 runs without Ray. By default it starts without, and takes every CPU if the run is long.",
+    ),
 ]
 Dispatch = Annotated[bool, typer.Option("--dispatch", help="Keep the time series in a sweep too.")]
 
@@ -163,7 +166,9 @@ def optimizers(
     output: Annotated[Path, typer.Option("-o", "--output", metavar="OUT.nc", help="The file to write.")] = Path(
         "optimizers.nc"
     ),
-    study: Annotated[Path | None, typer.Option(help="The sizing problem; by default the example's.")] = None,
+    study: Annotated[
+        Path | None, typer.Option(help="The sizing problem; by default the paper's, on the example's site.")
+    ] = None,
     seeds: Annotated[int, typer.Option(min=1, max=1000, metavar="N", help="Runs of each search.")] = 30,
     iterations: Annotated[int, typer.Option(min=1, max=10_000, metavar="N", help="On the test functions.")] = 500,
     workers: Workers = None,

@@ -84,7 +84,7 @@ def show_status(output: Path) -> None:
 
 def compare_optimizers(output: Path, study: Path | None, seeds: int, iterations: int, workers: int | None) -> None:
     files.require_result_path(output)
-    plan = optimizers.sizing_plan(study or CONFIGS / "study.yaml", seeds)
+    plan = optimizers.sizing_plan(study or CONFIGS / "paper" / "settings.yaml", seeds)
     with Watcher(plan.first.currency) as watcher:
         sizings = execute(plan, None, pool_for(plan, workers, None), watcher, fresh=False)
     notice("Running the test functions.")

@@ -2,15 +2,19 @@
 
 import math
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, nullcontext
 from pathlib import Path
+from typing import Any, cast
 
 from ..model.dispatch.year.calls import Fetch
 from . import runtime
 from .pool import InProcess, Pool
 
 CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
+RAY_START_SECONDS = 8  # with its actors, and its shutdown
+TRIAL_SECONDS = 3  # before the pace is trusted: the first point of a family is far slower than the rest
 
 
 def cpu_count() -> int:
@@ -24,11 +28,7 @@ def cpu_count() -> int:
 
 
 @contextmanager
-def open_pool(workers: int | None, address: str | None, fetch: Fetch, timeout_seconds: float) -> Iterator[Pool]:
-    """On the cluster at `address`, on the Ray that this process already has, or on one started here."""
-    if workers == 0:
-        yield InProcess(fetch)
-        return
+def _actors(workers: int | None, address: str | None, fetch: Fetch, timeout_seconds: float) -> Iterator[Pool]:
     if runtime.is_running():
         ray = nullcontext()
     elif address:
@@ -41,3 +41,38 @@ def open_pool(workers: int | None, address: str | None, fetch: Fetch, timeout_se
 
         with ActorPool(workers, fetch, timeout_seconds) as pool:
             yield pool
+
+
+class _RayWhenWorthIt:
+    """Works in this process, and moves to a Ray of its own once the work ahead would repay starting one."""
+
+    def __init__(self, fetch: Fetch, start_ray: Callable[[], Pool]) -> None:
+        self._pool: Pool = InProcess(fetch)
+        self._start_ray, self._since = start_ray, time.monotonic()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._pool, name)
+
+    def want(self, actors: int, seconds: float | None) -> None:
+        worked = time.monotonic() - self._since
+        # A run that can't tell how long it will take is taken to be half done.
+        saved = (worked if seconds is None else seconds) * (1 - 1 / min(cpu_count(), max(actors, 1)))
+        if isinstance(self._pool, InProcess) and worked > TRIAL_SECONDS and saved > RAY_START_SECONDS:
+            self._pool = self._start_ray()
+        self._pool.want(actors, seconds)
+
+
+@contextmanager
+def open_pool(workers: int | None, address: str | None, fetch: Fetch, timeout_seconds: float) -> Iterator[Pool]:
+    """On the cluster at `address`, on the Ray that this process already has, on one started here, or without Ray."""
+    with ExitStack() as stack:
+
+        def start_ray() -> Pool:
+            return stack.enter_context(_actors(workers, address, fetch, timeout_seconds))
+
+        if workers == 0:
+            yield InProcess(fetch)
+        elif workers or address or runtime.is_running():
+            yield start_ray()
+        else:
+            yield cast(Pool, _RayWhenWorthIt(fetch, start_ray))

@@ -24,8 +24,8 @@ class Pool(Protocol):
         """How many actors have fewer than `depth` batches (1 or 2)."""
         ...
 
-    def want(self, actors: int) -> None:
-        """Say how many actors the remaining work could use."""
+    def want(self, actors: int, seconds: float | None) -> None:
+        """Say how many actors the remaining work could use, and how long it would take one, if that is known."""
         ...
 
     def submit(self, ticket: object, batch: Jobs | Calls, arrays: Iterable[str]) -> None:
@@ -51,7 +51,7 @@ class InProcess:
     def room(self, depth: int) -> int:
         return int(not self._waiting)
 
-    def want(self, actors: int) -> None:
+    def want(self, actors: int, seconds: float | None) -> None:
         """There is one, whatever is wanted."""
 
     def submit(self, ticket: object, batch: Jobs | Calls, arrays: Iterable[str]) -> None:

@@ -70,7 +70,7 @@ class ActorPool:
     def room(self, depth: int) -> int:
         return sum(map(len, self._by_load[:depth]))
 
-    def want(self, actors: int) -> None:
+    def want(self, actors: int, seconds: float | None) -> None:
         self._wanted = actors
 
     def submit(self, ticket: object, batch: Jobs | Calls, arrays: Iterable[str]) -> None:

@@ -1,4 +1,4 @@
-# An industrial park under the tariff and costs of Chu, Kong and Lu, Energies 19(11) 2504, 2026.
+# An industrial park under the energy prices and costs of Chu, Kong and Lu, Energies 19(11) 2504, 2026.
 # "assumed" marks a value that the paper leaves out. Paths are relative to this file.
 name: Example park (synthetic load)
 currency: RMB
@@ -27,7 +27,9 @@ battery:
   discharge_efficiency: 0.92
   soc_min: 0.05
   soc_max: 0.95
-  max_starts_per_day: 2       # assumed
+  max_starts_per_day: 3       # assumed: two cycles, as the night's charge starts on both sides of midnight
+  carry_over: true            # the paper resets the battery every midnight
+  wear_per_kwh: auto          # no cycle that earns less than its upkeep
   # end_of_life_soh: 0.8      # let the capacity fade
 
 tariff:
@@ -36,9 +38,11 @@ tariff:
     - {name: shoulder, price: 0.5947, hours: ["09:00-12:00", "14:00-16:00"]}
     - {name: peak, price: 0.9568, hours: ["07:00-09:00", "16:00-23:00"]}
   feed_in: 0.3779             # assumed
-  # demand_charge: {price_per_kw: 40, per: month}
+  demand_charge: {price_per_kw: 40, per: month}   # assumed; list several under demand_charges
 
-# grid: {import_limit_kw: 12000, export_limit_kw: 3000}
+grid:
+  import_limit_kw: 10000      # assumed: the site's connection
+  # export_limit_kw: 3000
 
 finance:
   discount_rate: 0.07

@@ -80,6 +80,7 @@ def _variables() -> Iterator[str]:
 
     for heading, labels in {
         "Always": {name: (words, "") for name, words in variables.WORDS.items()} | variables.FIGURES | variables.ARRAYS,
+        "In a single run": variables.ADVICE_FIGURES,
         "With a forecast": variables.FORECAST_FIGURES,
         "In a single run, or with `--dispatch`": variables.SERIES | inputs(variables.INPUT_SERIES),
         "There, with a forecast": variables.FORECAST_SERIES,

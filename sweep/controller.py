@@ -86,7 +86,7 @@ class Controller:
 
     def step(self, pool: Pool, seconds: float) -> None:
         """Hand out what there is room for, and take in what ends within `seconds`."""
-        pool.want(self._useful_actors())
+        pool.want(self._useful_actors(), self._point_seconds and self._point_seconds * self.remaining)
         self._hand_out(pool)
         for ticket, result in pool.collect(seconds if self.remaining else 0):
             if isinstance(ticket, _Sent):

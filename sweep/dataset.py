@@ -43,6 +43,7 @@ class Results:
         shape, calendar = (len(cases), len(SCENARIOS)), cases[0].setup.inputs.calendar
         has_forecast = any(case.setup.forecast for case in cases)
         self._figures = variables.FIGURES | (variables.FORECAST_FIGURES if has_forecast else {})
+        self._figures |= variables.ADVICE_FIGURES if cases[0].is_alone else {}
         self._columns = {name: at for at, name in enumerate(self._figures)}
         series = variables.SERIES | (variables.FORECAST_SERIES if has_forecast else {})
         self._array_labels = variables.ARRAYS | (series if cases[0].keep_series else {})

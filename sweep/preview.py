@@ -8,9 +8,10 @@ import numpy as np
 from ..model.arrays import Floats
 from ..model.design import NOTHING, Design
 from ..model.dispatch import columns
-from ..model.dispatch.year.calls import ACTUAL, REPORTED, SEARCHED, Audit, evaluation, split
+from ..model.dispatch.year.calls import ACTUAL, REPORTED, SEARCHED, evaluation, split
 from ..model.sizing.case import Case
 from ..model.sizing.figures import bills_of, dispatched
+from ..model.work.audit import audits_of
 from ..model.work.worker import Worker
 from .plan import Plan
 
@@ -55,27 +56,24 @@ def _timed(worker: Worker, case: Case) -> tuple[float, float, float]:
     """Seconds for a searched year, a reported year and an audited day, from a trial of a middling design."""
     setup, low, high = case.setup, case.ranges.low, case.ranges.high
     design = Design(*(least + (most - least) * 0.4 for least, most in zip(low, high, strict=True)))
-    days, blocks, seconds = setup.inputs.calendar.days, len(setup.blocks.prices), []
+    days, blocks, seconds, rows = setup.inputs.calendar.days, len(setup.blocks.prices), [], []
     for depth in (SEARCHED, REPORTED):
         calls = evaluation(setup, design, ACTUAL, depth)
-        call = calls[len(calls) // 2]
+        call = calls[len(calls) // 2]._replace(audit_days=tuple(range(0, days, max(days // 16, 1))))
         if depth == REPORTED and setup.demand_price:
             call = split(call, 4)[0]
         worker.answer(setup, call._replace(design=call.design._replace(pv_kw=design.pv_kw * 0.99), depth=SEARCHED))
         start = time.perf_counter()
-        worker.answer(setup, call)
+        answer = worker.answer(setup, call)
         seconds.append((time.perf_counter() - start) * blocks / (call.stop - call.first))
+        rows = audits_of(call, answer)[:5] if depth == REPORTED else rows
     audit = 0.0
-    if case.audit_days and setup.engine != "milp":
-        plain = setup._replace(demand_price=0.0)
-        (year,) = evaluation(plain, design, ACTUAL, REPORTED)
-        bills = worker.answer(plain, year)["days"][:, columns.DAY_BILL]
-        trials = [Audit(year.design, ACTUAL, day, np.inf, float(bills[day])) for day in (days - 1, *range(0, days, 90))]
-        worker.answer(plain, trials.pop(0))  # builds the model
+    if case.audit_days and setup.engine != "milp" and rows:
+        worker.answer(setup, rows[0]._replace(bill=0.0))  # builds the model
         start = time.perf_counter()
-        for trial in trials:
-            worker.answer(plain, trial)
-        audit = (time.perf_counter() - start) / len(trials)
+        for trial in rows:
+            worker.answer(setup, trial)
+        audit = (time.perf_counter() - start) / len(rows)
     return seconds[0], seconds[1], audit
 
 
@@ -90,7 +88,8 @@ def _core_seconds(plan: Plan, worker: Worker) -> float:
         )
         if case.ranges.is_searched:
             swarm = _SWARM_SHARE * method.population * method.iterations
-            designs = _WARM_POINT if case.family in families and method.polish else swarm + _AFTER_SWARM
+            is_guided = method.polish and (case.family in families or case.setup.is_coupled)
+            designs = _WARM_POINT if is_guided else swarm + _AFTER_SWARM
             total += searched * len(ageing.search_healths) * (designs * draws + _BOUND * (case.setup.engine != "milp"))
             families.add(case.family)
     return total

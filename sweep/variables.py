@@ -31,11 +31,17 @@ FIGURES = {
     "import_kwh": ("energy imported", "kWh/year"),
     "export_kwh": ("energy exported", "kWh/year"),
     "peak_import_kw": ("highest import", "kW"),
+    "unpriced_peak_kw": ("highest import at times when no demand charge measures it", "kW"),
     "self_consumption": ("share of PV energy kept on site", "1"),
     "self_sufficiency": ("share of the load not imported", "1"),
     "cycles_per_year": ("full cycles of the usable capacity", "1/year"),
     "benefit_bound": ("benefit that no design in the ranges can beat", _A_YEAR),
+    "dispatch_gap": ("most that another schedule could lower the planned bill and wear", _A_YEAR),
     "evaluations": ("designs that this point dispatched to find its size", "1"),
+}
+ADVICE_FIGURES = {
+    "carry_over_gain": ("what this battery would save in its first year by carrying charge over midnight", _A_YEAR),
+    "wear_gain": ("what it would save by cycling only where that earns its upkeep", _A_YEAR),
 }
 FORECAST_FIGURES = {
     "planned_bill": ("bill expected from the forecast", _A_YEAR),

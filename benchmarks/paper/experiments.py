@@ -73,7 +73,8 @@ class Experiments:
     def on_the_typical_day(self, study: str, *, once: bool = False) -> xr.Dataset:
         """Its yearly figures are 365 times the day's. A single day has no billing period, so no demand charge."""
         draws = 1 if once else 10 * self._draws
-        changes = self._made_of([self.typical], "typical-day") | {"tariff.demand_charge": None, "forecast.draws": draws}
+        changes = self._made_of([self.typical], "typical-day") | {"forecast.draws": draws}
+        changes |= {"tariff.demand_charge": None, "tariff.demand_charges": None}
         return self.run(study, changes | self.fixed, f"day-{draws}", series=once)
 
     def sized_on_typical_days(self, by_month: bool) -> tuple[xr.Dataset, xr.Dataset]:

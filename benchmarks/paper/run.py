@@ -39,7 +39,7 @@ def _optimizers(study: Path, folder: Path, seeds: int, workers: int) -> Section:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("study", nargs="?", type=Path, default=STUDIES.parent / "study.yaml")
+    parser.add_argument("study", nargs="?", type=Path, default=STUDIES / "settings.yaml")
     parser.add_argument("-o", "--output", type=Path, default=Path("out/paper"), help="the folder to write")
     parser.add_argument("--seeds", type=int, default=30, help="of the searches' comparison; 0 leaves it out")
     parser.add_argument("--draws", type=int, default=50, help="of a year's forecast; a day gets ten times as many")

@@ -1,5 +1,5 @@
 # The paper's closing conjecture: that the best battery grows once its fade is modelled.
-extends: ../study.yaml
+extends: settings.yaml
 name: "Paper, section 5: size under degradation"
 battery: {ageing: redispatch}
 forecast: null

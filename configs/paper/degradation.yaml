@@ -1,5 +1,5 @@
 # Table 4: a fading battery, by the paper's estimate and by scheduling each year again.
-extends: ../study.yaml
+extends: settings.yaml
 name: "Paper, Table 4: degradation"
 forecast: null
 size: {pv_kw: 7860, battery_kwh: 9540, battery_kw: 4770}   # the paper's, with an assumed power

@@ -1,5 +1,5 @@
 # Section 4.6 and Table 8: forecasts that run low, true and high, and the planner's bias against each.
-extends: ../study.yaml
+extends: settings.yaml
 name: "Paper, Table 8: forecast bias"
 battery: {end_of_life_soh: 1}
 size: {pv_kw: 7860, battery_kwh: 9540, battery_kw: 4770}

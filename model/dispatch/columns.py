@@ -15,12 +15,15 @@ BLOCK_COLUMNS = 15
 
 ENERGY_AND_MONEY = slice(PURCHASE, PEAK)  # the columns that are sums over the steps
 
-# The columns of a reported design's days.
-DAY_BILL, DAY_PEAK, DAY_PLANNED, DAY_CAP = range(4)
+# Of a day that is to be audited: which it is, its planned bill with wear, its midnight charges, and its caps.
+AUDITED_DAY, AUDITED_COST, AUDITED_MIDNIGHTS, AUDITED_CAPS = 0, 1, slice(2, 4), slice(4, None)
 
 FLOWS = ("pv_output_kw", "curtail_kw", "charge_kw", "discharge_kw", "import_kw", "export_kw", "stored_kwh")
-PLAN_FLOWS = ("pv_forecast_kw", "planned_import_kw")  # what the plan expected of these two flows:
-PLAN_ROWS = [FLOWS.index("pv_output_kw"), FLOWS.index("import_kw")]
+PLAN_FLOWS = ("pv_forecast_kw", "planned_import_kw")  # what the plan expected of the PLAN_ROWS
+PV_FLOW, IMPORT_FLOW, EXPORT_FLOW, STORED_FLOW = map(
+    FLOWS.index, ("pv_output_kw", "import_kw", "export_kw", "stored_kwh")
+)
+PLAN_ROWS = [PV_FLOW, IMPORT_FLOW]
 
 
 def year_of(blocks: Floats) -> Floats:

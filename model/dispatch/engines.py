@@ -6,14 +6,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats, Ints
-from .columns import DAY_COLUMNS, FLOWS, PEAK
-from .kernel.cuts import CUT_COLUMNS, Relaxation, cut_days
+from .columns import DAY_COLUMNS, DISCHARGED, FLOWS, PEAK, PURCHASE, REVENUE
+from .kernel.caps import Windows
+from .kernel.controller import Conduct, Intent, follow_plan
+from .kernel.cuts import CUT_COLUMNS, Relaxation, SpanCuts, cut_days, cut_span
 from .kernel.day import floor_days, plan_days
 from .kernel.labels import SOLVED, UNSETTLED
 from .kernel.settle import settle_days
-from .kernel.workspace import MAX_LABELS, new_workspace
+from .kernel.span import OPENING, Schedule, SoftCaps, plan_stretches, relax_span, roll_days
+from .kernel.workspace import MAX_LABELS, Workspace, new_workspace, span_workspace
 from .milp.solver import DayMilp
 from .plant import Days, Plant
+
+CALL_EFFORT = 1000  # what the Python around a pass costs, in steps
 
 
 class Plans(NamedTuple):
@@ -28,11 +33,26 @@ class Plans(NamedTuple):
         return Plans(self.power_kw[rows], self.feasible[rows], self.by_milp[rows], self.shadow[rows])
 
 
+class Relaxed(NamedTuple):
+    """A span of days after one convex pass."""
+
+    schedule: Schedule
+    midnight_kwh: Floats  # from the first to the last
+    midnight_price: Floats  # the worth of a stored kWh at each midnight; NaN at the first and last, which are fixed
+    is_exact: NDArray[np.bool_]  # whether the day keeps every rule as it is
+
+
+def empty_schedule(days: Days) -> Schedule:
+    length = len(days.load_kw)
+    return Schedule(np.zeros_like(days.load_kw), np.zeros((length, 2)), np.zeros(length), np.zeros(length, np.int64))
+
+
 class Engines:
     """What a worker keeps warm for life: the kernel's workspace, and a MILP for each length of day."""
 
     def __init__(self, max_labels: int = MAX_LABELS) -> None:
         self._work = new_workspace(max_labels)
+        self._span_work, self._steps_passed = span_workspace(1), 0
         self._milps: dict[tuple[int, str], DayMilp] = {}
 
     def milp(self, steps: int, solver: str) -> DayMilp:
@@ -70,23 +90,89 @@ class Engines:
             floor_days(self._work, days, chosen, plant, low_kw, high_kw, shadow, floors)
         return floors
 
+    @property
+    def effort(self) -> int:
+        """The work done so far, in labels and steps of span passes: a clock that is the same on every machine."""
+        return int(self._work.labels_made[0]) + self._steps_passed
+
+    def spend(self, effort: int) -> None:
+        self._steps_passed += effort
+
+    def _work_for(self, days: Days) -> Workspace:
+        self._steps_passed += days.load_kw.size + CALL_EFFORT
+        if len(self._span_work.steps) < days.load_kw.size:
+            self._span_work = span_workspace(days.load_kw.size)
+        return self._span_work
+
+    def relax_span(self, days: Days, plant: Plant, caps: SoftCaps) -> Relaxed | None:
+        length = len(days.load_kw)
+        schedule, prices, is_exact = empty_schedule(days), np.full(length + 1, np.nan), np.empty(length, np.int64)
+        if not relax_span(self._work_for(days), days, plant, caps, schedule, prices, is_exact):
+            return None
+        prices[0] = np.nan
+        kwh = np.append(schedule.midnight_kwh[:, OPENING], plant.soc_start * plant.battery_kwh)
+        return Relaxed(schedule, kwh, prices, is_exact > 0)
+
+    def plan_stretches(self, days: Days, plant: Plant, caps: SoftCaps, table: Floats, out: Schedule) -> Ints:
+        """Write the stretches' days into `out`, and return each stretch's status."""
+        status = np.empty(len(table), np.int64)
+        self._steps_passed += len(table) * days.load_kw.shape[1] + CALL_EFFORT // 10
+        plan_stretches(self._work, days, plant, caps, table, out, status)
+        return status
+
+    def roll_days(self, days: Days, plant: Plant, caps: SoftCaps, relaxed: Relaxed) -> Schedule | None:
+        out, is_exact = Schedule(*(part.copy() for part in relaxed.schedule)), relaxed.is_exact.astype(np.int64)
+        kwh, price = relaxed.midnight_kwh, relaxed.midnight_price
+        self._steps_passed += 2 * days.load_kw.shape[1] * int((~relaxed.is_exact).sum())
+        return out if roll_days(self._work, days, plant, caps, kwh, price, is_exact, out) else None
+
+    def cut_span(
+        self, days: Days, plant: Plant, cap_kw: Floats, pattern: Ints, box: Relaxation, carry_over: bool
+    ) -> SpanCuts:
+        length = len(cap_kw)
+        out = SpanCuts(np.empty((length, CUT_COLUMNS)), np.empty_like(cap_kw), np.empty((length, 2)))
+        cut_span(self._work_for(days), days, plant, cap_kw, pattern, box, carry_over, out)
+        return out
+
     def warm_up(self) -> None:
         """Load the kernel, compiling it if this is its first use on the machine."""
         ones, first, no_cap = np.ones((1, 24)), np.zeros(1, np.int64), np.full(1, np.inf)
-        days, plant = Days(*[ones] * 5), Plant(*[1.0] * len(Plant._fields))
+        days, plant = Days(*[ones] * 5), Plant(*[1.0] * len(Plant._fields))._replace(wear_per_kwh=0.0)
         settle(days, first, plant, no_cap, self.plan(days, first, plant, no_cap, "auto", "highs").power_kw)
         self.cuts(days, first, plant, no_cap, Relaxation(1.0, 1.0, 1.0, 1.0, 0.0, 1.0, False))
 
 
 def settle(
-    days: Days, chosen: Ints, plant: Plant, cap_kw: Floats, power_kw: Floats, *, keep_flows: bool = False
+    days: Days,
+    chosen: Ints,
+    plant: Plant,
+    cap_kw: Floats,
+    power_kw: Floats,
+    midnight_kwh: Floats | None = None,
+    *,
+    keep_flows: bool = False,
 ) -> tuple[Floats, Floats]:
-    """Each chosen day's totals, and its `[flow, step]` series if asked for."""
+    """Each chosen day's totals, and its `[flow, step]` series if asked for. `cap_kw` is by day, or by day and step."""
+    if midnight_kwh is None:
+        midnight_kwh = np.full((len(chosen), 2), plant.soc_start * plant.battery_kwh)
     totals = np.empty((len(chosen), DAY_COLUMNS))
     flows = np.empty((len(chosen) * keep_flows, len(FLOWS), power_kw.shape[1]))
-    settle_days(days, chosen, plant, cap_kw, power_kw, totals, flows)
+    settle_days(days, chosen, plant, cap_kw.reshape(len(chosen), -1), power_kw, midnight_kwh, totals, flows)
     return totals, flows
 
 
 def over_limit(totals: Floats, limit_kw: Floats | float) -> NDArray[np.bool_]:
     return totals[:, PEAK] > limit_kw * (1 + 1e-9) + 1e-6
+
+
+def follow(days: Days, plant: Plant, plan: Intent, windows: Windows, level_kw: Floats, *, carry_over: bool) -> Conduct:
+    """What the battery does with a plan on the `days` that really come, defending each cap's `level_kw`."""
+    power, imported, allowed = (np.empty_like(days.load_kw) for _ in range(3))
+    out = Conduct(power, imported, allowed, np.empty((len(power), 2)))
+    follow_plan(days, plant, plan, windows, level_kw.copy(), carry_over, out)
+    return out
+
+
+def running_cost(totals: Floats, plant: Plant) -> Floats:
+    """What dispatch minimises in each day: the bill without demand charges, and the wear."""
+    return totals[:, PURCHASE] - totals[:, REVENUE] + plant.wear_per_kwh * totals[:, DISCHARGED]

@@ -26,6 +26,7 @@ class Plant(NamedTuple):
     import_limit_kw: float
     export_limit_kw: float
     battery_export: float
+    wear_per_kwh: float = 0.0  # a price on each kWh discharged, which dispatch sees and nobody pays
 
 
 class Days(NamedTuple):
@@ -36,6 +37,9 @@ class Days(NamedTuple):
     import_price: Floats
     feed_in: Floats
     holding_price: Floats
+
+    def between(self, first: int, stop: int) -> "Days":
+        return Days(*(array[first:stop] for array in self))
 
 
 def holding_prices(import_price: Floats, feed_in: Floats) -> Floats:

@@ -13,34 +13,32 @@ Cuts are of the bill and the battery's upkeep. They hold no price of capital, so
 """
 
 import heapq
-from typing import Any, NamedTuple
+from collections import deque
+from typing import NamedTuple
 
-import highspy
 import numpy as np
 
 from ..arrays import Floats
-from ..design import BATTERY_KW, BATTERY_KWH, PV_KW, Design
-from ..dispatch.kernel.cuts import AT_PLANT, CORNERS, PER_KWH, Relaxation
+from ..design import BATTERY_KW, PV_KW, Design
+from ..dispatch.kernel.cuts import AT_PLANT, Relaxation
+from ..dispatch.lp import SparseLp
+from ..dispatch.plant import Plant
 from ..dispatch.year.calls import Answer
 from ..dispatch.year.evaluation import Year
+from ..dispatch.year.master import MonthCuts
+from ..dispatch.year.planes import CONSTANT, SLOPES, Box, plane_under
 from ..dispatch.year.relaxed_caps import cap_penalty, relax_caps
+from ..dispatch.year.relaxed_span import RelaxedSpan, limit_penalty
 from .asking import Relax
 
 GAP = 2e-4  # of the benefit
 MOST_ROUNDS = 150  # of new cuts; stopping sooner only leaves the bound weaker
 MOST_HEALTHS = 3
+MONTH_CUTS_KEPT = 9  # of a coupled year: those that decided its last few planes
 
 # A cut's row: the box in which it holds, what it assumes, and a plane over (1, pv_kw, kWh, kW).
 _BOX, _WEAR, _LIMITED, _PLANE = slice(0, 4), 4, 5, slice(6, 10)
 CUT_WIDTH = 10
-_CONSTANT, _SLOPES = 0, slice(1, None)  # of a plane
-
-
-class Box(NamedTuple):
-    pv_low: float
-    pv_high: float
-    power_low: float
-    power_high: float
 
 
 class _OpenBox(NamedTuple):
@@ -67,33 +65,6 @@ def _terms(call: Relax, can_start: bool) -> list[_Term]:
     return terms
 
 
-def _height(base: float, along_pv: float, along_power: float, pv_share: float, power_share: float) -> float:
-    return base + along_pv * pv_share + along_power * power_share
-
-
-def _plane(cut: Floats, sizes: Floats, box: Box) -> list[float]:
-    """A plane under a cut's four corner values: of the two that make their convex hull, the higher here."""
-    low_low, high_low, low_high, high_high = cut[CORNERS : CORNERS + 4]
-    pv_width, power_width = box.pv_high - box.pv_low or np.inf, box.power_high - box.power_low or np.inf
-    u, v = (sizes[PV_KW] - box.pv_low) / pv_width, (sizes[BATTERY_KW] - box.power_low) / power_width
-    if low_low + high_high <= high_low + low_high:
-        planes = [
-            (low_low, high_low - low_low, high_high - high_low),
-            (low_low, high_high - low_high, low_high - low_low),
-        ]
-    else:
-        far = (high_low + low_high - high_high, high_high - low_high, high_high - high_low)
-        planes = [(low_low, high_low - low_low, low_high - low_low), far]
-    base, along_pv, along_power = max(planes, key=lambda plane: _height(*plane, u, v))
-    per_pv, per_kw = along_pv / pv_width, along_power / power_width
-    return [
-        base - per_pv * box.pv_low - cut[PER_KWH] * sizes[BATTERY_KWH] - per_kw * box.power_low,
-        per_pv,
-        cut[PER_KWH],
-        per_kw,
-    ]
-
-
 class _Bound:
     def __init__(self, year: Year, call: Relax, known: Floats) -> None:
         self.year, self.call, costs = year, call, call.costs
@@ -106,8 +77,11 @@ class _Bound:
         self.prices[PV_KW] += costs.pv_om * year.energy_kwh(year.actual.pv_per_kw)
         price_level = float(np.abs(year.actual.import_price).max() + np.abs(year.actual.feed_in).max()) or 1.0
         self.penalty = cap_penalty(year.periods().prices, year.setup.rules)
-        if year.setup.rules.import_limit_kw < np.inf:
+        if year.setup.is_coupled:
+            self.penalty = limit_penalty(year.actual, year.setup.rules)
+        elif year.setup.rules.import_limit_kw < np.inf:
             self.penalty += 1e4 * price_level
+        self._month_cuts: deque[tuple[Box, MonthCuts]] = deque(maxlen=MONTH_CUTS_KEPT)
         self.money = price_level * year.energy_kwh(year.actual.load_kw)  # the LP's unit
         self.best, self.design = np.inf, np.array(call.ranges.low)
 
@@ -116,15 +90,41 @@ class _Bound:
         benefit = abs(self.call.grid_only_bill - self.best) if self.best < np.inf else self.money / 100
         return GAP * max(benefit, 1e-4 * self.money)
 
-    def _cut(self, sizes: Floats, box: Box) -> Floats:
+    def _coupled_plane(self, plant: Plant, rules: Relaxation, box: Box) -> list[float]:
+        """The least cost over all caps, as a plane over the sizes. Cuts from earlier sizes give it a start."""
+        year, sizes = self.year, np.array([plant.pv_kw, plant.battery_kwh, plant.battery_kw])
+        relaxed = RelaxedSpan(year.span(year.actual), plant, rules)
+        if not len(year.metering):
+            cuts = relaxed.day_cuts(relaxed.step_caps(np.empty(0))).cuts
+            return plane_under(cuts.sum(axis=0) * year.scale, sizes, box)
+        known = [cuts for own, cuts in self._month_cuts if own.holds(box)]
+        # Far from the best design, a rough plane is enough to rule these sizes out.
+        capital = float(self.prices @ sizes)
+
+        def is_close(cost: float, floor: float) -> bool:
+            return (cost - floor) * year.scale <= max(self.margin / 10, (floor * year.scale + capital - self.best) / 4)
+
+        found = relaxed.optimum(is_close, known)
+        every = MonthCuts(*map(np.concatenate, zip(*known, *(one.cuts for one in found.passes), strict=True)))
+        self._month_cuts.append((box, every.rows(found.proposal.weights > 0)))
+        floor, slopes = found.proposal.floor * year.scale, found.proposal.per_size * year.scale
+        return [floor - float(slopes @ sizes), *slopes.tolist()]
+
+    def _plane(self, sizes: Floats, box: Box) -> tuple[list[float], float]:
+        """A plane under the relaxed running cost in the box, and its height at these sizes."""
         year = self.year
         plant, periods = year.plant(Design(*sizes), limited=self.limited), year.periods()
         rules = Relaxation(*box, float(self.call.costs.battery_om), self.penalty, year.setup.forecast is not None)
+        if year.setup.is_coupled:
+            plane = self._coupled_plane(plant, rules, box)
+            return plane, np.dot(plane, [1, *sizes])
         if year.setup.demand_price:
             cuts = relax_caps(year.engines, year.actual, periods, plant, rules, 1e-7).cuts
         else:
             cuts = year.engines.cuts(year.actual, periods.chosen, plant, np.full(len(periods.chosen), np.inf), rules)
-        return cuts.sum(axis=0) * year.scale
+        cut = cuts.sum(axis=0) * year.scale
+        plane, is_point = plane_under(cut, sizes, box), box.pv_low == box.pv_high and box.power_low == box.power_high
+        return plane, cut[AT_PLANT] if is_point else np.dot(plane, [1, *sizes])
 
     @staticmethod
     def _own(box: Box, term: _Term) -> Box:
@@ -134,7 +134,8 @@ class _Bound:
         self.rounds += 1
         for term in self.terms:
             sizes, own = design * term.factors, self._own(box, term)
-            row = [*own, self.call.costs.battery_om, self.limited, *_plane(self._cut(sizes, own), sizes, own)]
+            plane, _ = self._plane(sizes, own)
+            row = [*own, self.call.costs.battery_om, self.limited, *plane]
             self.cuts = np.vstack([self.cuts, row])
 
     def _known_plane(self, design: Floats, box: Box) -> Floats | None:
@@ -153,9 +154,8 @@ class _Bound:
         total = float(self.prices @ design)
         for term in self.terms:
             sizes, own = design * term.factors, self._own(box, term)
-            cut = self._cut(sizes, own)
-            is_point = own.pv_low == own.pv_high and own.power_low == own.power_high
-            total += term.weight * (cut[AT_PLANT] if is_point else np.dot(_plane(cut, sizes, own), [1, *sizes]))
+            _, height = self._plane(sizes, own)
+            total += term.weight * height
         return total
 
     def tighten(self, box: Box) -> tuple[float, Floats]:
@@ -163,13 +163,13 @@ class _Bound:
         ranges = self.call.ranges
         low = np.array([box.pv_low, ranges.low.battery_kwh, box.power_low])
         high = np.array([box.pv_high, ranges.high.battery_kwh, box.power_high])
-        master = _Master(low, high, np.array(self.call.costs.prices), ranges.budget, self.money)
+        master = _SizeLp(low, high, np.array(self.call.costs.prices), ranges.budget, self.money)
         floor, design = -np.inf, (low + high) / 2
         if low @ self.call.costs.prices > ranges.budget:
             return np.inf, design
 
         def rises(plane: Floats | None) -> bool:
-            return plane is not None and plane[_CONSTANT] + plane[_SLOPES] @ design > floor + self.margin / 20
+            return plane is not None and plane[CONSTANT] + plane[SLOPES] @ design > floor + self.margin / 20
 
         for _ in range(10 * MOST_ROUNDS):
             plane = self._known_plane(design, box)
@@ -215,35 +215,21 @@ class _Bound:
         return boxes[0].floor
 
 
-class _Master:
+class _SizeLp:
     """minimise θ over a box of designs within the budget, with θ above every plane; all scaled to about 1."""
 
     def __init__(self, low: Floats, high: Floats, prices: Floats, budget: float, money: float) -> None:
-        self._low, self._width, self._money = low, high - low, money
-        self._columns = np.arange(4, dtype=np.int32)
-        self._lp: Any = highspy.Highs()
-        for option, value in (
-            ("output_flag", False),
-            ("threads", 1),
-            ("presolve", "off"),
-            ("small_matrix_value", 1e-12),
-        ):
-            self._lp.setOptionValue(option, value)
-        for option in ("primal_feasibility_tolerance", "dual_feasibility_tolerance"):
-            self._lp.setOptionValue(option, 1e-10)
-        self._lp.addVars(4, np.array([0, 0, 0, -np.inf]), np.array([1, 1, 1, np.inf]))
-        self._lp.changeColCost(3, 1.0)
+        self._low, self._width, self._money, self._lp = low, high - low, money, SparseLp(1e-10)
+        self._lp.columns(np.array([0, 0, 0, -np.inf]), np.array([1, 1, 1, np.inf]), np.array([0, 0, 0, 1]))
         if prices @ high > budget:
-            row = np.append(prices * self._width, 0) / money
-            self._lp.addRow(-np.inf, (budget - prices @ low) / money, 4, self._columns, row)
+            self._lp.dense_rows(-np.inf, (budget - prices @ low) / money, (prices * self._width)[None] / money)
 
     def add(self, plane: Floats) -> tuple[float, Floats] | None:
-        row = np.append(-plane[_SLOPES] * self._width / self._money, 1.0)
-        self._lp.addRow((plane[_CONSTANT] + plane[_SLOPES] @ self._low) / self._money, np.inf, 4, self._columns, row)
-        self._lp.run()
-        if self._lp.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        row = np.append(-plane[SLOPES] * self._width / self._money, 1.0)
+        self._lp.dense_rows((plane[CONSTANT] + plane[SLOPES] @ self._low) / self._money, np.inf, row[None])
+        if not self._lp.solve(persist=False):
             return None
-        *shares, floor = self._lp.getSolution().col_value
+        *shares, floor = self._lp.values.tolist()
         return floor * self._money, self._low + np.clip(shares, 0, 1) * self._width
 
 

@@ -44,6 +44,7 @@ class Case(NamedTuple):
     audit_days: int
     bound: bool
     keep_series: bool
+    is_alone: bool  # a single run, which also tries other ways of running the battery
 
     @property
     def family(self) -> tuple[object, ...]:

@@ -1,5 +1,6 @@
 """A reported design's figures, from its dispatched years."""
 
+from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -53,6 +54,12 @@ def dispatched(case: Case, design: Design, answers: list[list[Answer]]) -> Dispa
     return Dispatched(design, answers, years, year, first_bad_day, float(_om_cost(case, year)), investment)
 
 
+def _mean(case: Case, plant: Dispatched, figure: Callable[[Answer], float]) -> float:
+    """The equivalent annual value of a figure, over the service years and the draws."""
+    by_year = [sum(map(figure, draws)) / len(draws) for draws in plant.answers]
+    return float(_weights(case, len(by_year)) @ by_year)
+
+
 def _ratio(part: float, whole: float) -> float:
     return part / whole if whole > 0 else np.nan
 
@@ -91,6 +98,8 @@ def figures_of(case: Case, plant: Dispatched, grid_only_bill: float, load_kwh: f
         "import_kwh": year[columns.IMPORTED],
         "export_kwh": year[columns.EXPORTED],
         "peak_import_kw": year[columns.PEAK],
+        "unpriced_peak_kw": _mean(case, plant, lambda answer: answer["unpriced_peaks"].max()),
+        "dispatch_gap": _mean(case, plant, lambda answer: answer["gaps"].sum()),
         "self_consumption": _ratio(used_on_site, year[columns.PV]),
         "self_sufficiency": round(max(1 - year[columns.IMPORTED] / load_kwh, 0.0), 12),
         "cycles_per_year": _ratio(year[columns.DISCHARGED] / rules.discharge_efficiency, usable_kwh),
@@ -116,10 +125,12 @@ def bills_of(case: Case, plant: Dispatched) -> Bills:
     """The equivalent bill of each day, without the demand charge, and of each month, with it."""
     setup, weights = case.setup, _weights(case, len(plant.answers))
     shares = [(weight / len(draws), one) for weight, draws in zip(weights, plant.answers, strict=True) for one in draws]
-    daily = np.sum([share * one["days"][:, columns.DAY_BILL] for share, one in shares], axis=0)
+    daily = np.sum([share * one["daily_bill"] for share, one in shares], axis=0)
     month, to_month = _months(setup.inputs.calendar)
     monthly = np.bincount(month, daily, 12) * to_month
-    if setup.demand_price and setup.demand_per == "year":
+    if "demand_costs" in plant.first_year:
+        monthly += np.sum([share * one["demand_costs"] for share, one in shares], axis=0)
+    elif setup.demand_price and setup.inputs.charges[0].per == "year":
         monthly += plant.year[columns.DEMAND] / 12
     elif setup.demand_price:
         edges, prices = setup.blocks

@@ -40,6 +40,9 @@ class Knowledge(NamedTuple):
     cuts: str  # the name of their array, if any
 
 
+NO_KNOWLEDGE = Knowledge(np.empty((0, len(SIZES))), "")
+
+
 @dataclass
 class Findings:
     """What this point has worked out so far, in the form in which later points can use it."""
@@ -112,8 +115,19 @@ class _Sizer:
         feasible = self.best_value if self.best_value > INFEASIBLE else 0.0
         return share * max(abs(feasible), 1e-3 * abs(self.grid_only_bill))
 
+    def is_borne_out(self, relaxed: Floats, least_net_cost: float) -> Asking[bool]:
+        """Whether the relaxed model's best design earns about what that model says, given a perfect forecast."""
+        design = self.space.design(self.space.point(relaxed))
+        (value,) = yield from self.values([design])
+        if self.case.setup.forecast and value > INFEASIBLE:
+            case = self.case._replace(setup=self.case.setup._replace(forecast=None))
+            foreseeing = _Sizer(case, self.space.ranges, self.grid_only_bill, NO_KNOWLEDGE, Findings())
+            (value,) = yield from foreseeing.values([design])
+        return self.grid_only_bill - least_net_cost - value <= self.share_of_benefit(UNEXPLAINED)
+
     def polish(self, relaxed: Floats, least_net_cost: float, *, explore: bool) -> Asking[None]:
-        space = self.space
+        # A candidate's caps in a coupled year are less exact than POLISHED, and a polish would chase that noise.
+        space, polished = self.space, POLISHED * (5 if self.case.setup.is_coupled else 1)
         point = space.point(relaxed)
         values = yield from self.values([space.design(p) for p in (point, 0 * point, point * (space.free == PV_KW))])
         if values[0] <= INFEASIBLE:  # the relaxation stands on the edge of what the import limit allows
@@ -129,8 +143,8 @@ class _Sizer:
             if self.grid_only_bill - least_net_cost - before <= self.share_of_benefit(PROVED):
                 break
             edges = space.edges(self.best, 0.03)
-            yield from self.follow(polish(space.point(self.best), edges, self.share_of_benefit(POLISHED)))
-            if self.best_value - before <= self.share_of_benefit(5 * POLISHED):
+            yield from self.follow(polish(space.point(self.best), edges, self.share_of_benefit(polished)))
+            if self.best_value - before <= self.share_of_benefit(5 * polished):
                 break
         point = space.point(self.best)
         yield from self.values([space.design(np.where(np.abs(point - 0.5) > 0.498, point.round(), point))])
@@ -147,10 +161,16 @@ def size(case: Case, ranges: Ranges, grid_only_bill: float, known: Knowledge, fo
 
     sizer, method = _Sizer(case, ranges, grid_only_bill, known, found), case.method
     space, warm = sizer.space, sizer.best_value > INFEASIBLE
+    relax, relaxed = Relax(ranges, case.costs, grid_only_bill, known.cuts), None
+    needs_swarm = not (warm and method.polish)
+    if needs_swarm and method.polish and case.setup.is_coupled:
+        # A coupled year costs ten to thirty plain ones, so first see whether the relaxed model has the answer.
+        (relaxed,) = yield [relax]
+        needs_swarm = not (yield from sizer.is_borne_out(relaxed["design"], float(relaxed["net_cost"])))
     history = [sizer.best_value]
-    if not (warm and method.polish):
+    if needs_swarm:
         cube = np.zeros(len(space.free)), np.ones(len(space.free))
-        start = space.point(sizer.best) if warm else None
+        start = space.point(sizer.best) if sizer.best_value > INFEASIBLE else None
         search = swarm(
             method.algorithm, *cube, method.population, method.iterations, method.seed,
             tolerance=method.tolerance, start=start,
@@ -160,7 +180,8 @@ def size(case: Case, ranges: Ranges, grid_only_bill: float, known: Knowledge, fo
 
     least_net_cost, finalists = np.nan, []
     if method.polish or case.bound:
-        (relaxed,) = yield [Relax(ranges, case.costs, grid_only_bill, known.cuts)]
+        if relaxed is None:
+            (relaxed,) = yield [relax]
         least_net_cost = float(relaxed["net_cost"])
         found.cuts.append(relaxed["cuts"])
         if method.polish:

@@ -2,9 +2,9 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, Tag, model_validator
 
-from .fields import Amount, Efficiency, Fraction, Section, SignedFraction, Whole, Years
+from .fields import NESTED, SCALAR, Amount, Efficiency, Fraction, Section, SignedFraction, Whole, Years, by_shape
 from .series import PvProfile, Weather
 
 
@@ -49,7 +49,13 @@ class Battery(Section):
     soc_max: Fraction
     """Greatest state of charge."""
     soc_start: Fraction | None = None
-    """State of charge at every midnight. By default `soc_min`."""
+    """State of charge at every midnight, or with `carry_over` at the first and last. By default `soc_min`."""
+    carry_over: bool = False
+    """Keep charge over midnight, as a real battery does."""
+    wear_per_kwh: Annotated[Annotated[Amount, Tag(SCALAR)] | Annotated[Literal["auto"], Tag(NESTED)], by_shape(str)] = (
+        0.0
+    )
+    """The least that a kWh discharged must save. Dispatch sees it, and nobody pays it. `auto` is `om_per_kwh`."""
     max_starts_per_day: Whole | None = 2
     """How often charging, and discharging, may each start; `null` for no limit."""
     end_of_life_soh: Fraction = 1

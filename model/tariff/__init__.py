@@ -1,4 +1,5 @@
 """What a flow of energy costs.
 
-`periods` says which time-of-use price applies when. `billing_periods` holds the months or years of a demand charge.
+`periods` says when each price and each demand charge applies. `charges` checks demand charges against the calendar, and
+`metering` turns them into caps for the optimiser. `billing_periods` serves the one plain charge.
 """

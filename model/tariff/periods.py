@@ -1,4 +1,7 @@
-"""Time-of-use periods on the site's calendar."""
+"""When time-of-use periods and demand charges apply, on the site's calendar."""
+
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +11,7 @@ from ..errors import InputError
 from ..inputs.calendar import DAY, Calendar, month_days
 from ..inputs.meters.clock import to_local
 from ..study.fields import dates_of, minutes_of
-from ..study.tariff import Period
+from ..study.tariff import DemandCharge, Period
 
 QUARTER = 15  # minutes; every period starts and ends on one
 _WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
@@ -19,29 +22,55 @@ def _within(values: Ints, first: int, last: int) -> NDArray[np.bool_]:
     return (values >= first) & (values <= last) if first <= last else (values >= first) | (values <= last)
 
 
-def period_of_each_quarter(periods: tuple[Period, ...], calendar: Calendar, study: str) -> Ints:
-    """The index of the period that applies, as `[day, quarter hour]`. Periods follow the local clock."""
+class _Quarters(NamedTuple):
+    """The date and the time of day that go with each quarter hour of a calendar."""
+
+    dates: NDArray[np.datetime64]
+    minute: Ints
+    weekday: Ints  # 0 is Monday
+
+    def covered_by(self, times: Period | DemandCharge) -> NDArray[np.bool_]:
+        applies, month_day = np.ones(len(self.dates), bool), month_days(self.dates)
+        if times.hours is not None:
+            applies &= np.any([_within(self.minute, a, b - 1) for a, b in map(minutes_of, times.hours)], axis=0)
+        if times.months is not None:
+            applies &= np.isin(month_day // 100, times.months)
+        if times.days is not None:
+            applies &= (self.weekday < 5) == (times.days == "weekdays")
+        if times.dates is not None:
+            full_date = (self.dates.astype("datetime64[Y]").astype(np.int64) + 1970) * 10_000 + month_day
+            spans = map(dates_of, times.dates)
+            applies &= np.any([_within(full_date if a > 9999 else month_day, a, b) for a, b in spans], axis=0)
+        return applies
+
+
+@lru_cache(4)
+def _local_quarters(calendar: Calendar) -> _Quarters:
     wall = calendar.minutes(QUARTER)
     if calendar.zone:
         wall = to_local(wall, calendar.zone, calendar.offset or 0)
     day, minute = np.divmod(wall, DAY)
-    dates = day.astype("datetime64[D]")
-    month_day, weekday = month_days(dates), (day + 3) % 7  # 1970 began on a Thursday
-    full_date = (dates.astype("datetime64[Y]").astype(np.int64) + 1970) * 10_000 + month_day
+    return _Quarters(day.astype("datetime64[D]"), minute, (day + 3) % 7)  # 1970 began on a Thursday
 
-    which = np.full(len(wall), -1)
+
+def measured_quarters(charge: DemandCharge, calendar: Calendar) -> NDArray[np.bool_]:
+    """When a demand charge measures, as `[day, quarter hour]`.
+
+    Months are billed by standard time. In summer time, the first hour of June still lies in May's bill, and must not
+    make May pay a charge of June's. So it counts as May's.
+    """
+    quarters, billed = _local_quarters(calendar), calendar.dates.repeat(DAY // QUARTER)
+    is_same_month = quarters.dates.astype("datetime64[M]") == billed.astype("datetime64[M]")
+    quarters = quarters._replace(dates=np.where(is_same_month, quarters.dates, billed))
+    return quarters.covered_by(charge).reshape(calendar.days, -1)
+
+
+def period_of_each_quarter(periods: tuple[Period, ...], calendar: Calendar, study: str) -> Ints:
+    """The index of the period that applies, as `[day, quarter hour]`. Periods follow the local clock."""
+    dates, minute, weekday = quarters = _local_quarters(calendar)
+    which = np.full(len(dates), -1)
     for index, period in enumerate(periods):
-        applies = np.ones(len(wall), bool)
-        if period.hours is not None:
-            applies &= np.any([_within(minute, a, b - 1) for a, b in map(minutes_of, period.hours)], axis=0)
-        if period.months is not None:
-            applies &= np.isin(month_day // 100, period.months)
-        if period.days is not None:
-            applies &= (weekday < 5) == (period.days == "weekdays")
-        if period.dates is not None:
-            spans = map(dates_of, period.dates)
-            applies &= np.any([_within(full_date if a > 9999 else month_day, a, b) for a, b in spans], axis=0)
-        which[applies] = index
+        which[quarters.covered_by(period)] = index
 
     if (which < 0).any():
         first = int((which < 0).argmax())

@@ -2,14 +2,11 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
-from ..design import SIZES
 from ..dispatch.setup import Setup
 from ..dispatch.year.calls import Answer, Fetch
 from ..sizing.asking import Call
 from ..sizing.case import Case
-from ..sizing.optimise import Knowledge
+from ..sizing.optimise import NO_KNOWLEDGE, Knowledge
 from .journal import Journal
 from .outcome import Finished
 
@@ -28,7 +25,7 @@ class Job(NamedTuple):
 
     def knowledge(self, fetch: Fetch) -> Knowledge:
         if not self.known:
-            return Knowledge(np.empty((0, len(SIZES))), "")
+            return NO_KNOWLEDGE
         return Knowledge(fetch(f"{self.known}.table"), f"{self.known}.cuts")
 
 

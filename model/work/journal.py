@@ -7,7 +7,7 @@ the point itself fixes, such as its costs.
 
 import re
 
-from ..dispatch.year.calls import Audit, Evaluate
+from ..dispatch.year.calls import SEARCHED, Audit, Evaluate
 from ..sizing.asking import Call, Relax
 
 Journal = dict[str, bytes]
@@ -19,7 +19,10 @@ def _key(kind: str, *numbers: float, name: str = "") -> str:
 
 def key_of(call: Call) -> str:
     if isinstance(call, Evaluate):
-        return _key("evaluate", *call.design, call.draw, call.limited, call.depth, call.first, call.stop)
+        # Format 1's answers for reported designs hold too little, so those now have another name.
+        kind = ("evaluate" if call.depth == SEARCHED else "report") + "-if" * bool(call.what_if)
+        numbers = *call.design, call.draw, call.limited, call.depth, call.first, call.stop
+        return _key(kind, *numbers, *(call.what_if or ()), *call.audit_days)
     if isinstance(call, Audit):
         return _key("audit", *call.design, call.draw, call.day, call.bill)
     if isinstance(call, Relax):

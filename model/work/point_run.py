@@ -1,8 +1,8 @@
 """One point from start to finish: the three scenarios sized, dispatched exactly, audited and accounted."""
 
-import zlib
 from collections import Counter
 from collections.abc import Mapping
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +11,13 @@ from ..arrays import Floats
 from ..design import NOTHING, Design
 from ..dispatch import columns
 from ..dispatch.year.calls import ACTUAL, REPORTED, WITH_FLOWS, Answer, Audit, Describe, Evaluate, evaluation
-from ..errors import RunError
+from ..sizing.advice import other_ways
 from ..sizing.asking import Asking, Call, aged_years, gather
 from ..sizing.case import SCENARIOS, Case, Ranges
 from ..sizing.figures import Dispatched, Figures, bills_of, dispatched, figures_of
 from ..sizing.optimise import Findings, Knowledge, Sizing, size
 from ..sizing.space import Space
+from .audit import audit, with_audit_days
 from .journal import key_of
 from .outcome import Finished, pack, unpack
 
@@ -39,34 +40,11 @@ def _dispatch(case: Case, design: Design, *, actual: bool = False) -> Asking[Dis
     calls = aged_years(own, design, _healths(case, design), REPORTED)
     if case.keep_series and not actual:
         calls[0][0] = [call._replace(depth=WITH_FLOWS) for call in calls[0][0]]
-    answers = iter((yield from gather([year for draws in calls for year in draws])))
+    years = [year for draws in calls for year in draws]
+    if not actual:
+        with_audit_days(case, design, years)
+    answers = iter((yield from gather(years)))
     return dispatched(case, design, [[next(answers) for _ in draws] for draws in calls])
-
-
-def _audit(case: Case, plant: Dispatched) -> Asking[None]:
-    """Have the MILP solve days spread over the year, the service years and the draws."""
-    calendar, count = case.setup.inputs.calendar, case.audit_days
-    if not count or not any(plant.design) or (case.setup.engine == "milp" and plant.design.battery_kwh):
-        return
-    calls = aged_years(case, plant.design, _healths(case, plant.design), REPORTED)
-    years = [
-        (year[0], answer["days"])
-        for draws, answers in zip(calls, plant.answers, strict=True)
-        for year, answer in zip(draws, answers, strict=True)
-        if year[0].limited
-    ]
-    shift = zlib.crc32(repr(tuple(plant.design)).encode())  # so that a sweep's audits cover the year between them
-    audits = []
-    for k in range(count):
-        day, (call, days) = (shift + k * calendar.days // count) % calendar.days, years[(shift + k) % len(years)]
-        audits.append(Audit(call.design, call.draw, day, *days[day, [columns.DAY_CAP, columns.DAY_PLANNED]].tolist()))
-    for audit, answer in zip(audits, (yield audits), strict=True):
-        if not answer["agrees"]:
-            raise RunError(
-                f"the audit failed on {calendar.dates[audit.day]} for the sizes {tuple(audit.design)}: the MILP "
-                f"gives a bill of {answer['bill']:.6f}, and the fast path {audit.bill:.6f}. "
-                "Run with --set solver.engine=milp, and please report this."
-            )
 
 
 def _why_infeasible(case: Case, ranges: Ranges, plant: Dispatched | None) -> str:
@@ -107,13 +85,16 @@ def _best_of(case: Case, ranges: Ranges, sizing: Sizing, grid_only_bill: float, 
     plant = min(plants, key=lambda one: (one.first_bad_day < np.inf, one.net_cost), default=None)
     if plant is None or plant.first_bad_day < np.inf:
         return _Scenario({"evaluations": sizing.evaluations}, {}, "infeasible", _why_infeasible(case, ranges, plant))
-    yield from _audit(case, plant)
+    calls = aged_years(case, plant.design, _healths(case, plant.design), REPORTED)
+    yield from audit(case, zip((year[0] for draws in calls for year in draws), chain(*plant.answers), strict=True))
     perfect_bill = np.nan
     if case.setup.forecast:
         perfect_bill = float(columns.bill_of((yield from _dispatch(case, plant.design, actual=True)).year))
     scenario = _scenario(case, plant, grid_only_bill, site, perfect_bill=perfect_bill)
     bound = grid_only_bill - sizing.least_net_cost if ranges.is_searched else scenario.figures["benefit"]
     scenario.figures.update(benefit_bound=bound if case.bound else np.nan, evaluations=sizing.evaluations)
+    if case.is_alone:
+        scenario.figures.update((yield from other_ways(case, plant.design)))
     if not ranges.is_searched:
         return scenario
     scenario.arrays["best_benefit"] = np.array(sizing.history)
@@ -172,7 +153,7 @@ class PointRun:
 
     def _keep(self, call: Call, answer: Answer) -> None:
         self._answers[call] = answer
-        if isinstance(call, Evaluate):
+        if isinstance(call, Evaluate) and not call.what_if:
             fast, milp = answer["blocks"][:, [columns.FAST_DAYS, columns.MILP_DAYS]].sum(axis=0).tolist()
             self._days.update(fast=int(fast), milp=int(milp))
         elif isinstance(call, Audit):
@@ -194,7 +175,7 @@ class PointRun:
 
     def _finish(self, scenarios: list[_Scenario]) -> Finished:
         assert len(scenarios) == len(SCENARIOS)
-        names = list(scenarios[0].figures)
+        names = list(dict.fromkeys(name for one in scenarios for name in one.figures))
         arrays = {"figures": np.array([[one.figures.get(name, np.nan) for name in names] for one in scenarios])}
         for name in dict.fromkeys(name for one in scenarios for name in one.arrays):
             arrays[name] = _stacked([one.arrays.get(name) for one in scenarios])

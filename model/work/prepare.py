@@ -35,18 +35,17 @@ def _setup(settings: Settings, battery: Battery, inputs: Inputs) -> Setup:
         import_limit_kw=_limit(grid.import_limit_kw),
         export_limit_kw=_limit(grid.export_limit_kw),
         battery_export=float(grid.battery_export),
+        wear_per_kwh=float(battery.om_per_kwh if battery.wear_per_kwh == "auto" else battery.wear_per_kwh),
     )
     error = forecast and ForecastError(
         forecast.noise, forecast.offset, forecast.bias, forecast.draws if forecast.noise else 1, forecast.seed
     )
-    charge = tariff.demand_charge
     return Setup(
         inputs=inputs,
         price_scale=tariff.scale,
         feed_in=tariff.feed_in if isinstance(tariff.feed_in, int | float) else 0.0,
         rules=rules,
-        demand_price=charge.price_per_kw if charge else 0.0,
-        demand_per=charge.per if charge else "month",
+        carry_over=battery.carry_over,
         forecast=error,
         engine=settings.solver.engine,
         solver=settings.solver.name,
@@ -84,4 +83,5 @@ def case_of(settings: Settings, inputs: Inputs, *, in_sweep: bool, keep_series: 
         audit_days=days if audit == "all" else min(audit, days),
         bound=settings.solver.bound,
         keep_series=keep_series,
+        is_alone=not in_sweep,
     )

@@ -19,6 +19,7 @@ from ..study.loading import Study
 from ..study.series import FileSection, PriceSeries, PvProfile, Site, Weather
 from ..study.settings import Settings
 from ..study.tariff import Period
+from ..tariff.charges import Charge, charge_of
 from ..tariff.periods import period_of_each_quarter
 
 ARRAYS_KEPT = 256  # a sweep over a price or a tilt has one for each point; the rest are made again
@@ -35,6 +36,9 @@ class InputStore:
         self._load: Callable[..., tuple[Calendar, str]] = cache(self._read_load)
         self._series: Callable[..., str] = cache(self._read_series)
         self._tariff = cache(self._read_periods)
+        self._charge: Callable[..., Charge] = cache(
+            lambda key, spec, calendar: charge_of(key, spec, calendar, self._keep_array, self._warn)
+        )
         self._quarters = lru_cache(8)(lambda periods, calendar: period_of_each_quarter(periods, calendar, study.label))
 
     @property
@@ -62,11 +66,22 @@ class InputStore:
                     names.append(self._series(key, role, spec, calendar) if isinstance(spec, FileSection) else "")
             except InputError as error:
                 faults.append(str(error))
+        charges = []
+        for key, spec in tariff.all_demand_charges.items():
+            try:
+                charges.append(self._charge(key, spec, calendar))
+            except InputError as error:
+                faults.append(f"{self._study.label}: {error}")
         if faults:
             raise InputError("\n".join(faults))
-        if tariff.demand_charge or settings.grid.import_limit_kw is not None:
+        if tariff.demand_charge and tariff.demand_charges:
+            self._warn(
+                "tariff.demand_charge is paid on top of tariff.demand_charges. Set it to null if it should not be."
+            )
+        if charges or settings.grid.import_limit_kw is not None:
             self._warn_of_hidden_peak(settings.site, calendar)
-        return Inputs(calendar, load, *names)
+        paid = tuple(charge for charge in charges if any(tier.price for tier in charge.tiers))
+        return Inputs(calendar, load, *names, charges=paid)
 
     def period_quarters(self, periods: tuple[Period, ...], calendar: Calendar) -> Ints:
         return self._quarters(tuple(period.model_copy(update={"price": 0.0}) for period in periods), calendar)
@@ -82,6 +97,11 @@ class InputStore:
         name = hashlib.sha256(repr(identity).encode()).hexdigest()[:24]
         self._recipes[name] = recipe
         self.array(name)
+        return name
+
+    def _keep_array(self, array: Floats) -> str:
+        name = hashlib.sha256(array.tobytes() + repr(array.shape).encode()).hexdigest()[:24]
+        self._recipes.setdefault(name, lambda: array)
         return name
 
     def _read_load(self, site: Site) -> tuple[Calendar, str]:

@@ -35,7 +35,7 @@ class Worker:
         return self._compute(setup, call) if is_large else self._remembered(setup, call)
 
     def _compute(self, setup: Setup, call: Call) -> Answer:
-        year = self._year(setup)
+        year = self._year(setup.varied(call.what_if) if isinstance(call, Evaluate) else setup)
         if isinstance(call, Evaluate):
             return year.evaluate(call)
         if isinstance(call, Audit):

@@ -3,12 +3,14 @@
 import os
 import subprocess
 import sys
+from contextlib import nullcontext
 
 import pytest
 import xarray as xr
 from sites import EXAMPLE, ROOT, assert_same, cli, solve, varied_site, write_site
 
 from parksweep.cluster import opening, runtime
+from parksweep.cluster.pool import InProcess
 from parksweep.sweep import load_study
 from parksweep.sweep.plan import make_plan
 
@@ -118,3 +120,24 @@ def test_optimizers_get_equal_evaluations_and_sparrows_drift_to_the_origin(tmp_p
     assert sphere.sel(optimum="origin") < 1e-3 < 100 < sphere.sel(optimum="shifted")
     assert (found["sizing_benefit"].isel(iteration=-1) <= found["sizing_bound"]).all()
     assert cli("report", output).exit_code == 0
+
+
+@pytest.mark.parametrize(("start_seconds", "starts"), [(1e6, False), (0, True)])
+def test_ray_is_started_only_when_the_work_ahead_repays_it(tmp_path, monkeypatch, start_seconds, starts):
+    started = []
+    monkeypatch.setattr(opening, "_actors", lambda *given: started.append(given) or nullcontext(Actors(given[2])))
+    for name, value in {"cpu_count": lambda: 4, "TRIAL_SECONDS": 0.01, "RAY_START_SECONDS": start_seconds}.items():
+        monkeypatch.setattr(opening, name, value)
+    study = varied_site(tmp_path, sweep={"axes": {"tariff.scale": [1, 2, 3]}})
+    assert_same(solve(study, workers=None), solve(study))
+    assert len(started) == starts
+
+
+class Actors:
+    """Stands in for Ray's pool."""
+
+    def __init__(self, fetch):
+        self._pool = InProcess(fetch)
+
+    def __getattr__(self, name):
+        return getattr(self._pool, name)

@@ -24,18 +24,23 @@ OTHERS = [
     "ageing_scaled",
     "forecast_low",
 ]
+COUPLED = [
+    "carry_flat", "carry_half_full", "carry_monthly_demand", "carry_sizing", "three_charges", "three_charges_carry",
+    "three_charges_sizing", "ratchet", "half_hour_window", "wear",
+]  # fmt: skip
 QUICK_AUDIT = {"solver.audit_days": 3}
 
 
 def case(name):
-    return next(one for one in json.loads((CASES / "expected.json").read_text()) if one["name"] == name)
+    listed = [one for file in ("expected", "year") for one in json.loads((CASES / f"{file}.json").read_text())]
+    return next(one for one in listed if one["name"] == name)
 
 
 def daily_bills(name):
     return pd.read_csv(CASES / "daily-bills.csv")[name].to_numpy()
 
 
-@pytest.mark.parametrize("name", BY_DAY + OTHERS)
+@pytest.mark.parametrize("name", BY_DAY + OTHERS + COUPLED)
 def test_case_gives_its_expected_results(name):
     reference = case(name)
     result = solve(CASES / reference["study"], reference["set"] | QUICK_AUDIT)

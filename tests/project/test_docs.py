@@ -50,7 +50,11 @@ def test_recipes_run_on_the_examples_sweep(tmp_path, monkeypatch):
     load = tmp_path / "synthetic-load.csv"
     (tmp_path / "days.csv").write_text("".join(load.read_text().splitlines(True)[: 1 + 96 * 3]))
     few_days = {"site.load": "days.csv", "site.partial_year": True, "battery.life_years": 3, "solver.audit_days": 0}
-    solve("sweep.yaml", few_days | {"battery.cost_per_kw": 0}, output="sweep.nc")
+    solve(
+        "sweep.yaml",
+        few_days | {"battery.cost_per_kw": 0, "battery.carry_over": False, "tariff.demand_charge": None},
+        output="sweep.nc",
+    )
     names = {}
     for code in blocks("sweeps.md", "python") + blocks("analysis.md", "python")[:1]:
         exec(code, names)

@@ -86,3 +86,34 @@ def period_bill(plant, load, pv, price, feed_in, demand_price):
     )
     assert found.status in (0, 2), found.message
     return found.fun if found.status == 0 else None
+
+
+class Programme:
+    """A MILP put together from vectors of columns and rows."""
+
+    def __init__(self):
+        self._columns, self._entries, self._limits = [], [], []
+
+    def columns(self, count, low, high, cost=0.0, *, whole=False):
+        first = sum(part.shape[1] for part in self._columns)
+        self._columns.append(np.array([np.broadcast_to(part, count) for part in (low, high, cost, whole)], float))
+        return first + np.arange(count)
+
+    def rows(self, low, high, *terms):
+        """low ≤ Σ factor · column ≤ high, for each of the terms' (factor, columns)."""
+        first, count = sum(part.shape[1] for part in self._limits), max(np.size(columns) for _, columns in terms)
+        for factor, columns in terms:
+            self._entries.append(np.array(np.broadcast_arrays(factor, first + np.arange(count), columns), float))
+        self._limits.append(np.array([np.broadcast_to(part, count) for part in (low, high)], float))
+
+    def solve(self, nodes):
+        """The best value found and the proven floor, or None if there is no solution."""
+        low, high, cost, whole = np.hstack(self._columns)
+        (factors, rows, columns), limits = np.hstack(self._entries), np.hstack(self._limits)
+        matrix = sparse.csr_array((factors, (rows.astype(int), columns.astype(int))), (limits.shape[1], len(cost)))
+        options = {"mip_rel_gap": 1e-6, "node_limit": nodes}
+        rules = LinearConstraint(matrix, *limits)
+        found = milp(cost, integrality=whole, bounds=Bounds(low, high), constraints=rules, options=options)
+        if found.status == 2:
+            return None
+        return (np.inf, -np.inf) if found.fun is None else (found.fun, found.mip_dual_bound)

@@ -34,7 +34,7 @@ class UnrulyPool:
     def room(self, depth):
         return sum(len(queue) < depth for queue in self.queues)
 
-    def want(self, actors):
+    def want(self, actors, seconds):
         self.wanted.append(actors)
 
     def submit(self, ticket, batch, arrays):
@@ -86,7 +86,11 @@ def test_one_candidates_days_are_split_over_the_actors(tmp_path):
     )
     assert_same(pool.run(study), solve(study))
     calls = [call for batch in pool.batches if isinstance(batch, Calls) for call in batch.calls]
-    pieces = [(call.first, call.stop) for call in calls if hasattr(call, "first") and call.design.battery_kwh]
+    pieces = [
+        (call.first, call.stop)
+        for call in calls
+        if hasattr(call, "first") and call.design.battery_kwh and not call.what_if
+    ]
     assert pieces == [(0, 1), (1, 3), (3, 5), (5, 7)]
 
 
@@ -109,3 +113,14 @@ def test_fewer_actors_are_wanted_as_work_runs_out(sweep):
     pool.run(sweep[0])
     assert pool.wanted[0] >= 24
     assert pool.wanted[-1] <= controller.ACTORS_A_POINT
+
+
+def test_a_coupled_sweep_does_not_depend_on_its_actors_or_on_stops(tmp_path, monkeypatch):
+    charges = [{"price_per_kw": 15, "per": "month"}, {"price_per_kw": 9, "per": "month", "hours": "08:00-18:00"}]
+    changes = {"battery.carry_over": True, "tariff.demand_charges": charges, "forecast.noise": 0.05}
+    study = varied_site(tmp_path, days=4, start="2023-01-30", sweep={"axes": {"battery.cost_per_kwh": [200, 400]}})
+    expected = solve(study, changes)
+    assert (expected["status"] == "ok").all()
+    assert_same(UnrulyPool(5).run(study, changes), expected)
+    monkeypatch.setattr(controller, "SLICE_SECONDS", 0.01)
+    assert_same(UnrulyPool(1).run(study, changes), expected)

@@ -119,8 +119,8 @@ def test_a_disagreeing_audit_fails_the_point(tmp_path, monkeypatch):
     plan = Year._plan
 
     def timid(*arguments):
-        plans, caps = plan(*arguments)
-        return plans._replace(power_kw=plans.power_kw * 0.99), caps
+        planned = plan(*arguments)
+        return planned._replace(power_kw=planned.power_kw * 0.99)
 
     monkeypatch.setattr(Year, "_plan", timid)
     result = solve(write_site(tmp_path)).sel(scenario="pv_storage")

@@ -1,5 +1,7 @@
-"""The compiled exact algorithm for a day.
+"""The compiled exact algorithm.
 
-Read it in this order: `step` (one step's cost), `convex` (an easy day), `labels` (a hard day), `day` (which of them
-is used). `settle` turns a schedule into flows and a bill, and `cuts` gives the lower bounds that prove results.
+Read it in this order: `step` (one step's cost), `convex` (an easy day), `labels` (a hard day), `stretch` (which of them
+is used). Python calls `day` for days that stand alone, and `span` for days that carry charge over. `settle` turns a
+schedule into flows and a bill, after `controller` has followed it under the real sun. `cuts` gives the lower bounds
+that prove results, and `caps` turns demand charges into limits on each step.
 """

@@ -29,22 +29,22 @@ def slack_kwh(plant: Plant) -> float:
 
 
 @inner
-def sweep_forward(work: Workspace, column: int, count: int, plant: Plant, open_end: bool) -> bool:
-    """Carry the least cost of each amount stored through the day. False if the day is infeasible.
+def sweep_forward(work: Workspace, column: int, count: int, plant: Plant, opening: float, closing: float) -> bool:
+    """Carry the least cost of each amount stored from the `opening` charge to the `closing` one. False if it can't be.
 
     The steps' curves are those in `column` of `work.steps`. For each step this marks where its pairs
     landed (PLACES), which gives the schedule, and the slopes at which the storage limits cut (CHEAPEST,
-    DEAREST), which give the value of stored energy. `open_end` frees the charge at the last midnight.
+    DEAREST), which give the value of stored energy. A `closing` of NaN leaves the last charge free.
     """
     memory, steps, marks, front = work.memory, work.steps, work.marks, work.front
     low, high = plant.soc_min * plant.battery_kwh, plant.soc_max * plant.battery_kwh
-    left = right = start = plant.soc_start * plant.battery_kwh
+    left = right = opening
     slack = slack_kwh(plant)
     head = tail = 0
     for t in range(count):
         curve = steps[t, column]
-        if t == count - 1 and not open_end:
-            low = high = start
+        if t == count - 1 and not np.isnan(closing):
+            low = high = closing
         left += memory[curve + LEFT]
         right += memory[curve + RIGHT]
         if left > high + slack or right < low - slack:
@@ -81,10 +81,10 @@ def sweep_forward(work: Workspace, column: int, count: int, plant: Plant, open_e
 
 
 @inner
-def trace_back(work: Workspace, column: int, count: int, plant: Plant) -> None:
+def trace_back(work: Workspace, column: int, count: int, closing: float) -> None:
     """After `sweep_forward`: mark each step's CHANGE in stored energy, from the last midnight back."""
     memory, marks = work.memory, work.marks
-    stored = plant.soc_start * plant.battery_kwh
+    stored = closing
     for t in range(count - 1, -1, -1):
         curve = work.steps[t, column]
         change = memory[curve + LEFT]

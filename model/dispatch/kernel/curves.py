@@ -52,9 +52,12 @@ def convolve(memory: Floats, f: int, g: int, out: int, low: float, high: float, 
             length -= cut
         length = min(length, room)
         if length > 0:
-            memory[k], memory[k + 1] = slope, length
+            if k > out + PAIRS and memory[k - 2] == slope:
+                memory[k - 1] += length
+            else:
+                memory[k], memory[k + 1] = slope, length
+                k += 2
             room -= length
-            k += 2
     return close(memory, out, left, value, high - room, k)
 
 

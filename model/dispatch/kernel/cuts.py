@@ -18,7 +18,7 @@ of a box bound it inside. A convex pass over the matching relaxation supplies go
 of them could only weaken the bound.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,14 +26,19 @@ from ...arrays import Floats, Ints
 from ..plant import Days, Plant
 from .convex import sweep_forward
 from .jit import entry, inlined, inner
+from .span import CLOSING, OPENING
 from .step import Offer, step_curve, useful_import
-from .workspace import CHEAPEST, DEAREST, RELAXED, Workspace
+from .stretch import FIRST_ROW, RELAXED_COLUMN, lay_out_day
+from .workspace import CHANGE, CHEAPEST, CHOSEN, DAY, DEAREST, FREE_KW, RELAXED, STEP, SURCHARGE, Workspace
 
 # Columns of a cut: the bound at the plant itself and at the box's corners (low and high PV with low P,
 # then with high P), all at the plant's E and the given cap; then its slopes in E and in the cap.
 AT_PLANT, CORNERS, PER_KWH, PER_CAP_KW, CUT_COLUMNS = 0, 1, 5, 6, 7
 VALUES = slice(AT_PLANT, PER_KWH)  # the five that are amounts of money, and not slopes
-_RELAXED: Any = np.int64(RELAXED)  # a plain constant would have numba compile the callee again
+
+
+# A step's entry in a pattern is ANY, or the sum of those that hold it to one mode and to one direction of the grid.
+ANY, CHARGES, DISCHARGES, EXPORTS, IMPORTS = 0, 1, 2, 4, 8
 
 
 class Relaxation(NamedTuple):
@@ -56,20 +61,28 @@ class _Limits(NamedTuple):
 
 @inlined
 def _relaxed_step(
-    days: Days, day: int, t: int, plant: Plant, cap_kw: float, box: Relaxation
-) -> tuple[Offer, float, _Limits]:
-    """The offer and discharge limit, with the PV surplus taken from its chord across the box."""
+    work: Workspace, row: int, days: Days, plant: Plant, box: Relaxation
+) -> tuple[Offer, float, float, _Limits]:
+    """The offer and the most charge and discharge, with the PV surplus taken from its chord across the box."""
+    day, t, held, cap_kw = (
+        int(work.steps[row, DAY]),
+        int(work.steps[row, STEP]),
+        work.steps[row, CHOSEN],
+        work.marks[row, FREE_KW],
+    )
     load, unit, price = days.load_kw[day, t], days.pv_per_kw[day, t], days.import_price[day, t]
     feed_in, pv, power = days.feed_in[day, t], unit * plant.pv_kw, plant.battery_kw
     least, most = unit * box.pv_low_kw - load, unit * box.pv_high_kw - load
     surplus = most * (pv - load - least) / (most - least) if least < 0 < most else max(pv - load, 0.0)
     deficit = max(surplus + load - pv, 0.0)
     sold = max(pv - load + power, 0.0) if plant.battery_export else surplus
-    bought = useful_import(load, pv, price, power)
+    charge = 0.0 if held & DISCHARGES else power
+    bought = 0.0 if held & EXPORTS else useful_import(load, pv, price, charge)
+    sold = 0.0 if held & IMPORTS else sold
     limits = _Limits(cap_kw < bought, plant.export_limit_kw < sold, plant.battery_export > 0 or power < deficit)
     excess_price = max(price, feed_in, 0.0) + box.penalty
     offer = Offer(load, pv, price, feed_in, min(bought, cap_kw), min(sold, plant.export_limit_kw), excess_price, np.inf)
-    return offer, power if limits.discharge_by_power else deficit, limits
+    return offer, charge, 0.0 if held & CHARGES else power if limits.discharge_by_power else deficit, limits
 
 
 @inlined
@@ -87,30 +100,45 @@ def _step_bound(
 
 
 @inner
-def _day_cut(work: Workspace, days: Days, day: int, plant: Plant, cap_kw: float, box: Relaxation, cut: Floats) -> None:
-    count, power, free, lowest = days.load_kw.shape[1], plant.battery_kw, 0, np.inf
-    for t in range(count):
-        offer, discharge, limits = _relaxed_step(days, day, t, plant, cap_kw, box)
-        work.steps[t, RELAXED] = free
+def _pass(work: Workspace, rows: int, days: Days, plant: Plant, box: Relaxation) -> float:
+    """The convex pass over the rows. Returns the price of energy that is missing or left at their last midnight."""
+    free, lowest, ends = 0, np.inf, plant.soc_start * plant.battery_kwh
+    for row in range(rows):
+        offer, charge, discharge, limits = _relaxed_step(work, row, days, plant, box)
+        work.steps[row, RELAXED] = free
         free, _ = step_curve(
-            work.memory, free, offer, plant, -discharge, power, 0.0, box.wear, not limits.import_by_cap
+            work.memory, free, offer, plant, -discharge, charge, 0.0, box.wear, not limits.import_by_cap
         )
-        lowest = min(lowest, offer.import_price)
-    sweep_forward(work, _RELAXED, count, plant, box.open_end)
+        lowest = min(lowest, offer.import_price) if work.steps[row, STEP] else offer.import_price
+    sweep_forward(work, RELAXED_COLUMN, rows, plant, ends, np.nan if box.open_end else ends)
+    return lowest
 
+
+@inner
+def _day_cut(
+    work: Workspace, first: int, rows: int, days: Days, plant: Plant, box: Relaxation, lowest: float, cut: Floats
+) -> None:
+    """The cut of the day whose steps begin at row `first`, once those of the later days have been made.
+
+    It marks each step's λ (CHANGE), and what one more kWh past its cap would be worth (SURCHARGE).
+    """
+    day, count = int(work.steps[first, DAY]), days.load_kw.shape[1]
     is_point = box.pv_low_kw == box.pv_high_kw and box.battery_low_kw == box.battery_high_kw
     for column in range(CUT_COLUMNS):
         cut[column] = 0.0
-    later, total, per_kwh, per_cap = lowest, 0.0, 0.0, 0.0
+    later = lowest if first + count == rows else work.marks[first + count, CHANGE]
+    total, per_kwh, per_cap = 0.0, 0.0, 0.0
     for t in range(count - 1, -1, -1):
-        value = min(max(later, work.marks[t, CHEAPEST]), work.marks[t, DEAREST])
-        if t == count - 1 and not box.open_end:
+        row = first + t
+        value = min(max(later, work.marks[row, CHEAPEST]), work.marks[row, DEAREST])
+        if row == rows - 1 and not box.open_end:
             per_kwh += (value - later) * plant.soc_start
         else:
             per_kwh += (value - later) * (plant.soc_min if value > later else plant.soc_max)
-        later = value
+        work.marks[row, CHANGE] = later = value
 
-        offer, discharge, limits = _relaxed_step(days, day, t, plant, cap_kw, box)
+        offer, power, discharge, limits = _relaxed_step(work, row, days, plant, box)
+        cap_kw = work.marks[row, FREE_KW]
         load, _, price, feed_in, bought, sold, ceiling, _ = offer
         capped = limits.import_by_cap
         buys_at, sells_at = value * plant.charge_efficiency, value / plant.discharge_efficiency + box.wear
@@ -133,8 +161,8 @@ def _day_cut(work: Workspace, days: Days, day: int, plant: Plant, cap_kw: float,
                 if bound > best + 1e-12 * (abs(best) + abs(price) * power):
                     mu, best = min(kink, ceiling), bound
         total += best
-        if capped:
-            per_cap += min(price - mu, 0.0)
+        work.marks[row, SURCHARGE] = max(mu - price, 0.0) if capped else 0.0
+        per_cap -= work.marks[row, SURCHARGE]
         for corner in range(0 if is_point else 4):
             pv = days.pv_per_kw[day, t] * (box.pv_high_kw if corner & 1 else box.pv_low_kw)
             size = box.battery_high_kw if corner & 2 else box.battery_low_kw
@@ -146,7 +174,7 @@ def _day_cut(work: Workspace, days: Days, day: int, plant: Plant, cap_kw: float,
             there = Offer(load, pv, price, feed_in, bought, sold, ceiling, np.inf)
             cut[CORNERS + corner] += _step_bound(there, size, discharge, capped, mu, buys_at, sells_at)
 
-    per_kwh += (lowest - later) * plant.soc_start
+    per_kwh += ((lowest if first + count == rows else 0.0) - (0.0 if first else later)) * plant.soc_start
     cut[AT_PLANT] = total * plant.step_hours + per_kwh * plant.battery_kwh
     for corner in range(CORNERS, CORNERS + 4):
         cut[corner] = cut[AT_PLANT] if is_point else cut[corner] * plant.step_hours + per_kwh * plant.battery_kwh
@@ -158,5 +186,48 @@ def cut_days(
     work: Workspace, days: Days, chosen: Ints, plant: Plant, cap_kw: Floats, box: Relaxation, cuts: Floats
 ) -> None:
     """Write a cut for each of the `chosen` days, under its import cap."""
-    for row in range(len(chosen)):
-        _day_cut(work, days, chosen[row], plant, min(cap_kw[row], plant.import_limit_kw), box, cuts[row])
+    count = days.load_kw.shape[1]
+    for at in range(len(chosen)):
+        lay_out_day(work, FIRST_ROW, chosen[at], count)
+        for t in range(count):
+            work.steps[t, CHOSEN], work.marks[t, FREE_KW] = ANY, min(cap_kw[at], plant.import_limit_kw)
+        _day_cut(work, FIRST_ROW, count, days, plant, box, _pass(work, count, days, plant, box), cuts[at])
+
+
+class SpanCuts(NamedTuple):
+    """A row for each day."""
+
+    cuts: Floats  # where charge is carried over, only their sum over all days is a bound
+    cap_price: Floats  # [day, step]: what one more kWh past the cap would be worth
+    stored_price: Floats  # [day, OPENING or CLOSING]: λ in the day's first and last step
+
+
+@entry
+def cut_span(
+    work: Workspace,
+    days: Days,
+    plant: Plant,
+    cap_kw: Floats,
+    pattern: Ints,
+    box: Relaxation,
+    carry_over: bool,
+    out: SpanCuts,
+) -> None:
+    """Cuts for all days under a cap for each step. They hold for the schedules that keep to the `pattern`."""
+    length, count = days.load_kw.shape
+    together = length if carry_over else 1
+    for first in range(0, length, together):
+        for day in range(first, first + together):
+            row = (day - first) * count
+            lay_out_day(work, row, day, count)
+            for t in range(count):
+                work.steps[row + t, CHOSEN] = pattern[day, t]
+                work.marks[row + t, FREE_KW] = min(cap_kw[day, t], plant.import_limit_kw)
+        lowest = _pass(work, together * count, days, plant, box)
+        for day in range(first + together - 1, first - 1, -1):
+            row = (day - first) * count
+            _day_cut(work, row, together * count, days, plant, box, lowest, out.cuts[day])
+            out.stored_price[day, OPENING] = work.marks[row, CHANGE]
+            out.stored_price[day, CLOSING] = work.marks[row + count - 1, CHANGE]
+            for t in range(count):
+                out.cap_price[day, t] = work.marks[row + t, SURCHARGE]

@@ -13,6 +13,7 @@ Labels are extended one step at a time, the most promising first. A label's prom
 pass's cost of the rest of the day. That estimate is never too high, so the first label to reach the end is optimal.
 
 Runs of charging and of discharging alternate, so "at most z starts of each" is the same as "at most 2z runs".
+The search can go on over midnight. All labels then have their starts back, so most of them are dropped there.
 """
 
 import numpy as np
@@ -22,7 +23,7 @@ from ..plant import Plant
 from .convex import slack_kwh
 from .curves import LEFT, PAIRS, RIGHT, close, convolve, dominates, least_sum, mirror, undominated
 from .jit import inlined, inner
-from .workspace import CHOSEN, MAX_PAIRS, NEWEST, OPTIONS, RELAXED, TO_GO, Workspace
+from .workspace import CHOSEN, ENDS_DAY, MAX_PAIRS, NEWEST, OPTIONS, RELAXED, TO_GO, Workspace
 
 SOLVED, INFEASIBLE, UNSETTLED = 0, 1, 2
 CROWDED = 1 / 400  # of the room for labels; until then, cutting them back costs more than it saves
@@ -59,13 +60,12 @@ def _drop_first(keys: Floats, items: Ints, size: int) -> int:
 
 
 @inner
-def costs_to_go(work: Workspace, free: int, count: int, plant: Plant) -> int:
-    """Write, for each step, the relaxed cost of the rest of the day. Returns the next free offset."""
+def costs_to_go(work: Workspace, free: int, count: int, plant: Plant, closing: float) -> int:
+    """Write, for each step, the relaxed cost of all that follows it. Returns the next free offset."""
     memory, steps = work.memory, work.steps
     low, high = plant.soc_min * plant.battery_kwh, plant.soc_max * plant.battery_kwh
-    start = plant.soc_start * plant.battery_kwh
     steps[count - 1, TO_GO] = free
-    free = close(memory, free, start, 0.0, start, free + PAIRS)
+    free = close(memory, free, closing, 0.0, closing, free + PAIRS)
     for t in range(count - 1, 0, -1):
         out = mirror(memory, steps[t, RELAXED], free)
         free = convolve(memory, steps[t, TO_GO], free, out, low, high, slack_kwh(plant))
@@ -116,7 +116,9 @@ def _cut_back(work: Workspace, label: int, free: int, slack: float, noise: float
 
 
 @inner
-def best_options(work: Workspace, free: int, count: int, plant: Plant, max_runs: int, noise: float) -> int:
+def best_options(
+    work: Workspace, free: int, count: int, plant: Plant, opening: float, max_runs: int, noise: float
+) -> int:
     """Put each step's optimal option in the CHOSEN column, and return the day's status.
 
     Options 0 and 1 of a step charge, 2 and 3 discharge. With `max_runs` 0, runs are not counted.
@@ -124,11 +126,11 @@ def best_options(work: Workspace, free: int, count: int, plant: Plant, max_runs:
     """
     memory, steps, labels = work.memory, work.steps, work.labels
     keys, items = work.heap_keys, work.heap_labels
-    start, slack = plant.soc_start * plant.battery_kwh, slack_kwh(plant)
+    slack = slack_kwh(plant)
     for t in range(count):
         steps[t, NEWEST] = -1
     labels[0, _STEP], labels[0, _CURVE], labels[0, _SIDE], labels[0, _RUNS] = -1, free, -1, 0
-    free = close(memory, free, start, 0.0, start, free + PAIRS)
+    free = close(memory, free, opening, 0.0, opening, free + PAIRS)
     made, waiting = 1, _push(keys, items, 0, 0.0, 0)
 
     while waiting > 0:
@@ -159,6 +161,8 @@ def best_options(work: Workspace, free: int, count: int, plant: Plant, max_runs:
             new_runs = runs + (new_side != side)
             if option < 0 or new_runs > max_runs:
                 continue
+            if steps[t, ENDS_DAY]:
+                new_side, new_runs = -1, 0
             end = convolve(memory, curve, option, free, memory[to_go + LEFT], memory[to_go + RIGHT], slack)
             if end < 0:
                 continue
@@ -168,5 +172,6 @@ def best_options(work: Workspace, free: int, count: int, plant: Plant, max_runs:
             key = least_sum(memory, free, to_go) + noise * (t + new_runs)
             waiting = _push(keys, items, waiting, key, made)
             made += 1
+            work.labels_made[0] += 1
             free = end
     return INFEASIBLE

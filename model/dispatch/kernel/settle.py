@@ -3,41 +3,55 @@
 from ...arrays import Floats, Ints
 from ..columns import CHARGED, CURTAILED, DISCHARGED, EXPORTED, IMPORTED, PEAK, PURCHASE, PV, REVENUE
 from ..plant import Days, Plant
-from .jit import entry
+from .jit import entry, inlined
+from .span import CLOSING, OPENING
 from .step import best_grid_kw, discharge_limit
+
+
+@inlined
+def possible_kw(plant: Plant, wanted_kw: float, load_kw: float, pv_kw: float, stored: float) -> tuple[float, float]:
+    """The battery power nearest to the wanted one that the battery and the grid rules allow, and the new charge."""
+    gain, drain = plant.charge_efficiency * plant.step_hours, plant.step_hours / plant.discharge_efficiency
+    power = min(wanted_kw, plant.import_limit_kw - load_kw + pv_kw)
+    power = max(power, -discharge_limit(plant, load_kw - pv_kw), -load_kw - plant.export_limit_kw)
+    if power > 0:
+        power = min(power, max(plant.soc_max * plant.battery_kwh - stored, 0.0) * (1 / gain))
+        stored += power * gain
+    elif power < 0:
+        power = max(power, min(plant.soc_min * plant.battery_kwh - stored, 0.0) * (1 / drain))
+        stored += power * drain
+    return power, stored
 
 
 @entry
 def settle_days(
-    days: Days, chosen: Ints, plant: Plant, cap_kw: Floats, plan_kw: Floats, totals: Floats, flows: Floats
+    days: Days,
+    chosen: Ints,
+    plant: Plant,
+    cap_kw: Floats,
+    plan_kw: Floats,
+    midnight_kwh: Floats,
+    totals: Floats,
+    flows: Floats,
 ) -> None:
     """Follow `plan_kw` as far as the battery's limits and the grid rules allow; the grid takes the rest.
 
     To keep to the import limit the battery charges less or discharges more; a PEAK still above the limit
-    means that the day is infeasible. The demand cap is no grid rule: it only stops import by choice, at
-    a negative price. Energy missing or left at midnight is priced at the day's lowest import price.
+    means that the day is infeasible. `cap_kw`, with one column or one for each step, only stops import by
+    choice, at a negative price. Energy missing or left at midnight is priced at the day's lowest import price.
     `flows` is `[row, flow, step]`, and is left alone if it has no rows.
     """
     hours = plant.step_hours
-    gain, drain = plant.charge_efficiency * hours, hours / plant.discharge_efficiency
-    per_gain, per_drain = 1 / gain, 1 / drain
-    low, high = plant.soc_min * plant.battery_kwh, plant.soc_max * plant.battery_kwh
+    by_step = cap_kw.shape[1] > 1
     for row in range(len(chosen)):
-        day, cap = chosen[row], min(cap_kw[row], plant.import_limit_kw)
-        stored = start = plant.soc_start * plant.battery_kwh
+        day, stored = chosen[row], midnight_kwh[row, OPENING]
         purchase = revenue = made = curtailed = charged = discharged = imported = exported = peak = 0.0
         lowest = days.import_price[day, 0]
         for t in range(plan_kw.shape[1]):
             load, pv = days.load_kw[day, t], days.pv_per_kw[day, t] * plant.pv_kw
             price, feed_in = days.import_price[day, t], days.feed_in[day, t]
-            power = min(plan_kw[row, t], plant.import_limit_kw - load + pv)
-            power = max(power, -discharge_limit(plant, load - pv), -load - plant.export_limit_kw)
-            if power > 0:
-                power = min(power, max(high - stored, 0.0) * per_gain)
-                stored += power * gain
-            elif power < 0:
-                power = max(power, min(low - stored, 0.0) * per_drain)
-                stored += power * drain
+            power, stored = possible_kw(plant, plan_kw[row, t], load, pv, stored)
+            cap = min(cap_kw[row, t * by_step], plant.import_limit_kw)
             grid = best_grid_kw(load + power, pv, price, feed_in, cap, plant.export_limit_kw)
             bought, sold, spilt = max(grid, 0.0), max(-grid, 0.0), max(grid - (load + power - pv), 0.0)
             charge, discharge = max(power, 0.0), max(-power, 0.0)
@@ -53,7 +67,7 @@ def settle_days(
             if len(flows):
                 for flow, value in enumerate((pv, spilt, charge, discharge, bought, sold, stored)):
                     flows[row, flow, t] = value
-        totals[row, PURCHASE] = purchase * hours + lowest * (start - stored)
+        totals[row, PURCHASE] = purchase * hours + lowest * (midnight_kwh[row, CLOSING] - stored)
         totals[row, REVENUE] = revenue * hours
         totals[row, PV], totals[row, CURTAILED] = made * hours, curtailed * hours
         totals[row, CHARGED], totals[row, DISCHARGED] = charged * hours, discharged * hours

@@ -1,20 +1,24 @@
-"""The kernel's scratch arrays, allocated once."""
+"""The kernel's scratch arrays, allocated once. Their memory is touched only as far as it is used."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Floats, Ints
+from .curves import PAIRS
 
-MAX_STEPS = 96
+LONGEST_STRETCH = 384  # steps that the label search can take at once: 16 hourly days, or 4 of quarter hours
 MAX_PAIRS = 6  # of one step's curve: four prices, one of them split at zero power, and a spare
-MAX_LABELS = 100_000  # a day that needs more goes to the MILP; memory is touched only as far as it is used
+MAX_LABELS = 100_000  # a day that needs more goes to the MILP
 NUMBERS_PER_LABEL = 40
 
-# Columns of `Workspace.steps`: offsets of each step's curves, and its last expanded label.
-RELAXED, CHOSEN, LOOSE, TO_GO, NEWEST, OPTIONS = 0, 1, 2, 3, 4, 5
-# Columns of `Workspace.marks`.
-CHANGE, CHEAPEST, DEAREST, HOLDING, SURCHARGE, PLACES = 0, 1, 2, 3, 4, 5
+# `Workspace.steps` and `Workspace.marks` have a row for each step being solved.
+# Columns of `steps`: where the step's curves are in `memory`, whether its hull has a chord, its last expanded label,
+# which day and step it is, and whether the starts are counted afresh after it.
+RELAXED, CHOSEN, LOOSE, TO_GO, NEWEST, DAY, STEP, ENDS_DAY, OPTIONS = range(9)
+MARKET = -1  # in the STEP column: no real step, but a midnight at which stored energy is bought and sold
+# Columns of `marks`. Import past FREE_KW pays the SURCHARGE. In a MARKET row, that column holds the price of energy.
+CHANGE, CHEAPEST, DEAREST, HOLDING, FREE_KW, SURCHARGE, PLACES = range(7)
 
 
 class Workspace(NamedTuple):
@@ -25,16 +29,28 @@ class Workspace(NamedTuple):
     labels: Ints
     heap_keys: Floats
     heap_labels: Ints
+    labels_made: Ints  # one number, which only ever grows
+
+
+def _workspace(rows: int, numbers: int, labels: int) -> Workspace:
+    return Workspace(
+        memory=np.zeros(numbers),
+        steps=np.zeros((rows, OPTIONS + 4), np.int64),
+        marks=np.zeros((rows, PLACES + MAX_PAIRS)),
+        front=np.zeros(2 * rows * MAX_PAIRS),
+        labels=np.zeros((labels, 7), np.int64),
+        heap_keys=np.zeros(labels),
+        heap_labels=np.zeros(labels, np.int64),
+        labels_made=np.zeros(1, np.int64),
+    )
 
 
 def new_workspace(max_labels: int = MAX_LABELS) -> Workspace:
-    reserved = 4 * MAX_STEPS**2 * MAX_PAIRS
-    return Workspace(
-        memory=np.zeros(reserved + max_labels * NUMBERS_PER_LABEL),
-        steps=np.zeros((MAX_STEPS, OPTIONS + 4), np.int64),
-        marks=np.zeros((MAX_STEPS, PLACES + MAX_PAIRS)),
-        front=np.zeros(2 * MAX_STEPS * MAX_PAIRS),
-        labels=np.zeros((max_labels, 7), np.int64),
-        heap_keys=np.zeros(max_labels),
-        heap_labels=np.zeros(max_labels, np.int64),
-    )
+    """For the label search."""
+    rows = LONGEST_STRETCH + 2  # and a market at each end
+    return _workspace(rows, 2 * rows**2 * MAX_PAIRS + max_labels * NUMBERS_PER_LABEL, max_labels)
+
+
+def span_workspace(steps: int) -> Workspace:
+    """For one convex pass over this many steps."""
+    return _workspace(steps, steps * (PAIRS + 2 * MAX_PAIRS), 1)

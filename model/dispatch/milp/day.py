@@ -13,11 +13,11 @@ STEP_PARAMETERS = (
     "demand", "pv", "import_price", "feed_in", "holding_price",
     "most_import", "most_export", "most_discharge", "import_big_m", "export_big_m",
 )  # fmt: skip
-PLANT_PARAMETERS = ("power", "gain", "drain", "least_stored", "most_stored", "at_midnight", "max_starts")
+PLANT_PARAMETERS = ("power", "gain", "drain", "least_stored", "most_stored", "opening", "closing", "max_starts", "wear")
 
 
 def build_day(steps: int) -> Model:
-    """minimise Σ import_price·import − feed_in·export + holding_price·stored, with Δt in the prices.
+    """minimise Σ import_price·import − feed_in·export + wear·discharge + holding_price·stored, with Δt in the prices.
 
     All flows are on the AC side and at least 0. The holding price only breaks ties.
     """
@@ -43,7 +43,10 @@ def build_day(steps: int) -> Model:
 
     m.cost = pyo.Objective(
         expr=sum(
-            m.import_price[t] * m.imported[t] - m.feed_in[t] * m.exported[t] + m.holding_price[t] * m.stored[t]
+            m.import_price[t] * m.imported[t]
+            - m.feed_in[t] * m.exported[t]
+            + m.holding_price[t] * m.stored[t]
+            + m.wear * m.discharge[t]
             for t in range(steps)
         )
     )
@@ -65,11 +68,11 @@ def _balance_power(m: Model) -> None:
 
 
 def _carry_energy(m: Model) -> None:
-    """stored[t] = stored[t−1] + η_charge·Δt·charge − Δt/η_discharge·discharge, equal at both midnights."""
+    """stored[t] = stored[t−1] + η_charge·Δt·charge − Δt/η_discharge·discharge, from opening to closing."""
     for t in m.steps:
-        before = m.stored[t - 1] if t else m.at_midnight
+        before = m.stored[t - 1] if t else m.opening
         m.rules.add(m.stored[t] == before + m.gain * m.charge[t] - m.drain * m.discharge[t])
-    m.rules.add(m.stored[m.steps.last()] == m.at_midnight)
+    m.rules.add(m.stored[m.steps.last()] == m.closing)
 
 
 def _keep_modes_apart(m: Model) -> None:

@@ -1,5 +1,6 @@
 """Solving the day's MILP, with a model and a solver that last as long as the process."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ _ZERO = 1e-9
 
 class Solution(NamedTuple):
     power_kw: Floats  # positive when charging
-    bill: float  # from the MILP's own import and export; inf if it stopped before it had a schedule
+    bill: float  # with wear, from the MILP's own flows; inf if it stopped before it had a schedule
     floor: float  # no schedule costs less; the bill itself, unless it stopped at its node limit
 
 
@@ -37,16 +38,19 @@ class DayMilp:
         days: Days,
         day: int,
         plant: Plant,
-        cap_kw: float = np.inf,
+        cap_kw: Floats | float = np.inf,
+        midnight_kwh: Sequence[float] | None = None,
         *,
         nodes: int | None = None,
         cautious: bool = False,
     ) -> Solution | None:
         """The day's optimal schedule, or None if it has none.
 
-        With HiGHS, `nodes` limits the branching, and `cautious` solves from cold with slower, safer settings.
+        `cap_kw` is one limit on import or one for each step. `midnight_kwh` is the opening and the closing charge,
+        by default those of `soc_start`. With HiGHS, `nodes` limits the branching, and `cautious` solves
+        from cold with slower, safer settings.
         """
-        unit, money = self._load(days, day, plant, min(cap_kw, plant.import_limit_kw))
+        unit, money = self._load(days, day, plant, np.minimum(cap_kw, plant.import_limit_kw), midnight_kwh)
         if cautious or not self._warm:
             self._backend.forget()
         found = self._run(plant, nodes, cautious)
@@ -56,6 +60,7 @@ class DayMilp:
         flows = self._read_flows()
         charge, discharge, imported, exported = np.where(flows > _ZERO, flows, 0.0) * unit
         bill = float(days.import_price[day] @ imported - days.feed_in[day] @ exported) * plant.step_hours
+        bill += plant.wear_per_kwh * float(discharge.sum()) * plant.step_hours
         if floor == objective:
             return Solution(charge - discharge, bill, bill)
         most_holding = float(days.holding_price[day].sum()) * plant.battery_kwh
@@ -76,7 +81,9 @@ class DayMilp:
     def _read_flows(self) -> Floats:
         return self._backend.values(self._flows).reshape(4, -1)
 
-    def _load(self, days: Days, day: int, plant: Plant, cap_kw: float) -> tuple[float, float]:
+    def _load(
+        self, days: Days, day: int, plant: Plant, cap_kw: Floats, midnight_kwh: Sequence[float] | None
+    ) -> tuple[float, float]:
         """Set the parameters. Returns the kW in one of the model's units of power, and its factor on prices."""
         m, hours = self.model, plant.step_hours
         load, pv = days.load_kw[day], days.pv_per_kw[day] * plant.pv_kw
@@ -110,7 +117,10 @@ class DayMilp:
         m.gain, m.drain = plant.charge_efficiency * hours, hours / plant.discharge_efficiency
         energy = plant.battery_kwh / unit if power and plant.max_starts else 0.0
         m.least_stored, m.most_stored = plant.soc_min * energy, plant.soc_max * energy
-        m.at_midnight, m.max_starts = plant.soc_start * energy, min(max(plant.max_starts, 1), len(load))
+        m.opening = m.closing = plant.soc_start * energy
+        if midnight_kwh is not None and energy:
+            m.opening, m.closing = (float(kwh) / unit for kwh in midnight_kwh)
+        m.max_starts, m.wear = min(max(plant.max_starts, 1), len(load)), plant.wear_per_kwh * hours * money
         self._backend.update()
         return unit, money
 

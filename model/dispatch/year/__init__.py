@@ -1,5 +1,7 @@
 """A year of days for one design.
 
-`calls` are the questions that can be asked, and `evaluation.Year` answers them. A demand charge ties a month's days
-together: `relaxed_caps` estimates the best limit on import, and `cap_search` proves it.
+`calls` are the questions that can be asked, and `evaluation.Year` answers them. Days are independent unless something
+ties them together. For one plain demand charge, `relaxed_caps` estimates the best limit on import and `cap_search`
+proves it. For carry-over or several charges, `coupled` leads: `relaxed_span` and `master` choose the caps, and
+`midnights` schedules the exact days under them.
 """

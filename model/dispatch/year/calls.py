@@ -12,7 +12,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...design import Design
-from ..setup import Setup
+from ..setup import Setup, WhatIf
 
 Answer = dict[str, Floats]
 Fetch = Callable[[str], Floats]  # an array by its name
@@ -24,7 +24,11 @@ SEARCHED, REPORTED, WITH_FLOWS = 0, 1, 2
 
 
 class Evaluate(NamedTuple):
-    """Dispatch blocks `first` to `stop`. Answers `blocks`; if REPORTED `days`; if WITH_FLOWS `flows` too."""
+    """Dispatch blocks `first` to `stop`, and answer the totals of those `blocks`.
+
+    If REPORTED, also each `daily_bill`, each block's `gaps` and `unpriced_peaks`, and a row for each of the
+    `audit_days`. If WITH_FLOWS, the `flows` too.
+    """
 
     design: Design
     draw: int
@@ -32,6 +36,8 @@ class Evaluate(NamedTuple):
     depth: int
     first: int
     stop: int
+    audit_days: tuple[int, ...] = ()
+    what_if: WhatIf | None = None
 
 
 class Audit(NamedTuple):
@@ -40,8 +46,9 @@ class Audit(NamedTuple):
     design: Design
     draw: int
     day: int
-    cap_kw: float
-    bill: float  # as the fast path found it
+    bill: float  # with wear, as the fast path found it
+    midnight_kwh: tuple[float, ...]
+    cap_kw: tuple[float, ...]  # one, or one for each step
 
 
 class Describe(NamedTuple):

@@ -16,8 +16,8 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ...tariff.billing_periods import Periods
-from ..columns import PEAK, PURCHASE, REVENUE
-from ..engines import Engines, Plans, settle
+from ..columns import PEAK
+from ..engines import Engines, Plans, running_cost, settle
 from ..kernel.cuts import AT_PLANT, PER_CAP_KW, Relaxation
 from ..kernel.envelope import INTERCEPT, SLOPE, lowest
 from ..plant import Days, Plant
@@ -52,7 +52,7 @@ class _Dispatch(NamedTuple):
     def attempt(self, chosen: Ints, caps: Floats) -> _Trial:
         plans = self.engines.plan(self.days, chosen, self.plant, caps, "auto", self.solver)
         totals, _ = settle(self.days, chosen, self.plant, caps, plans.power_kw)
-        bills = np.where(plans.feasible, totals[:, PURCHASE] - totals[:, REVENUE], np.inf)
+        bills = np.where(plans.feasible, running_cost(totals, self.plant), np.inf)
         return _Trial(plans, bills, totals[:, PEAK])
 
 
@@ -80,6 +80,12 @@ class _CapSearch:
         self._order = itertools.count()
         self.best: tuple[float, _Trial] | None = None
         self._best_cost = self._target = np.inf
+
+    @property
+    def gap(self) -> float:
+        """A piece was dropped only if its floor was over the target of that time, which is over today's."""
+        floor = min([self._target, *(piece.floor for piece in self._pieces)])
+        return self._best_cost - floor if self._best_cost < np.inf else np.nan
 
     def offer(self, cap_kw: float, trial: _Trial) -> None:
         cost = self._price * float(trial.peaks.max()) + float(trial.bills.sum())
@@ -142,15 +148,16 @@ class _CapSearch:
 
 def plan_under_caps(
     engines: Engines, days: Days, periods: Periods, plant: Plant, penalty: float, solver: str, effort: Effort
-) -> tuple[Plans, Floats]:
-    """The days' schedules under the best caps, and each day's cap."""
-    box = Relaxation(plant.pv_kw, plant.pv_kw, plant.battery_kw, plant.battery_kw, 0.0, penalty, False)
+) -> tuple[Plans, Floats, Floats]:
+    """The days' schedules under the best caps, each day's cap, and the most that other caps could save each period."""
+    box = Relaxation(plant.pv_kw, plant.pv_kw, plant.battery_kw, plant.battery_kw, plant.wear_per_kwh, penalty, False)
     dispatch = _Dispatch(engines, days, plant, box, solver)
     relaxed = relax_caps(engines, days, periods, plant, box, effort.gap / 4)
     caps, chosen = periods.spread(relaxed.caps), periods.chosen
     first = dispatch.attempt(chosen, caps)
     costs = periods.prices * periods.highest(first.peaks) + periods.total(first.bills)
     proved = np.isfinite(costs) & (costs - relaxed.cuts[:, AT_PLANT] <= effort.gap * np.abs(costs))
+    gaps = costs - relaxed.cuts[:, AT_PLANT]
 
     for period in np.flatnonzero(~proved):
         rows = slice(*(periods.edges[period : period + 2] - periods.edges[0]))
@@ -163,6 +170,7 @@ def plan_under_caps(
             search.run(effort.trials)
         assert search.best
         caps[rows], best = search.best
+        gaps[period] = search.gap
         for whole, part in zip(first.plans, best.plans, strict=True):
             whole[rows] = part
-    return first.plans, caps
+    return first.plans, caps, np.where(gaps > 1e-10 * np.abs(costs), gaps, 0.0)

@@ -31,7 +31,9 @@ def test_bill_is_within_a_ten_thousandth_of_one_milp_over_the_whole_period(share
     for seed in range(share, CASES, 2):
         days, plant, price = random_period(seed)
         periods = Periods(np.array([0, len(days.load_kw)]), np.array([price]))
-        plans, caps = plan_under_caps(engines, days, periods, plant, cap_penalty(periods.prices, plant), "highs", PROOF)
+        plans, caps, gaps = plan_under_caps(
+            engines, days, periods, plant, cap_penalty(periods.prices, plant), "highs", PROOF
+        )
         least = period_bill(plant, days.load_kw, days.pv_per_kw * plant.pv_kw, days.import_price, days.feed_in, price)
         assert plans.feasible.all() == (least is not None), seed
         if least is not None:
@@ -40,6 +42,7 @@ def test_bill_is_within_a_ten_thousandth_of_one_milp_over_the_whole_period(share
                 :, columns.PEAK
             ].max()
             assert bill == pytest.approx(least, rel=1e-4), seed
+            assert bill - gaps.sum() <= least + 1e-6 * abs(least), seed
 
 
 def spiky_site(folder, per, days=59, start="2023-01-01"):
@@ -88,7 +91,7 @@ def test_demand_charge_alone_can_pay_for_a_battery(tmp_path):
     assert float(best(study, free | {"tariff.demand_charge": None})["battery_kwh"]) == 0
 
 
-def test_settled_demand_charge_is_on_the_peak_that_really_came(tmp_path):
+def test_battery_defends_the_cap_against_a_cloud_as_far_as_it_can(tmp_path):
     tariff = {
         "periods": [{"name": "all", "price": 0.2}],
         "feed_in": 0,
@@ -97,7 +100,8 @@ def test_settled_demand_charge_is_on_the_peak_that_really_came(tmp_path):
     noon = np.arange(24) == 12
     study = write_site(tmp_path, 100 + 200 * noon, 0.5 * noon, tariff=tariff)
     found = best(study, {"size.pv_kw": 200, "forecast.offset": 0.5})
-    # The plan counts on 150 kW of PV, and spreads the last 50 kW over the 13 hours up to then. 100 kW comes.
+    # The plan counts on 150 kW of PV, and spreads the last 50 kW over the 13 hours up to then. 100 kW comes, and the
+    # battery is at full power already.
     assert float(found["demand_cost"]) == pytest.approx(10 * (100 + 50 / 13 + 50), rel=1e-4)
 
 

@@ -1,5 +1,6 @@
 """Brute force tries to beat `benefit_bound`."""
 
+import itertools
 import os
 
 import numpy as np
@@ -25,11 +26,20 @@ FEATURES = [
 ]
 
 
+COUPLINGS = [
+    {"battery.carry_over": True},
+    {"tariff.demand_charges": [{"price_per_kw": 20, "per": "month", "hours": "08:00-20:00", "window_minutes": 120}]},
+    {"tariff.demand_charges": [{"price_per_kw": 9, "per": "month", "min_kw": 90, "ratchet": {"fraction": 0.9}}]},
+    {"battery.wear_per_kwh": 0.1},
+]
 TWO_PEAKS = 63  # a seed whose benefit has them
 
 
-@pytest.mark.parametrize("seed", sorted({*range(int(os.environ.get("RANDOM_BOUNDS", 7))), TWO_PEAKS}))
-def test_no_design_beats_the_bound(tmp_path, seed):
+SEEDS = range(int(os.environ.get("RANDOM_BOUNDS", 5)))
+
+
+@pytest.mark.parametrize(("seed", "is_coupled"), sorted({*itertools.product(SEEDS, (False, True)), (TWO_PEAKS, False)}))
+def test_no_design_beats_the_bound(tmp_path, seed, is_coupled):
     rng = np.random.default_rng(seed)
     changes = {
         "battery.charge_efficiency": 0.9,
@@ -39,7 +49,9 @@ def test_no_design_beats_the_bound(tmp_path, seed):
     }
     for feature in FEATURES:
         changes |= feature if rng.random() < 0.35 else {}
-    study = varied_site(tmp_path, days=3, seed=seed)
+    for feature in COUPLINGS * is_coupled:
+        changes |= feature if rng.random() < 0.6 else {}
+    study = varied_site(tmp_path, days=3, seed=seed, start="2023-01-30" if is_coupled else "2023-01-02")
     sized = solve(study, changes)
     found = sized.sel(scenario="pv_storage")
     assert found["status"].item() == "ok", found["message"].item()
@@ -51,8 +63,8 @@ def test_no_design_beats_the_bound(tmp_path, seed):
     }
     axes = {}
     for name, (low, high) in ranges.items():
-        near = np.clip(float(found[name]) * np.array([0.9, 0.99, 1.01, 1.1]), low, high)
-        axes[f"size.{name}"] = sorted({*near.tolist(), *np.linspace(low, high, 4).tolist()})
+        near = np.clip(float(found[name]) * np.array([0.97, 1.03] if is_coupled else [0.9, 0.99, 1.01, 1.1]), low, high)
+        axes[f"size.{name}"] = sorted({*near.tolist(), *np.linspace(low, high, 2 if is_coupled else 4).tolist()})
     tried = solve(study, changes | {"sweep.axes": axes})["benefit"].max([f"size_{name}" for name in SIZES])
     for scenario in ("pv_only", "pv_storage"):
         bound, benefit = (sized[name].sel(scenario=scenario) for name in ("benefit_bound", "benefit"))

@@ -1,0 +1,106 @@
+"""Between the caps of demand charges, one for each charge and billing period, and a cap for each step.
+
+A step's cap is the lowest of the charges that measure it. A charge on the mean over a longer window leaves open how the
+window's allowance is shared among its steps. It is shared so that the battery's power can be the same in all of them,
+which is the best way while their prices are equal. A `tilt` moves allowance between steps where they are not.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from ...tariff.metering import UNMEASURED
+from ..plant import Days, Plant
+from .jit import entry, inlined, inner
+
+
+class Windows(NamedTuple):
+    """The charges stand in the order of their windows, the shortest first."""
+
+    cap_of: Ints  # [day, step, charge]: which cap holds there, or UNMEASURED
+    steps: Ints  # in each charge's window
+
+
+@inlined
+def _wanted_kw(days: Days, day: int, t: int, plant: Plant, tilt: Floats) -> float:
+    return days.load_kw[day, t] - days.pv_per_kw[day, t] * plant.pv_kw + tilt[day, t]
+
+
+@inner
+def _share_window(
+    days: Days, day: int, first: int, stop: int, plant: Plant, tilt: Floats, allowance: float, cap_kw: Floats
+) -> float:
+    """The battery power at which the steps' imports, each between 0 and its cap so far, add up to the allowance."""
+    power, low, high, room = allowance / (stop - first), np.inf, -np.inf, 0.0
+    for t in range(first, stop):
+        wanted = _wanted_kw(days, day, t, plant, tilt)
+        power -= wanted / (stop - first)
+        low, high, room = min(low, -wanted), max(high, cap_kw[day, t] - wanted), room + cap_kw[day, t]
+    if room <= allowance:
+        return np.inf
+    for _ in range(60):  # Newton's steps, or bisection where they stray
+        excess, slope = -allowance, 0
+        for t in range(first, stop):
+            wanted = _wanted_kw(days, day, t, plant, tilt) + power
+            excess += min(max(wanted, 0.0), cap_kw[day, t])
+            slope += 0 < wanted < cap_kw[day, t]
+        if abs(excess) <= 1e-13 * room:
+            break
+        low, high = (low, power) if excess > 0 else (power, high)
+        power = power - excess / slope if slope and low < power - excess / slope < high else (low + high) / 2
+    return power
+
+
+@entry
+def spread_caps(
+    days: Days, plant: Plant, windows: Windows, caps: Floats, tilt: Floats, cap_kw: Floats, set_by: Ints
+) -> None:
+    """Write each step's cap, and the charge that it is `set_by`."""
+    length, count = days.load_kw.shape
+    for day in range(length):
+        for t in range(count):
+            most = days.load_kw[day, t] + plant.battery_kw
+            cap_kw[day, t], set_by[day, t] = min(most, plant.import_limit_kw), UNMEASURED
+        for charge in range(len(windows.steps)):
+            width = windows.steps[charge]
+            for first in range(0, count, width):
+                cap = windows.cap_of[day, first, charge]
+                if cap == UNMEASURED:
+                    continue
+                if width == 1:
+                    if caps[cap] <= cap_kw[day, first]:
+                        cap_kw[day, first], set_by[day, first] = caps[cap], charge
+                    continue
+                power = _share_window(days, day, first, first + width, plant, tilt, width * caps[cap], cap_kw)
+                for t in range(first, first + width):
+                    share = max(_wanted_kw(days, day, t, plant, tilt) + power, 0.0)
+                    if share < cap_kw[day, t]:
+                        cap_kw[day, t], set_by[day, t] = share, charge
+        for t in range(count):
+            if set_by[day, t] == UNMEASURED:
+                cap_kw[day, t] = np.inf
+
+
+@entry
+def gather_prices(
+    windows: Windows, set_by: Ints, step_price: Floats, month_of: Ints, worth: Floats, covering: Floats
+) -> None:
+    """Add up the prices of the steps' caps into the `worth` of each cap, by `[month, cap]`.
+
+    A window is given the highest price of the steps whose cap it sets, so that the result holds however its allowance
+    is shared. `covering` gets each step's price after that raise.
+    """
+    length, count = step_price.shape
+    for day in range(length):
+        for charge in range(len(windows.steps) - 1, -1, -1):
+            width = windows.steps[charge]
+            for first in range(0, count, width):
+                price = 0.0
+                for t in range(first, first + width):
+                    if set_by[day, t] == charge:
+                        price = max(price, step_price[day, t] - covering[day, t])
+                if price > 0:
+                    worth[month_of[day], windows.cap_of[day, first, charge]] += width * price
+                    for t in range(first, first + width):
+                        covering[day, t] += price

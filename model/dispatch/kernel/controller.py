@@ -1,0 +1,80 @@
+"""What the battery really does with a plan that was made on a forecast, as a site's controller would run it.
+
+It charges less or discharges more than planned to keep import within the demand that is billed anyway. Once a peak has
+got through, that peak is the new level to defend. Where charge is carried over, it also steers back to the planned
+charge, but only in steps in which the plan runs the same way.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats
+from ...tariff.metering import UNMEASURED
+from ..plant import Days, Plant
+from .caps import Windows
+from .jit import entry, inlined
+from .settle import possible_kw
+from .span import CLOSING, OPENING
+from .step import best_grid_kw
+from .stretch import power_of
+
+
+class Intent(NamedTuple):
+    """The plan, by `[day, step]`."""
+
+    power_kw: Floats
+    import_kw: Floats
+    stored_kwh: Floats
+
+
+class Conduct(NamedTuple):
+    """What came of it, by `[day, step]`, and by day for the midnights."""
+
+    power_kw: Floats
+    import_kw: Floats
+    allowed_kw: Floats
+    midnight_kwh: Floats
+
+
+@inlined
+def _allowed_kw(windows: Windows, level_kw: Floats, day: int, t: int, plan: Intent, out: Conduct) -> float:
+    """The most import that keeps every window within its level, if the window's later steps go to plan."""
+    allowed = np.inf
+    for charge in range(len(windows.steps)):
+        cap, width = windows.cap_of[day, t, charge], windows.steps[charge]
+        if cap != UNMEASURED:
+            left = width * level_kw[cap]
+            for other in range(t - t % width, t - t % width + width):
+                left -= out.import_kw[day, other] if other < t else plan.import_kw[day, other] if other > t else 0.0
+            allowed = min(allowed, max(left, 0.0))
+    return allowed
+
+
+@entry
+def follow_plan(
+    days: Days, plant: Plant, plan: Intent, windows: Windows, level_kw: Floats, carry_over: bool, out: Conduct
+) -> None:
+    """`level_kw` has the demand to defend for each cap, and is raised as peaks get through."""
+    length, count = days.load_kw.shape
+    stored = ends = plant.soc_start * plant.battery_kwh
+    for day in range(length):
+        out.midnight_kwh[day, OPENING] = stored = stored if carry_over else ends
+        for t in range(count):
+            load, pv, wanted = days.load_kw[day, t], days.pv_per_kw[day, t] * plant.pv_kw, plan.power_kw[day, t]
+            if carry_over and wanted:
+                back = power_of(plan.stored_kwh[day, t] - stored, plant)
+                wanted = min(max(back, 0.0), plant.battery_kw) if wanted > 0 else min(back, 0.0)
+            out.allowed_kw[day, t] = allowed = _allowed_kw(windows, level_kw, day, t, plan, out)
+            power, stored = possible_kw(plant, min(wanted, allowed - load + pv), load, pv, stored)
+            price, feed_in, cap = days.import_price[day, t], days.feed_in[day, t], min(allowed, plant.import_limit_kw)
+            out.power_kw[day, t] = power
+            out.import_kw[day, t] = max(best_grid_kw(load + power, pv, price, feed_in, cap, plant.export_limit_kw), 0.0)
+            for charge in range(len(windows.steps)):
+                at, width = windows.cap_of[day, t, charge], windows.steps[charge]
+                if at != UNMEASURED and (t + 1) % width == 0:
+                    total = 0.0
+                    for other in range(t + 1 - width, t + 1):
+                        total += out.import_kw[day, other]
+                    level_kw[at] = max(level_kw[at], total / width)
+        out.midnight_kwh[day, CLOSING] = stored if carry_over and day < length - 1 else ends

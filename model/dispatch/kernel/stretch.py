@@ -1,0 +1,210 @@
+"""The best schedule of a day, or of a few days in a row, by the quickest of three routes that can prove its answer.
+
+1. The convex pass, without the start limit. Where a step's cost is not convex, the pass sees its *hull*: the straight
+   line (a *chord*) that bridges the dent. If the schedule uses no chord and keeps to the start limit, it is optimal.
+2. If it uses a chord: the label search, which branches only at the steps that are not convex.
+3. If either schedule needs too many starts: the label search, branching at every step and counting starts.
+
+The callers, day.py and span.py, first lay the steps out in the workspace's rows.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats
+from ..plant import Days, Plant
+from .convex import cost_of_change, slack_kwh, sweep_forward, trace_back
+from .curves import PAIRS, close
+from .jit import inlined, inner
+from .labels import INFEASIBLE, SOLVED, UNSETTLED, best_options, costs_to_go
+from .step import Offer, best_grid_kw, discharge_limit, step_curve, useful_import
+from .workspace import (
+    CHANGE,
+    CHOSEN,
+    DAY,
+    ENDS_DAY,
+    FREE_KW,
+    HOLDING,
+    LOOSE,
+    MARKET,
+    OPTIONS,
+    RELAXED,
+    STEP,
+    SURCHARGE,
+    Workspace,
+)
+
+# Numba compiles a function again for each plain constant that it is called with, but not for these.
+RELAXED_COLUMN: Any = np.int64(RELAXED)
+_CHOSEN: Any = np.int64(CHOSEN)
+FIRST_ROW: Any = np.int64(0)
+# A market sells a little dearer than it buys, by this share of the holding price, so that a tie means no trade.
+MARKET_SPREAD = 0.02
+
+
+class Stretch(NamedTuple):
+    rows: int  # of the workspace that are in use
+    opening_kwh: float
+    closing_kwh: float
+    most_import_kw: float
+    exact_rows: int  # the rows after these stay relaxed, and only say what a stored kWh will be worth
+
+
+@inlined
+def lay_out_day(work: Workspace, row: int, day: int, count: int) -> int:
+    """Put a day's steps in the rows from `row` on, with no cap. Returns the row after them."""
+    for t in range(count):
+        work.steps[row + t, DAY], work.steps[row + t, STEP], work.steps[row + t, ENDS_DAY] = day, t, 0
+        work.marks[row + t, FREE_KW] = np.inf
+    return row + count
+
+
+@inlined
+def offer_in(work: Workspace, days: Days, row: int, plant: Plant, most_import_kw: float) -> tuple[Offer, float]:
+    """The step's offer, and the most that the battery may discharge in it."""
+    day, t, free_kw = int(work.steps[row, DAY]), int(work.steps[row, STEP]), work.marks[row, FREE_KW]
+    load, pv = days.load_kw[day, t], days.pv_per_kw[day, t] * plant.pv_kw
+    price, discharge = days.import_price[day, t], discharge_limit(plant, load - pv)
+    bought = min(most_import_kw, useful_import(load, pv, price, plant.battery_kw))
+    sold = min(plant.export_limit_kw, max(pv - load + discharge, 0.0))
+    surcharge = work.marks[row, SURCHARGE] if bought > free_kw else 0.0
+    dearer = bought - free_kw if surcharge else 0.0
+    return Offer(load, pv, price, days.feed_in[day, t], bought - dearer, sold, price + surcharge, dearer), discharge
+
+
+@inlined
+def power_of(change_kwh: float, plant: Plant) -> float:
+    if change_kwh > 0:
+        return change_kwh / (plant.charge_efficiency * plant.step_hours)
+    return change_kwh * (plant.discharge_efficiency / plant.step_hours)
+
+
+@inlined
+def _market_curve(memory: Floats, out: int, room_kwh: float, price: float, spread: float) -> int:
+    """Up to a whole store can be sold or bought."""
+    first = out + PAIRS
+    memory[first], memory[first + 1] = price - spread, room_kwh
+    memory[first + 2], memory[first + 3] = price + spread, room_kwh
+    return close(memory, out, -room_kwh, -room_kwh * (price - spread), room_kwh, first + 4)
+
+
+@inner
+def write_hulls(work: Workspace, days: Days, plant: Plant, stretch: Stretch) -> tuple[int, float]:
+    """Write each step's hull. Returns the next free offset (-1 if infeasible) and the rounding error of a cost."""
+    free, holding, turnover = 0, 0.0, 0.0
+    for row in range(stretch.rows - 1, -1, -1):
+        day, t = int(work.steps[row, DAY]), int(work.steps[row, STEP])
+        work.steps[row, RELAXED] = free
+        if t == MARKET:
+            price, spread = work.marks[row, SURCHARGE] + holding, MARKET_SPREAD * days.holding_price[day, 0]
+            free, work.steps[row, LOOSE] = _market_curve(work.memory, free, plant.battery_kwh, price, spread), 0
+            continue
+        holding += days.holding_price[day, t]  # what is stored now is held from here on
+        offer, discharge = offer_in(work, days, row, plant, stretch.most_import_kw)
+        work.marks[row, HOLDING] = holding
+        free, loose = step_curve(
+            work.memory, free, offer, plant, -discharge, plant.battery_kw, holding, plant.wear_per_kwh, True
+        )
+        if free < 0:
+            return -1, 0.0
+        work.steps[row, LOOSE] = loose
+        prices = abs(offer.import_price) + abs(offer.feed_in) + holding + plant.wear_per_kwh
+        turnover += prices * (offer.load_kw + offer.pv_kw + plant.battery_kw)
+    return free, 1e-15 * turnover * plant.step_hours
+
+
+@inner
+def _write_options(work: Workspace, free: int, days: Days, plant: Plant, stretch: Stretch, every: bool) -> int:
+    """Write the convex options of the steps with a chord, or of `every` step: by mode, then by grid direction."""
+    for row in range(stretch.rows):
+        work.steps[row, CHOSEN] = work.steps[row, RELAXED]
+    for row in range(stretch.exact_rows):
+        for slot in range(4):
+            work.steps[row, OPTIONS + slot] = -1
+        if work.steps[row, STEP] == MARKET or not (every or work.steps[row, LOOSE]):
+            work.steps[row, OPTIONS] = work.steps[row, RELAXED]
+            continue
+        offer, discharge = offer_in(work, days, row, plant, stretch.most_import_kw)
+        load, pv, price, feed_in, bought, sold, excess_price, excess = offer
+        one_way = feed_in > price and bought > 0 and sold > 0
+        for slot in range(4):
+            imports = slot & 1
+            if (imports and not one_way) or (slot > 1 and discharge == 0 and not every):
+                continue
+            if one_way:
+                offer = Offer(
+                    load, pv, price, feed_in, bought * imports, sold * (1 - imports), excess_price, excess * imports
+                )
+            low, high = (0.0, plant.battery_kw) if slot < 2 else (-discharge, 0.0)
+            holding = work.marks[row, HOLDING]
+            end, _ = step_curve(work.memory, free, offer, plant, low, high, holding, plant.wear_per_kwh, False)
+            if end >= 0:
+                work.steps[row, OPTIONS + slot], free = free, end
+    return free
+
+
+@inner
+def chord_error(work: Workspace, days: Days, plant: Plant, most_import_kw: float, first: int, stop: int) -> float:
+    """How much more these rows of the marked schedule really cost than their hulls say."""
+    error = 0.0
+    for row in range(first, stop):
+        if work.steps[row, LOOSE]:
+            offer, _ = offer_in(work, days, row, plant, most_import_kw)
+            change, price, feed_in = work.marks[row, CHANGE], offer.import_price, offer.feed_in
+            power, cap = power_of(change, plant), offer.import_kw if offer.excess_kw else most_import_kw
+            grid = best_grid_kw(offer.load_kw + power, offer.pv_kw, price, feed_in, cap, plant.export_limit_kw)
+            cost = grid * (price if grid > 0 else feed_in) + plant.wear_per_kwh * max(-power, 0.0)
+            cost += (offer.excess_price - price) * max(grid - cap, 0.0)
+            error += cost * plant.step_hours + work.marks[row, HOLDING] * change - cost_of_change(work, RELAXED, row)
+    return error
+
+
+@inner
+def keeps_start_limit(work: Workspace, plant: Plant, first: int, stop: int) -> bool:
+    runs, side, idle = 0, 0, slack_kwh(plant)
+    for row in range(first, stop):
+        change = work.marks[row, CHANGE]
+        now = 1 if change > idle else -1 if change < -idle else side
+        runs += now != side
+        side = now
+        if runs > 2 * plant.max_starts:
+            return False
+        if work.steps[row, ENDS_DAY]:
+            runs = side = 0
+    return True
+
+
+@inner
+def solve(work: Workspace, days: Days, plant: Plant, stretch: Stretch) -> tuple[int, int]:
+    """The status, and the column of the curves on which the marked schedule lies."""
+    rows, opening, closing, most_import_kw, exact_rows = stretch
+    free, noise = write_hulls(work, days, plant, stretch)
+    if free < 0 or not sweep_forward(work, RELAXED_COLUMN, rows, plant, opening, closing):
+        return INFEASIBLE, RELAXED
+    trace_back(work, RELAXED_COLUMN, rows, closing)
+    counting = not keeps_start_limit(work, plant, FIRST_ROW, exact_rows)
+    if not counting and chord_error(work, days, plant, most_import_kw, FIRST_ROW, exact_rows) <= 10 * noise:
+        return SOLVED, RELAXED
+
+    free = costs_to_go(work, free, rows, plant, closing)
+    while free >= 0:
+        first_label = _write_options(work, free, days, plant, stretch, counting)
+        max_runs = int(2 * plant.max_starts) if counting else 0
+        status = best_options(work, first_label, exact_rows, plant, opening, max_runs, noise)
+        if status != SOLVED:
+            return status, CHOSEN
+        if not sweep_forward(work, _CHOSEN, rows, plant, opening, closing):
+            break
+        trace_back(work, _CHOSEN, rows, closing)
+        if counting or keeps_start_limit(work, plant, FIRST_ROW, exact_rows):
+            return SOLVED, CHOSEN
+        counting = True
+    return UNSETTLED, CHOSEN
+
+
+@inlined
+def marked_power_kw(work: Workspace, row: int, plant: Plant) -> float:
+    """Positive when charging."""
+    change = work.marks[row, CHANGE]
+    return power_of(change, plant) if abs(change) > slack_kwh(plant) else 0.0

@@ -1,0 +1,87 @@
+"""A thin layer on HiGHS for the LPs that parksweep builds from arrays."""
+
+from typing import Any
+
+import highspy
+import numpy as np
+
+from ..arrays import Floats, Ints
+
+Term = tuple[Floats | float, Ints]  # a factor, and the column that it multiplies in each row
+
+
+class SparseLp:
+    """A minimisation. Rows can be added after a solve, and the next solve starts from the last basis."""
+
+    def __init__(self, tolerance: float = 1e-9) -> None:
+        self._highs: Any = highspy.Highs()
+        for option, value in (
+            ("output_flag", False),
+            ("threads", 1),
+            ("presolve", "off"),
+            ("small_matrix_value", 1e-12),
+        ):
+            self._highs.setOptionValue(option, value)
+        self._set_tolerance(tolerance)
+
+    def _set_tolerance(self, tolerance: float) -> None:
+        for option in ("primal_feasibility_tolerance", "dual_feasibility_tolerance"):
+            self._highs.setOptionValue(option, tolerance)
+
+    @property
+    def width(self) -> int:
+        return self._highs.getNumCol()
+
+    def columns(self, low: Floats | float, high: Floats | float, cost: Floats | float = 0.0) -> Ints:
+        """As many as the arrays among the arguments are long."""
+        low, high, cost = (np.array(part, float) for part in np.broadcast_arrays(low, high, cost))
+        new = np.arange(self.width, self.width + len(low), dtype=np.int32)
+        self._highs.addVars(len(new), low, high)
+        self._highs.changeColsCost(len(new), new, cost)
+        return new
+
+    def _add(self, low: Floats | float, high: Floats | float, starts: Ints, columns: Ints, values: Floats) -> Ints:
+        first, each = self._highs.getNumRow(), np.zeros(len(starts))
+        starts, columns = starts.astype(np.int32), columns.astype(np.int32)
+        self._highs.addRows(len(starts), low + each, high + each, len(values), starts, columns, values)
+        return first + np.arange(len(starts))
+
+    def rows(self, low: Floats | float, high: Floats | float, *terms: Term) -> Ints:
+        """low ≤ Σ factor · column ≤ high."""
+        columns = np.column_stack([column for _, column in terms])
+        values = np.column_stack([np.broadcast_to(factor, len(columns)) for factor, _ in terms])
+        return self._add(low, high, len(terms) * np.arange(len(columns)), columns.ravel(), values.ravel())
+
+    def dense_rows(self, low: Floats | float, high: Floats | float, matrix: Floats) -> Ints:
+        """low ≤ matrix · the first columns ≤ high."""
+        row, column = np.nonzero(matrix)
+        return self._add(low, high, np.searchsorted(row, np.arange(len(matrix))), column, matrix[row, column])
+
+    def solve(self, *, persist: bool = True) -> bool:
+        """Whether it found the optimum. To `persist` is to try again from cold with looser tolerances."""
+        for retry in [None, *(("off", 1e-8), ("on", 1e-7), ("off", 1e-6)) * persist]:
+            if retry:
+                self._highs.clearSolver()
+                self._highs.setOptionValue("presolve", retry[0])
+                self._set_tolerance(retry[1])
+            self._highs.run()
+            if self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+                self._solution = self._highs.getSolution()
+                return True
+        return False
+
+    @property
+    def objective(self) -> float:
+        return self._highs.getObjectiveValue()
+
+    @property
+    def values(self) -> Floats:
+        return np.array(self._solution.col_value)
+
+    @property
+    def reduced_costs(self) -> Floats:
+        return np.array(self._solution.col_dual)
+
+    @property
+    def row_prices(self) -> Floats:
+        return np.array(self._solution.row_dual)

@@ -1,0 +1,157 @@
+"""The demand caps that are best in the relaxed model, for any set of charges, with or without carry-over.
+
+A convex pass under trial caps gives a cut for each month. The master (master.py) proposes the caps that are best by
+all cuts so far, and those are tried next, until the master's floor meets the best cost tried. This is Benders'
+decomposition, and takes ten to twenty passes.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from ...tariff.metering import UNMEASURED, Metering
+from ..engines import Engines
+from ..kernel.caps import Windows, gather_prices, spread_caps
+from ..kernel.cuts import ANY, AT_PLANT, PER_KWH, VALUES, Relaxation, SpanCuts
+from ..kernel.span import CLOSING, OPENING
+from ..plant import Days, Plant
+from .master import Master, MonthCuts, Proposal
+from .planes import CONSTANT, SLOPES, Box, plane_under
+
+MOST_PASSES = 80
+
+
+class Span(NamedTuple):
+    """The days, and the rules that tie them together."""
+
+    engines: Engines
+    days: Days
+    metering: Metering
+    carry_over: bool
+    solver: str
+
+    @property
+    def windows(self) -> Windows:
+        return Windows(self.metering.cap_of, self.metering.window_steps)
+
+
+class StepCaps(NamedTuple):
+    cap_kw: Floats  # [day, step]
+    set_by: Ints  # the charge, or UNMEASURED
+
+
+class Pass(NamedTuple):
+    cuts: MonthCuts
+    bills: float  # what they come to at the caps tried
+    step_price: Floats  # [day, step]: the prices on import that stand for the caps in these cuts
+
+
+class Optimum(NamedTuple):
+    caps: Floats
+    proposal: Proposal  # the master's last
+    master: Master
+    passes: list[Pass]
+
+
+class RelaxedSpan:
+    """One plant on a span. Its cuts hold for the sizes in `box`."""
+
+    def __init__(self, span: Span, plant: Plant, box: Relaxation) -> None:
+        days, metering = span.days, span.metering
+        self.span, self.plant = span, plant
+        self.net_kw = days.load_kw - days.pv_per_kw * plant.pv_kw
+        self.level = float(days.load_kw.mean() * (np.abs(days.import_price).mean() + np.abs(days.feed_in).mean()))
+        # Past a cap, it must be cheaper to raise the cap. Past the import limit, nothing may be dearer.
+        penalty = 1.05 * metering.steepest_price() / plant.step_hours if len(metering) else 0.0
+        self.box = box._replace(penalty=max(box.penalty, penalty) or 1.0)
+        self.no_tilt, self._any = np.zeros_like(days.load_kw), np.full(days.load_kw.shape, ANY)
+
+    def step_caps(self, caps: Floats, tilt: Floats | None = None) -> StepCaps:
+        out = StepCaps(np.empty_like(self.no_tilt), np.empty_like(self._any))
+        spread_caps(self.span.days, self.plant, self.span.windows, caps, self.no_tilt if tilt is None else tilt, *out)
+        return out
+
+    def day_cuts(self, caps: StepCaps, pattern: Ints | None = None) -> SpanCuts:
+        span, pattern = self.span, self._any if pattern is None else pattern
+        return span.engines.cut_span(span.days, self.plant, caps.cap_kw, pattern, self.box, span.carry_over)
+
+    def cuts(self, caps: StepCaps, pattern: Ints | None = None) -> Pass:
+        """With a `pattern`, the cuts hold only for schedules that keep to it."""
+        span, plant, box, found = self.span, self.plant, self.box, self.day_cuts(caps, pattern)
+        edges, hours = span.metering.month_edges, plant.step_hours
+        months, count = len(edges) - 1, len(span.metering)
+        cuts = np.add.reduceat(found.cuts, edges[:-1])
+        bills, between = float(cuts[:, AT_PLANT].sum()), np.zeros((months, months - 1))
+        if span.carry_over:
+            # The kernel gave each midnight its cheapest charge. Between months, the master chooses that instead.
+            before, after = found.stored_price[edges[1:-1] - 1, CLOSING], found.stored_price[edges[1:-1], OPENING]
+            per_kwh = (before - after) * np.where(before > after, plant.soc_min, plant.soc_max)
+            cuts[:-1, PER_KWH] -= per_kwh
+            cuts[:-1, VALUES] -= (per_kwh * plant.battery_kwh)[:, None]
+            between[:-1] += np.diag(before)
+            between[1:] -= np.diag(after)
+
+        worth, step_price = np.zeros((months, count)), np.zeros_like(caps.cap_kw)
+        gather_prices(span.windows, caps.set_by, found.cap_price, span.metering.month_of_day, worth, step_price)
+        allowed = (found.cap_price * np.where(caps.set_by == UNMEASURED, 0.0, caps.cap_kw)).sum(axis=1)
+        sizes = np.array([plant.pv_kw, plant.battery_kwh, plant.battery_kw])
+        own = Box(box.pv_low_kw, box.pv_high_kw, box.battery_low_kw, box.battery_high_kw)
+        planes = np.array([plane_under(cut, sizes, own) for cut in cuts])
+        constant = planes[:, CONSTANT] + hours * np.add.reduceat(allowed, edges[:-1])
+        slopes = np.hstack([planes[:, SLOPES], -hours * worth, between])
+        bills += float((planes @ np.append(1.0, sizes) - cuts[:, AT_PLANT]).sum())
+        return Pass(MonthCuts(np.arange(months), constant, slopes), bills, step_price)
+
+    @cached_property
+    def range_kw(self) -> tuple[Floats, Floats]:
+        """No peak is lower than the first, or need be higher than the second, for any size in the box."""
+        days, metering, box = self.span.days, self.span.metering, self.box
+        least = metering.peaks(days.load_kw - days.pv_per_kw * box.pv_high_kw - box.battery_high_kw)
+        return least, np.minimum(metering.peaks(days.load_kw) + box.battery_high_kw, self.plant.import_limit_kw)
+
+    def new_master(self) -> Master:
+        days, metering, plant, (least, most) = self.span.days, self.span.metering, self.plant, self.range_kw
+        month_bill = (self.level or 1.0) * days.load_kw.size * plant.step_hours / (len(metering.month_edges) - 1)
+        master = Master(metering, plant, least, most, month_bill)
+        # The peak of the net load is convex in the PV size, so a chord to a slightly larger one lies under it at
+        # every size but those in between.
+        peaks, more_kw = metering.peaks(self.net_kw), 1e-7 * float(most.max()) + 1e-9
+        per_pv = (peaks - metering.peaks(self.net_kw - more_kw * days.pv_per_kw)) / more_kw
+        beyond_limit = np.maximum(peaks - plant.battery_kw - most, 0.0)  # such a plant pays the limit's penalty instead
+        master.keep_above(peaks + per_pv * plant.pv_kw - 2 * more_kw - beyond_limit, per_pv)
+        return master
+
+    def optimum(
+        self, is_close: Callable[[float, float], bool], known: Sequence[MonthCuts] = (), pattern: Ints | None = None
+    ) -> Optimum:
+        """Stop once `is_close(best cost, floor)`. `known` cuts hold for this plant's box and this `pattern` too."""
+        metering, master, passes = self.span.metering, self.new_master(), []
+        for cuts in known:
+            master.add(cuts)
+        if known:
+            caps = master.solve().caps
+        else:
+            peaks = metering.peaks(self.net_kw)
+            mean = float(np.maximum(self.net_kw, 0).mean())
+            caps = np.maximum(peaks - 0.5 * np.minimum(self.plant.battery_kw, (peaks - mean).clip(0)), metering.min_kw)
+        best_caps, best_cost = caps, np.inf
+        while True:
+            passes.append(self.cuts(self.step_caps(caps), pattern))
+            cost = passes[-1].bills + float(metering.costs(caps).sum())
+            if cost < best_cost:
+                best_caps, best_cost = caps, cost
+            master.add(passes[-1].cuts)
+            proposal = master.solve()
+            is_stuck = np.abs(proposal.caps - caps).max() <= 1e-10 * caps.max()
+            if is_stuck or is_close(best_cost, proposal.floor) or len(passes) >= MOST_PASSES:
+                return Optimum(best_caps, proposal, master, passes)
+            caps = proposal.caps
+
+
+def limit_penalty(days: Days, plant: Plant) -> float:
+    """A price on import past the grid's limit that nothing can be worth, or 0 if the load never reaches the limit."""
+    level = float(np.abs(days.import_price).max() + np.abs(days.feed_in).max()) or 1.0
+    return 1e4 * level if plant.import_limit_kw < days.load_kw.max() else 0.0

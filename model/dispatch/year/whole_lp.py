@@ -1,0 +1,68 @@
+"""One LP of the whole span, for the rare tariff whose prices change within a demand window.
+
+How a window's allowance is best shared among its steps then depends on the battery's whole schedule. The LP takes
+seconds for a year, where the convex pass takes milliseconds, so it is used only to finish a reported design.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from ...tariff.metering import UNMEASURED
+from ..kernel.cuts import CHARGES, DISCHARGES, EXPORTS, IMPORTS
+from ..lp import SparseLp
+from .master import charge_for
+from .relaxed_span import RelaxedSpan, Span
+
+LP_EFFORT = 60  # for each step; see `Engines.effort`
+
+
+class LpSolution(NamedTuple):
+    cost: float
+    import_kw: Floats  # [day, step]
+
+
+def has_uneven_windows(span: Span) -> bool:
+    """Whether prices differ within any window that is measured, or two charges have windows of different lengths."""
+    days, metering = span.days, span.metering
+    for at, width in enumerate(metering.window_steps):
+        is_measured = metering.cap_of[:, ::width, at] != UNMEASURED
+        for prices in (days.import_price, days.feed_in):
+            if width > 1 and np.ptp(prices.reshape(len(prices), -1, width), axis=2)[is_measured].any():
+                return True
+    return len(set(metering.window_steps.tolist())) > 1
+
+
+def solve_whole(relaxed: RelaxedSpan, pattern: Ints) -> LpSolution | None:
+    """The cheapest schedule that keeps to the `pattern`. With ANY throughout, its cost is a floor."""
+    span, plant, held = relaxed.span, relaxed.plant, pattern.ravel()
+    days, metering, hours, count = span.days, span.metering, plant.step_hours, pattern.size
+    unit = plant.battery_kw or float(days.load_kw.max())
+    load, pv, power = days.load_kw.ravel() / unit, days.pv_per_kw.ravel() * plant.pv_kw / unit, plant.battery_kw / unit
+    most_out = np.full(count, power) if plant.battery_export else np.clip(load - pv, 0, power)
+    most_bought = np.minimum(load + power, plant.import_limit_kw / unit)
+    most_sold = np.clip(pv - load + most_out, 0, plant.export_limit_kw / unit)
+
+    lp = SparseLp()
+    bought = lp.columns(0.0, most_bought * (held & EXPORTS == 0), hours * days.import_price.ravel())
+    sold = lp.columns(0.0, most_sold * (held & IMPORTS == 0), -hours * days.feed_in.ravel())
+    charge = lp.columns(0.0, power * (held & DISCHARGES == 0))
+    discharge = lp.columns(0.0, most_out * (held & CHARGES == 0), hours * plant.wear_per_kwh)
+    is_fixed = np.arange(count + 1) % (count if span.carry_over else pattern.shape[1]) == 0
+    limits = (np.where(is_fixed, plant.soc_start, soc) for soc in (plant.soc_min, plant.soc_max))
+    stored = lp.columns(*(soc * plant.battery_kwh / unit for soc in limits))
+    lp.rows(load - pv, load, (1.0, bought), (-1.0, sold), (-1.0, charge), (1.0, discharge))  # the slack is curtailed
+    gain, drain = plant.charge_efficiency * hours, hours / plant.discharge_efficiency
+    lp.rows(0.0, 0.0, (1.0, stored[1:]), (-1.0, stored[:-1]), (-gain, charge), (drain, discharge))
+
+    caps = lp.columns(np.zeros(len(metering)), np.inf)
+    for at, width in enumerate(metering.window_steps):
+        cap_of = metering.cap_of[:, ::width, at].ravel()
+        windows = bought.reshape(-1, width)[cap_of != UNMEASURED]
+        lp.rows(0.0, np.inf, (float(width), caps[cap_of[cap_of != UNMEASURED]]), *((-1.0, step) for step in windows.T))
+    charge_for(lp, metering, caps, *relaxed.range_kw, unit, unit)
+    span.engines.spend(LP_EFFORT * count)
+    if not lp.solve():
+        return None
+    return LpSolution(lp.objective * unit, np.maximum(lp.values[bought], 0.0).reshape(pattern.shape) * unit)

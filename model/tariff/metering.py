@@ -1,0 +1,128 @@
+"""Demand charges as the optimiser sees them: a list of caps, one for each charge and billing period, and their cost."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Floats, Ints
+from ..inputs.calendar import Calendar
+from .charges import Charge, Tier
+
+UNMEASURED = -1
+
+
+def _looked_back_on(charge: Charge, calendar: Calendar, months: Ints) -> NDArray[np.bool_]:
+    """`[period, other]`: whether the other period's peak counts in this one's ratchet. `months` count from 1970.
+
+    Before the first month come the last ones again. A year that starts in mid-month has that month twice.
+    """
+    cycle = 12 * max((calendar.days + 1) // 365, 1)
+    place = months - months[0]
+    place = place % 12 if calendar.days <= 366 else place
+    back = place[:, None] - np.arange(1, charge.months_back + 1)
+    seen = (np.where(back < 0, back % cycle, back)[:, :, None] == place).any(axis=1)
+    return seen & np.isin(months % 12 + 1, charge.ratchet_months)
+
+
+def lines_under(tiers: Sequence[Tier], low: float, high: float) -> list[tuple[float, float]]:
+    """The lower convex hull of a tiered cost from `low` to `high`, as the constant and the slope of each edge."""
+    if len(tiers) == 1:
+        return [(0.0, tiers[0].price)]
+    high = max(high, low * (1 + 1e-9) + 1e-9)
+    starts = [0.0, *(tier.up_to for tier in tiers[:-1])]
+    corners = [low, *(start for start in starts if low < start < high), high]
+    costs = [
+        sum(t.price * max(min(x, t.up_to) - start, 0) for start, t in zip(starts, tiers, strict=True)) for x in corners
+    ]
+    lines, at = [], 0
+    while at < len(corners) - 1:
+        slope, to = min(((costs[k] - costs[at]) / (corners[k] - corners[at]), k) for k in range(at + 1, len(corners)))
+        lines.append((costs[at] - slope * corners[at], slope))
+        at = to
+    return lines
+
+
+class Metering:
+    """Money is on the scale of the calendar's days, as their bills are, and not of a year."""
+
+    def __init__(self, charges: Sequence[Charge], calendar: Calendar, fetch: Callable[[str], Floats]) -> None:
+        self.charges = sorted(charges, key=lambda charge: charge.window_steps)
+        self.month_edges, _ = calendar.billing_periods("month")
+        self.month_of_day = np.arange(len(self.month_edges) - 1).repeat(np.diff(self.month_edges))
+        self.cap_of = np.full((calendar.days, calendar.steps, len(charges)), UNMEASURED)
+        self.window_steps = np.array([charge.window_steps for charge in self.charges], np.int64)
+        charge_of, month_of, weights, ratchets = [], [], [], []
+        for at, charge in enumerate(self.charges):
+            measured = fetch(charge.measured) > 0 if charge.measured else np.ones(self.cap_of.shape[:2], bool)
+            edges, times_billed = calendar.billing_periods(charge.per)
+            periods = np.flatnonzero(np.logical_or.reduceat(measured.any(axis=1), edges[:-1]))
+            cap_of_period = np.full(len(times_billed), UNMEASURED)
+            cap_of_period[periods] = len(charge_of) + np.arange(len(periods))
+            self.cap_of[:, :, at] = np.where(measured, cap_of_period.repeat(np.diff(edges))[:, None], UNMEASURED)
+            if charge.ratchet_fraction:
+                months = calendar.dates[edges[:-1]].astype("datetime64[M]").astype(np.int64)
+                seen = _looked_back_on(charge, calendar, months)[np.ix_(periods, periods)]
+                ratchets += (np.argwhere(seen) + len(charge_of)).tolist()
+            charge_of += [at] * len(periods)
+            month_of += periods.tolist() if charge.per == "month" else [-1] * len(periods)
+            weights += (times_billed[periods] / calendar.year_scale).tolist()
+
+        # By cap. The month of a yearly cap is -1.
+        self.charge_of, self.month_of = np.array(charge_of, np.int64), np.array(month_of, np.int64)
+        self.weights = np.array(weights)
+        self.min_kw = np.array([self.charges[at].min_kw for at in charge_of])
+        self.fractions = np.array([self.charges[at].ratchet_fraction for at in charge_of])
+        # In each pair, the first cap's billed demand is at least a fraction of the second's peak.
+        self.ratcheted, self.ratcheting = np.array(ratchets, np.int64).reshape(-1, 2).T
+        self._cap_of_day = self.cap_of.max(axis=1, initial=UNMEASURED)
+        self._hidden = [np.where(self.cap_of[:, ::w, at] < 0, -np.inf, 0.0) for at, w in enumerate(self.window_steps)]
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    def peaks(self, power_kw: Floats) -> Floats:
+        """The highest mean of a `[day, step]` array over the windows of each cap, and at least 0."""
+        peaks = np.zeros(len(self) + 1)  # days that are not measured land in the last
+        for at, width in enumerate(self.window_steps):
+            means = sum(power_kw[:, part::width] for part in range(width)) / width
+            np.maximum.at(peaks, self._cap_of_day[:, at], (means + self._hidden[at]).max(axis=1))
+        return peaks[:-1]
+
+    def billed_kw(self, peaks: Floats) -> Floats:
+        billed = np.maximum(peaks, self.min_kw)
+        np.maximum.at(billed, self.ratcheted, self.fractions[self.ratcheted] * peaks[self.ratcheting])
+        return billed
+
+    def price_of(self, billed_kw: Floats) -> Floats:
+        """What each cap's billed demand costs."""
+        costs = np.zeros(len(self))
+        for at, charge in enumerate(self.charges):
+            own, below = self.charge_of == at, 0.0
+            for up_to, price in charge.tiers:
+                costs[own] += price * np.clip(billed_kw[own] - below, 0, up_to - below)
+                below = up_to
+        return costs * self.weights
+
+    def costs(self, peaks: Floats) -> Floats:
+        return self.price_of(self.billed_kw(peaks))
+
+    def price_lines(self, low_kw: Floats, high_kw: Floats) -> tuple[Ints, Floats, Floats]:
+        """Lines under each cap's cost between two billed demands: their caps, constants and prices per kW.
+
+        The highest of them is the cost itself, unless the price falls from one tier to the next within that range.
+        """
+        lines = []
+        for cap, (at, weight) in enumerate(zip(self.charge_of, self.weights, strict=True)):
+            found = lines_under(self.charges[at].tiers, low_kw[cap], high_kw[cap])
+            lines += [(cap, weight * constant, weight * price) for constant, price in found]
+        caps, constants, prices = np.array(lines).T
+        return caps.astype(np.int64), constants, prices
+
+    def steepest_price(self) -> float:
+        """More than one kW on any one step can add to the demand charges."""
+        prices = np.array([max(tier.price for tier in charge.tiers) for charge in self.charges])
+        marginal = prices[self.charge_of] * self.weights
+        total = marginal.copy()
+        np.add.at(total, self.ratcheting, (self.fractions * marginal)[self.ratcheted])
+        return float(sum(total[self.charge_of == at].max() for at in range(len(self.charges))))

@@ -1,0 +1,63 @@
+"""Seeded random spans of days with all that ties days together, as a study on disk and as the oracle's site."""
+
+import numpy as np
+import pandas as pd
+from random_days import random_days
+from sites import write_site
+from span_oracle import Site
+
+
+def _charge(rng, level, scale, minutes, times):
+    charge = {"price_per_kw": round(float(level * rng.choice([3, 20, 60, 200])), 3), "per": "month"}
+    kind = rng.integers(5)
+    if kind == 0:
+        start = 2 * int(rng.integers(0, 10))
+        charge["hours"] = f"{start:02}:00-{min(start + 2 * int(rng.integers(1, 7)), 24):02}:00"
+    elif kind == 1:
+        charge |= {"days": "weekdays", "hours": "08:00-20:00"}
+    elif kind == 2:
+        charge["months"] = [int(rng.choice(times.month))]
+    if rng.random() < 0.25:
+        charge["min_kw"] = round(scale * rng.uniform(0.8, 1.5), 3)
+    if rng.random() < 0.25:
+        charge["window_minutes"] = 2 * minutes
+    if rng.random() < 0.3:
+        charge["ratchet"] = {"fraction": float(rng.choice([0.7, 0.95, 1])), "months_back": int(rng.choice([1, 11]))}
+    elif rng.random() < 0.2:
+        charge |= {"per": "year", "price_per_kw": 12 * charge["price_per_kw"]}
+    return charge
+
+
+def random_span(folder, seed, most_days=14):
+    rng = np.random.default_rng([seed, 11])
+    count, minutes = int(rng.integers(3, most_days + 1)), int(rng.choice([60, 30], p=[0.85, 0.15]))
+    days, plant = random_days(rng, 1440 // minutes, count)
+    start = f"2023-01-{rng.integers(20, 32)}"  # so that many reach into February
+    times = pd.date_range(start, periods=days.load_kw.size, freq=f"{minutes}min")
+    load = (days.load_kw * rng.uniform(0.7, 1.2, (count, 1))).ravel() + 1e-3
+    pv = (days.pv_per_kw * rng.uniform(0.2, 1, (count, 1))).ravel()
+    price, feed_in = days.import_price.ravel(), days.feed_in.ravel()
+
+    def limit(value):
+        return None if value == np.inf else value
+
+    battery = {
+        name: getattr(plant, name) for name in ("charge_efficiency", "discharge_efficiency", "soc_min", "soc_max")
+    }
+    battery |= {"soc_start": plant.soc_start, "max_starts_per_day": limit(plant.max_starts)}
+    battery |= {"carry_over": bool(rng.random() < 0.75), "wear_per_kwh": float(rng.choice([0, 0, 0, 0.05]))}
+    grid = {name: limit(getattr(plant, name)) for name in ("import_limit_kw", "export_limit_kw")}
+    grid["battery_export"] = bool(plant.battery_export)
+    level, scale = np.abs(price).mean() + 0.01, float(load.mean())
+    charges = [_charge(rng, level, scale, minutes, times) for _ in range(rng.integers(not battery["carry_over"], 4))]
+
+    pd.DataFrame({"time": times, "buy": price, "sell": feed_in}).to_csv(folder / "prices.csv", index=False)
+    buy, sell = ({"file": "prices.csv", "column": column, "unit": "per_kWh"} for column in ("buy", "sell"))
+    study = write_site(
+        folder, load, pv, days=count, start=start, minutes=minutes, grid=grid,
+        battery=battery | {"cost_per_kwh": 400, "life_years": 10},
+        tariff={"prices": buy, "feed_in": sell, "demand_charges": charges},
+        size={"pv_kw": plant.pv_kw, "battery_kwh": plant.battery_kwh, "battery_kw": plant.battery_kw},
+    )  # fmt: skip
+    sizes = plant.battery_kwh, plant.battery_kw
+    return study, Site(times, load, pv * plant.pv_kw, price, feed_in, *sizes, battery | grid, charges)

@@ -1,0 +1,155 @@
+"""One MILP of a whole span of days, and a checker of schedules. Neither shares code with the product."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from oracle import Programme
+
+
+@dataclass
+class Site:
+    """Series are by step. `rules` has the study's battery and grid keys, and `charges` its demand charges."""
+
+    times: pd.DatetimeIndex
+    load: np.ndarray
+    pv: np.ndarray
+    price: np.ndarray
+    feed_in: np.ndarray
+    energy: float
+    power: float
+    rules: dict
+    charges: list = field(default_factory=list)
+
+    @property
+    def hours(self):
+        return (self.times[1] - self.times[0]).total_seconds() / 3600
+
+    @property
+    def per_day(self):
+        return round(24 / self.hours)
+
+    @property
+    def to_year(self):
+        return 365 * 24 / (len(self.times) * self.hours)
+
+    def limit(self, key):
+        return np.inf if self.rules.get(key) is None else self.rules[key]
+
+    def measured(self, charge):
+        """For each billing period: its month, how often it is billed a year, and its windows as rows of steps."""
+        times, width = self.times, round(charge.get("window_minutes", 60 * self.hours) / 60 / self.hours)
+        applies = np.isin(times.month, charge.get("months", range(13)))
+        if "hours" in charge:
+            start, end = (int(part[:2]) for part in charge["hours"].split("-"))
+            applies &= (times.hour >= start) & (times.hour < end)
+        if "days" in charge:
+            applies &= (times.day_of_week < 5) == (charge["days"] == "weekdays")
+        period = np.asarray(times.month) * (charge["per"] == "month")
+        share = pd.Series(1 / np.asarray(times.days_in_month)).groupby(period).sum()
+        billed = share / share.sum() * (12 if charge["per"] == "month" else 1)
+        steps = {month: np.flatnonzero(applies & (period == month)) for month in billed.index}
+        return [(month, billed[month], own.reshape(-1, width)) for month, own in steps.items() if len(own)]
+
+
+def looks_back(charge, month, other):
+    return "ratchet" in charge and 1 <= (month - other) % 12 <= charge["ratchet"]["months_back"]
+
+
+def yearly_cost(site, bought, sold, discharge):
+    """The bill and the wear, scaled to a year."""
+    wear = site.rules.get("wear_per_kwh", 0) * discharge.sum()
+    cost = (site.price @ bought - site.feed_in @ sold + wear) * site.hours * site.to_year
+    for charge in site.charges:
+        periods = site.measured(charge)
+        peaks = {month: bought[windows].mean(axis=1).max() for month, _, windows in periods}
+        for month, times, _ in periods:
+            floors = [charge["ratchet"]["fraction"] * kw for at, kw in peaks.items() if looks_back(charge, month, at)]
+            cost += times * charge["price_per_kw"] * max(peaks[month], charge.get("min_kw", 0), *floors)
+    return cost
+
+
+def broken_rules(site, flows):
+    """The names of the rules that the result's series break."""
+    curtail, charge, discharge, bought, sold = (
+        flows[f"{name}_kw"].values for name in ("curtail", "charge", "discharge", "import", "export")
+    )
+    rules, stored = site.rules, flows["stored_kwh"].values
+    tiny, ends = 1e-6 * (site.power + site.energy), rules["soc_start"] * site.energy
+    gained = (rules["charge_efficiency"] * charge - discharge / rules["discharge_efficiency"]) * site.hours
+    starts = 0
+    for power in (charge - discharge).reshape(-1, site.per_day):
+        modes = np.sign(power[np.abs(power) > tiny])
+        runs = modes[np.diff(modes, prepend=0) != 0]
+        starts = max(starts, (runs > 0).sum(), (runs < 0).sum())
+    fixed = stored[-1:] if rules["carry_over"] else stored[site.per_day - 1 :: site.per_day]
+    excess = {
+        "flows are not negative": -np.min([curtail, charge, discharge, bought, sold]),
+        "balance": np.abs(site.pv - curtail + discharge + bought - site.load - charge - sold).max(),
+        "curtailment": (curtail - site.pv).max(),
+        "storage": np.abs(ends + gained.cumsum() - stored).max(),
+        "least charge": rules["soc_min"] * site.energy - stored.min(),
+        "greatest charge": stored.max() - rules["soc_max"] * site.energy,
+        "midnight": np.abs(fixed - ends).max(),
+        "power": max(charge.max(), discharge.max()) - site.power,
+        "one mode": np.minimum(charge, discharge).max(),
+        "one direction": np.minimum(bought, sold).max(),
+        "import limit": bought.max() - site.limit("import_limit_kw"),
+        "export limit": sold.max() - site.limit("export_limit_kw"),
+        "battery export": 0 if rules["battery_export"] else (discharge - np.maximum(site.load - site.pv, 0)).max(),
+        "starts": np.inf if starts > site.limit("max_starts_per_day") else 0,
+    }
+    return [rule for rule, amount in excess.items() if amount > tiny]
+
+
+def physics(site, *, priced=True):
+    """The MILP without its demand charges, and its columns of import and export."""
+    rules, n, hours, power = site.rules, len(site.load), site.hours, site.power
+    step, lp, weight = np.arange(n), Programme(), hours * site.to_year
+    most_out = np.full(n, power) if rules["battery_export"] else np.clip(site.load - site.pv, 0, power)
+    most_in = np.minimum(site.load + power, site.limit("import_limit_kw"))
+    most_sold = np.clip(site.pv - site.load + most_out, 0, site.limit("export_limit_kw"))
+    buy, sell = (
+        lp.columns(n, 0, most_in, priced * weight * site.price),
+        lp.columns(n, 0, most_sold, -weight * priced * site.feed_in),
+    )
+    spill, charge = lp.columns(n, 0, site.pv), lp.columns(n, 0, power)
+    discharge = lp.columns(n, 0, most_out, weight * rules.get("wear_per_kwh", 0))
+    edge = np.arange(n + 1)
+    is_fixed = edge % (n if rules["carry_over"] else site.per_day) == 0
+    low, high = (np.where(is_fixed, rules["soc_start"], rules[key]) * site.energy for key in ("soc_min", "soc_max"))
+    stored = lp.columns(n + 1, low, high)
+    charging, buying = lp.columns(n, 0, 1, whole=True), lp.columns(n, 0, 1, whole=True)
+
+    net = site.load - site.pv
+    lp.rows(net, net, (1, buy), (-1, sell), (-1, spill), (-1, charge), (1, discharge))
+    gain, drain = rules["charge_efficiency"] * hours, hours / rules["discharge_efficiency"]
+    lp.rows(0, 0, (1, stored[1:]), (-1, stored[:-1]), (-gain, charge), (drain, discharge))
+    lp.rows(-np.inf, 0, (1, charge), (-power, charging))
+    lp.rows(-np.inf, most_out, (1, discharge), (most_out, charging))
+    lp.rows(-np.inf, 0, (1, buy), (-most_in, buying))
+    lp.rows(-np.inf, most_sold, (1, sell), (most_sold, buying))
+    if rules["max_starts_per_day"] is not None:
+        is_first = step % site.per_day == 0
+        for sign, start in ((1, lp.columns(n, 0, 1)), (-1, lp.columns(n, 0, 1))):
+            before = (sign * ~is_first, charging[step - 1])
+            lp.rows(is_first * (sign < 0), np.inf, (1, start), (-sign, charging), before)
+            lp.rows(-np.inf, rules["max_starts_per_day"], *((1, part) for part in start.reshape(-1, site.per_day).T))
+    return lp, buy, sell
+
+
+def least_cost(site, nodes):
+    """The best cost that the MILP finds in so many nodes, and its proven floor; None if it is infeasible."""
+    lp, buy, _ = physics(site)
+    for charge in site.charges:
+        periods = site.measured(charge)
+        peaks = {month: lp.columns(1, 0, np.inf) for month, _, _ in periods}
+        for month, times, windows in periods:
+            billed = lp.columns(1, charge.get("min_kw", 0), np.inf, times * charge["price_per_kw"])
+            lp.rows(0, np.inf, (1, billed), (-1, peaks[month]))
+            mean = [(-1 / windows.shape[1], buy[part]) for part in windows.T]
+            lp.rows(0, np.inf, *mean, (1, peaks[month]))
+            for other, peak in peaks.items():
+                if looks_back(charge, month, other):
+                    lp.rows(0, np.inf, (1, billed), (-charge["ratchet"]["fraction"], peak))
+    return lp.solve(nodes)
