@@ -1,13 +1,8 @@
 """Tables, charts and the report, from a result Dataset alone. docs/analysis.md lists what each gives."""
 
-from .design_plots import (
-    plot_cash_flow,
-    plot_convergence,
-    plot_monthly_bills,
-    plot_optimizers,
-    plot_pv_energy,
-)
+from .design_plots import plot_convergence, plot_monthly_bills, plot_optimizers, plot_pv_energy
 from .dispatch_plots import plot_battery_power, plot_day, plot_state_of_charge
+from .money import plot_cash_flow
 from .report import report_html
 from .result import open_result
 from .sweep_plots import plot_axis, plot_bias, plot_break_even, plot_heat_map, plot_sobol, plot_tornado

@@ -28,16 +28,6 @@ def plot_monthly_bills(result: xr.Dataset) -> go.Figure:
     return styled(go.Figure(bars), yaxis_title=title(point["monthly_bill"]), showlegend=True)
 
 
-def plot_cash_flow(result: xr.Dataset) -> go.Figure:
-    flow = one_point(result)["cash_flow"].sel(scenario="pv_storage").dropna("year")
-    years = flow["year"].values
-    traces = [
-        go.Bar(x=years, y=flow.values, name="In the year", marker_color=BLUE),
-        go.Scatter(x=years, y=flow.values.cumsum(), name="Running total, undiscounted", line_color=INK, mode="lines"),
-    ]
-    return styled(go.Figure(traces), xaxis_title="Year", yaxis_title=title(flow), xaxis_dtick=max(len(years) // 10, 1))
-
-
 def plot_pv_energy(result: xr.Dataset) -> go.Figure:
     """Where the PV energy goes. What is stored can be told from what is used only with the time series."""
     shares: dict[str, list[float]] = {}

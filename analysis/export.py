@@ -1,13 +1,16 @@
 """A result as tidy CSV or as a workbook. In both, a user's words stay words and never become a formula."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
+from .money import has_items
+from .pro_forma import Formula, pro_forma_rows
+from .result import one_point
 from .sections import record_rows
 from .tables import Table, tables_in, tidy, variables_of
 from .words import input_caveats, run_caveats
@@ -31,7 +34,9 @@ def write_csv(result: xr.Dataset, path: Path, table: Table = "summary") -> None:
     frame.to_csv(path, index=False, encoding="utf-8-sig")
 
 
-def _add_sheet(book: Any, name: str, head: list[str], rows: Iterable[Iterable[Any]], widths: list[int]) -> None:
+def _add_sheet(
+    book: Any, name: str, head: list[str], rows: Iterable[Iterable[Any]], widths: list[int], formats: Sequence[str] = ()
+) -> None:
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
     from openpyxl.styles import Font
@@ -39,9 +44,13 @@ def _add_sheet(book: Any, name: str, head: list[str], rows: Iterable[Iterable[An
 
     sheet = book.create_sheet(name)
 
-    def cell(value: Any) -> Any:
+    def cell(value: Any, number_format: str = "") -> Any:
         if isinstance(value, float) and not math.isfinite(value):
             return None if math.isnan(value) else "none"
+        if isinstance(value, Formula) or (isinstance(value, float) and number_format):
+            figure = WriteOnlyCell(sheet, str(value) if isinstance(value, Formula) else value)
+            figure.number_format = number_format or "General"
+            return figure
         if not isinstance(value, str):
             return value
         words = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("", value))
@@ -55,8 +64,8 @@ def _add_sheet(book: Any, name: str, head: list[str], rows: Iterable[Iterable[An
     for one in heads:
         one.font = Font(bold=True)
     sheet.append(heads)
-    for row in rows:
-        sheet.append([cell(value) for value in row])
+    for at, row in enumerate(rows):
+        sheet.append([cell(value, formats[at] if formats else "") for value in row])
 
 
 def _head(result: xr.Dataset, frame: pd.DataFrame) -> list[str]:
@@ -78,6 +87,10 @@ def write_workbook(result: xr.Dataset, path: Path, only: Table | None = None) ->
         frame = tidy(result, table)
         head = _head(result, frame)
         _add_sheet(book, table, head, frame.itertuples(index=False), [max(len(words) + 2, 18) for words in head])
+    if only is None and has_items(one_point(result).sel(scenario="pv_storage"), "cash_item"):
+        head, *rows = pro_forma_rows(result)
+        formats = ["0.00%" if row and "rate" in row[0] else "#,##0" for row in rows]
+        _add_sheet(book, "pro_forma", head, rows, [34] + [14] * result.sizes["year"], formats)
     head, *record = record_rows(result)
     caveats = [["caveat", words] for words in (*run_caveats(result), *input_caveats(result), *left_out)]
     _add_sheet(book, "study", head, caveats + record, [40, 110])

@@ -10,11 +10,12 @@ import plotly.graph_objects as go
 import xarray as xr
 
 from . import design_plots, dispatch_plots, sweep_plots, tables
+from .money import bill_rows, cash_rows, has_items, levelised_words, plot_bill_items, plot_cash_flow
 from .numbers import number, percent, table_row, value_text
-from .result import SCENARIO_NAMES, axes_of, one_point, point_dims, setting
+from .result import SCENARIO_NAMES, axes_of, one_point, point_dims
 from .words import place, was_searched
 
-_LISTS = ("tariff.periods.", "tariff.demand_charges.")  # whose items get a row each
+_LISTS = ("tariff.periods.", "tariff.demand_charges.", "tariff.options.")  # whose items get a row each
 Rows = list[list[str]]  # the first is the head
 
 
@@ -134,8 +135,9 @@ def _of_sweep(result: xr.Dataset) -> Iterator[Section]:
 
 def _of_dispatch(result: xr.Dataset, best: xr.Dataset) -> Iterator[Section]:
     words = ["It opens on the day nearest the mean day. The darker the band, the higher the import price."]
-    if best["battery_kwh"] > 0 and (setting(best, "battery.end_of_life_soh") < 1 or "planned_bill" in best):
-        words.append("Schedules are those of the first year, and of the first draw of a forecast.")
+    words.append(
+        "Schedules are those of the first year" + ", and of the forecast's first draw" * ("planned_bill" in best) + "."
+    )
     yield Section("day", "A day's dispatch", words, [dispatch_plots.plot_day(result)])
     if best["battery_kwh"] > 0:
         figures = [dispatch_plots.plot_battery_power(result), dispatch_plots.plot_state_of_charge(result)]
@@ -186,10 +188,23 @@ def sections_of(result: xr.Dataset) -> Iterator[Section]:
         yield from _of_sweep(result)
     if (point["status"] == "ok").any():
         yield Section("months", "Monthly bills", where, [design_plots.plot_monthly_bills(point)])
+    if has_items(point, "bill_item"):
+        options = [
+            f"{SCENARIO_NAMES[name]} pays the option {option}."
+            for name, option in zip(point["scenario"].values, point["tariff_option"].values, strict=True)
+            if option
+        ]
+        words = [" ".join(options)] * bool(options)
+        yield Section(
+            "bill", "What the plant does to each item of the bill", words, [plot_bill_items(point)], bill_rows(point)
+        )
     if best["status"] == "ok":
         if best["capital_cost"] > 0:
-            words = ["Savings less upkeep, with replacements, and in the last year what life is left in the plant."]
-            yield Section("cash", "Cash flow of PV and battery", words, [design_plots.plot_cash_flow(point)])
+            words = ["Capital includes replacements, and in the last year what life is left in the plant."]
+            rows = cash_rows(point) if has_items(best, "cash_item") else []
+            yield Section(
+                "cash", "Cash flow of PV and battery", words + levelised_words(best), [plot_cash_flow(point)], rows
+            )
         if words := _break_even_words(result):
             swept = len(tables.break_even(result)) > 1
             yield Section(

@@ -8,19 +8,19 @@ import pandas as pd
 import xarray as xr
 
 from ..model.errors import InputError
-from ..model.money.finance import annual_cost
+from ..model.money.cash import annual_cost
 from .result import along, axes_of, one_point, setting
 
-Table = Literal["summary", "monthly", "cash_flow", "daily", "dispatch", "convergence", "sobol"]
+Table = Literal["summary", "monthly", "bill", "cash_flow", "cash_item", "daily", "dispatch", "convergence", "sobol"]
 _LAST_DIMS = {
-    "summary": "scenario", "monthly": "month", "cash_flow": "year", "daily": "day", "dispatch": "time",
-    "convergence": "iteration", "sobol": "parameter",
+    "summary": "scenario", "monthly": "month", "bill": "item", "cash_flow": "year", "cash_item": "flow",
+    "daily": "day", "dispatch": "time", "convergence": "iteration", "sobol": "parameter",
 }  # fmt: skip
 SIDE_BY_SIDE = (
-    "pv_kw", "battery_kwh", "battery_kw", "capital_cost", "purchase_cost", "demand_cost", "feed_in_revenue",
-    "bill", "planned_bill", "perfect_bill", "om_cost", "investment_cost", "net_cost", "benefit", "npv", "irr",
-    "payback_years", "peak_import_kw", "self_consumption", "self_sufficiency", "cycles_per_year",
-    "forecast_rmse_kw",
+    "pv_kw", "battery_kwh", "battery_kw", "capital_cost", "purchase_cost", "demand_cost", "fixed_cost",
+    "feed_in_revenue", "bill", "planned_bill", "perfect_bill", "om_cost", "investment_cost", "tax_cost", "net_cost",
+    "benefit", "npv", "irr", "payback_years", "peak_import_kw", "self_consumption", "self_sufficiency",
+    "cycles_per_year", "co2_tonnes", "forecast_rmse_kw",
 )  # fmt: skip
 
 
@@ -46,9 +46,8 @@ def tidy(result: xr.Dataset, table: Table = "summary") -> pd.DataFrame:
 def scenarios(result: xr.Dataset) -> pd.DataFrame:
     """The main variables, a row each, with the three scenarios side by side."""
     point = one_point(result)
-    names = [name for name in SIDE_BY_SIDE if name in point]
-    if not point["demand_cost"].fillna(0).any():
-        names.remove("demand_cost")
+    optional = "demand_cost", "fixed_cost", "tax_cost", "co2_tonnes"
+    names = [name for name in SIDE_BY_SIDE if name in point and (name not in optional or point[name].fillna(0).any())]
     return pd.DataFrame([point[name].values for name in names], pd.Index(names), pd.Index(point["scenario"].values))
 
 
@@ -69,9 +68,12 @@ def _break_even(point: xr.Dataset) -> tuple[float, float, float, float]:
     cost = setting(point, "battery.cost_per_kwh")
     if not energy > 0:
         return math.nan if cost is None else cost, energy, gain, math.nan
-    terms = (setting(point, key) for key in ("battery.life_years", "finance.discount_rate", "finance.horizon_years"))
-    life, rate, horizon = terms
-    return cost, energy, gain, cost + gain / (energy * annual_cost(life, rate, int(horizon)))
+    annuity = float(point["battery_annuity"].sel(scenario="pv_storage")) if "battery_annuity" in point else math.nan
+    if math.isnan(annuity):  # a result from before there was tax
+        keys = "battery.life_years", "finance.discount_rate", "finance.horizon_years"
+        life, rate, horizon = (setting(point, key) for key in keys)
+        annuity = annual_cost(life, rate, int(horizon))
+    return cost, energy, gain, cost + gain / (energy * annuity) if annuity > 0 else math.inf
 
 
 def break_even(result: xr.Dataset) -> pd.DataFrame:

@@ -63,7 +63,7 @@ def guarantee(point: xr.Dataset) -> str:
     if best["status"].item() != "ok" or not was_searched(best):
         return ""
     if math.isnan(float(best["benefit_bound"])):
-        return "No bound on the benefit was computed, because solver.bound is false."
+        return f"There is no bound on the benefit, because {best['message'].item() or 'solver.bound is false.'}"
     return (
         f"The benefit is within {math.ceil(gap(best) * 1e4) / 100:.2f} % of the best possible: no design in the "
         f"ranges can beat {amount(rounded(float(best['benefit_bound']), up=True), best['benefit'].attrs['units'])}."
@@ -122,6 +122,13 @@ def run_caveats(result: xr.Dataset) -> list[str]:
     best = point.sel(scenario="pv_storage")
     if best["status"].item() == "ok" and gap(best) > WIDE_GAP:
         found.append("The bound is loose here, so the design is probably nearer the best than it proves.")
+    if best["status"].item() == "ok" and best["message"].item():
+        found.append(f"dispatch_gap is not known, because {best['message'].item()}")
+    if "tariff_option" in point and len(set(point["tariff_option"].values) - {""}) > 1:
+        paid = zip(SCENARIO_NAMES.values(), point["tariff_option"].values, strict=True)
+        found.append(
+            "The tariff's option changes. " + "; ".join(f"{name}: {option}" for name, option in paid if option) + "."
+        )
     found += _higher_peak(result) + _other_ways(point)
     status = result["status"].sel(scenario="pv_storage")
     for state, verb in (

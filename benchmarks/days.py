@@ -22,6 +22,7 @@ from parksweep.model.dispatch.milp.solver import DayMilp
 from parksweep.model.dispatch.plant import Days, Plant
 from parksweep.model.dispatch.year.calls import ACTUAL, REPORTED, SEARCHED, evaluation
 from parksweep.model.dispatch.year.evaluation import Year
+from parksweep.model.work.worker import Worker
 from parksweep.sweep import run
 from parksweep.sweep.plan import Plan
 
@@ -132,3 +133,47 @@ def carry_over(bench: Bench) -> Iterator[Row]:
         ours, theirs = (_year_seconds(year, designs, SEARCHED) for year in (carried, plain))
         work = f"A candidate with carry-over, {minutes} min, {f'{starts} starts' if starts else 'no start limit'}"
         yield cost_row(work, "without", ours, theirs, 3)
+
+
+def tariffs(bench: Bench) -> Iterator[Row]:
+    """Each against a tariff of the same shape without it. Under options, the candidate is dispatched for both."""
+    year, _ = _sample(bench.plan())
+    periods, level = bench.plan().first.tariff.periods, float(year.actual.import_price.mean())
+    if not periods:
+        return
+    limit, charge = year.energy_kwh(year.actual.load_kw) / 24, {"price_per_kw": DEMAND_HOURS * level, "per": "month"}
+    tiered = [
+        one.model_dump(exclude_none=True, exclude={"price"})
+        | {"tiers": [{"up_to_kwh": limit, "price": one.price}, {"price": 0.9 * one.price}]}
+        for one in periods
+    ]
+    peak = float(year.actual.load_kw.max())
+    steps = [
+        {"up_to_kw": peak / 10, "price_per_kw": 1.2 * charge["price_per_kw"]},
+        {"price_per_kw": charge["price_per_kw"]},
+    ]
+    options = [
+        {"name": "capacity", "fixed_per_month": 0.8 * peak * charge["price_per_kw"]},
+        {"name": "demand", "demand_charge": charge},
+    ]
+    for work, own, other in (
+        ("tiers of energy", {"periods": tiered}, {}),
+        (
+            "tiers of energy and a demand charge",
+            {"periods": tiered, "demand_charge": charge},
+            {"demand_charge": charge},
+        ),
+        ("tiers of demand", {"demand_charge": {"tiers": steps, "per": "month"}}, {"demand_charge": charge}),
+        ("two options, one with a demand charge", {"options": options}, {"demand_charge": charge}),
+    ):
+        seconds = []
+        for tariff in (own, other):
+            plan = bench.plan({"tariff": tariff}, bench.candidates(4, 4, 4))
+            worker, setup = Worker(plan.store.array), plan.cases[0].setup
+            calls = [call for case in plan.cases for call in evaluation(setup, case.ranges.low, ACTUAL, SEARCHED)]
+            worker.answer(setup, calls.pop())  # compiles
+            start = time.perf_counter()
+            for call in calls:
+                worker.answer(setup, call)
+            seconds.append((time.perf_counter() - start) / len(calls))
+        yield cost_row(f"A candidate with {work}", "without" + " the options" * ("options" in own), *seconds, 3)

@@ -27,7 +27,8 @@ def least_net_cost(year: pd.DataFrame, point: dict[str, Any]) -> float:
 
     network = pypsa.Network()
     network.set_snapshots(year.index)
-    network.snapshot_weightings[:] = hours
+    for weighting in network.snapshot_weightings:
+        network.snapshot_weightings[weighting] = hours
     network.snapshot_weightings["objective"] = hours * point["year_scale"]
     network.add("Bus", ["site", "battery"])
     network.add("Load", "load", bus="site", p_set=year["load"])

@@ -18,6 +18,8 @@ PARTS = {
     "dispatch": days.dispatch,
     "demand": days.demand,
     "carry-over": days.carry_over,
+    "tariffs": days.tariffs,
+    "investor": sizing.investor,
     "coupled": sizing.coupled,
     "memory": scaling.long_span,
     "pypsa": sizing.against_pypsa,

@@ -1,8 +1,10 @@
 """Sizings as whole processes on two cores, against PyPSA; and what sharing saves in a sweep."""
 
 import json
+import math
 import statistics
 import sys
+import time
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from importlib.util import find_spec
@@ -12,9 +14,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from bench import PARKSWEEP, Bench, DisagreementError, Row, cores, speed_row, timed
+from bench import PARKSWEEP, Bench, DisagreementError, Row, cores, cost_row, speed_row, timed
 
+from parksweep.model.design import BATTERY_KWH
+from parksweep.model.money.costs import Costs
 from parksweep.model.tariff.metering import Metering
+from parksweep.model.work.batches import Job, Jobs
+from parksweep.model.work.worker import Worker
 from parksweep.sweep import load_study, run
 from parksweep.sweep.plan import Plan
 
@@ -27,7 +33,7 @@ MOST_BELOW_LP = 0.02
 def _bounded(bench: Bench) -> dict[str, Any]:
     plan = bench.plan()
     setup = plan.cases[0].setup
-    least = float(plan.store.array(setup.inputs.price).min()) * setup.price_scale
+    least = float(plan.store.array(setup.rates.price).min()) * setup.rates.price_scale
     return {"tariff": {"feed_in": min(FEED_IN, least - 0.3 * abs(least))}}
 
 
@@ -37,22 +43,31 @@ def _finance_sweep(bench: Bench) -> dict[str, Any]:
     return {"sweep": {"axes": {"finance.discount_rate": rates, "battery.cost_per_kwh": costs}}}
 
 
+def _prices(costs: Costs) -> dict[str, Any]:
+    factors = costs.pv_tables.yearly_cost, *[costs.battery_tables().yearly_cost] * 2
+    upkeep = {"pv_om": costs.pv.om_per_kwh, "battery_om": costs.battery.om_per_kwh}
+    return upkeep | {"annual_prices": np.multiply(costs.prices, factors).tolist()}
+
+
 def _pypsa(bench: Bench, plan: Plan, shares: list[list[int]]) -> tuple[float, list[float]]:
     """A process for each share of the points, side by side: the seconds, and each point's net cost."""
     setup, year = plan.cases[0].setup, bench.folder / "year.csv"
     load, pv, price = (
-        plan.store.array(name).ravel() for name in (setup.inputs.load, setup.inputs.pv, setup.inputs.price)
+        plan.store.array(name).ravel() for name in (setup.inputs.load, setup.inputs.pv, setup.rates.price)
     )
-    pd.DataFrame({"load": load, "pv": pv, "price": price * setup.price_scale}).to_csv(year, index=False)
-    common = {"rules": setup.rules._asdict(), "feed_in": setup.feed_in, "year_scale": setup.inputs.calendar.year_scale}
-    metering = Metering(setup.inputs.charges, setup.inputs.calendar, plan.store.array)
+    pd.DataFrame({"load": load, "pv": pv, "price": price * setup.rates.price_scale}).to_csv(year, index=False)
+    common = {
+        "rules": setup.rules._asdict(),
+        "feed_in": setup.rates.feed_in,
+        "year_scale": setup.inputs.calendar.year_scale,
+    }
+    metering = Metering(setup.rates.charges, setup.inputs.calendar, plan.store.array)
     prices = metering.price_of(np.ones(len(metering))) * setup.inputs.calendar.year_scale
     caps = [(price, np.flatnonzero((metering.cap_of == at).any(axis=2)).tolist()) for at, price in enumerate(prices)]
     common, commands = common | {"carry_over": setup.carry_over, "caps": caps}, []
     for at, share in enumerate(shares):
         points = [
-            common | case.costs._asdict() | case.ranges._asdict() | {"annual_prices": list(case.costs.annual_prices)}
-            for case in (plan.cases[point] for point in share)
+            common | case.ranges._asdict() | _prices(case.costs) for case in (plan.cases[point] for point in share)
         ]
         (asked := bench.folder / f"points-{at}.json").write_text(json.dumps(points))
         commands.append([sys.executable, Path(__file__).with_name("pypsa_peer.py"), year, asked, f"{asked}.out"])
@@ -101,7 +116,7 @@ def coupled(bench: Bench) -> Iterator[Row]:
     if not find_spec("pypsa"):
         return
     plan, output = bench.plan(), bench.folder / "coupled.nc"
-    level = float(plan.store.array(plan.cases[0].setup.inputs.price).mean())
+    level = float(plan.store.array(plan.cases[0].setup.rates.price).mean())
     charges = [
         {"name": "any time", "price_per_kw": 40 * level, "per": "month"},
         {"name": "evening", "price_per_kw": 55 * level, "per": "month", "days": "weekdays", "hours": "16:00-21:00"},
@@ -116,6 +131,31 @@ def coupled(bench: Bench) -> Iterator[Row]:
             theirs, net_costs = _pypsa(bench, bench.plan(*layers), [[0]])
         work = f"A sizing with carry-over and three demand charges, {minutes} min, as a process"
         yield speed_row(work, f"PyPSA ({_agreement(output, [0], net_costs)})", ours, theirs, target)
+
+
+def investor(bench: Bench) -> Iterator[Row]:
+    """The dispatch, the bound and the accounts of a sizing, in this process, without its files and its audit."""
+    owned = {"fixed_cost": 1e5, "om_per_kw_year": 20, "tax_credit_fraction": 0.1, "depreciation": "macrs7"}
+    owned |= {"grant": {"fraction": 0.2, "max": 2e6}, "replacement_fraction": 0.8, "decommission_fraction": 0.02}
+    growths = {"price_growth": 0.02, "feed_in_growth": 0.0, "om_growth": 0.02, "load_growth": 0.01}
+    everything = {
+        "finance": growths
+        | {"horizon_years": 20, "tax_rate": 0.25, "loan": {"fraction": 0.6, "rate": 0.05, "years": 10}},
+        "pv": owned | {"fade_per_year": 0.005},
+        "battery": owned | {"end_of_life_soh": 0.8, "cycle_life": 6000, "wear_per_kwh": "auto"},
+        "size": {"battery_kwh": {"max": bench.most[BATTERY_KWH], "step": bench.most[BATTERY_KWH] / 200}},
+    }
+    seconds = []
+    for layer in ({}, {}, everything):  # the first compiles
+        plan = bench.plan(layer, {"solver": {"audit_days": 0}})
+        worker, start = Worker(plan.store.array), time.perf_counter()
+        (point,) = worker.run(Jobs([Job(0, plan.cases[0], "", {})], math.inf)).finished.values()
+        if point.failed:
+            raise DisagreementError("the sizing failed")
+        seconds.append(time.perf_counter() - start)
+    yield cost_row(
+        "A sizing with growth, tax, incentives, a loan, wear and steps", "without", seconds[2], seconds[1], 6
+    )
 
 
 def _sized(study: Path, changes: dict[str, Any]) -> tuple[float, float]:

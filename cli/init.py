@@ -11,13 +11,23 @@ from .terminal import notice, say
 CONFIGS = Path(__file__).parents[1] / "configs"
 
 
-def copy_example(folder: Path, extras: list[str]) -> None:
+def _tariff_file(name: str) -> dict[str, bytes]:
+    """A study that lays one of the shipped tariffs over the example."""
+    known = {path.stem: path for path in sorted((CONFIGS / "tariffs").glob("*.yaml"))}
+    if name.lower() not in known:
+        raise InputError(f"--tariff {name}: there is no such tariff. Name one of {', '.join(known)}.")
+    return {f"{name.lower()}.yaml": known[name.lower()].read_bytes().replace(b"../study.yaml", b"study.yaml")}
+
+
+def copy_example(folder: Path, extras: list[str], tariff: str | None = None) -> None:
     """Files that are there already stay as they are, whatever they hold."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: this is a file. Name a folder for the example.")
     files = {
         path.name: path.read_bytes().replace(example.PREFIX.encode(), b"") for path in sorted(CONFIGS.glob("*.yaml"))
     }
+    if tariff is not None:
+        files |= _tariff_file(tariff)
     files |= {name: make() for name, make in example.FILES.items()}
     for extra in extras:
         files |= {
@@ -35,5 +45,5 @@ def copy_example(folder: Path, extras: list[str]) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(content)
         say(f"Wrote {path}")
-    study = shlex.quote(str(folder / "study.yaml"))
+    study = shlex.quote(str(folder / (next(iter(_tariff_file(tariff))) if tariff else "study.yaml")))
     say(f"The example's load is synthetic. Next: parksweep check {study}, then parksweep run {study}")

@@ -84,11 +84,14 @@ def init(
     folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to put them.")] = Path(),
     cluster: Annotated[bool, typer.Option("--cluster", help="Add files for AWS, GCP, Slurm and Kubernetes.")] = False,
     paper: Annotated[bool, typer.Option("--paper", help="Add the paper's experiments.")] = False,
+    tariff: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Start from a tariff: china, germany or us.")
+    ] = None,
 ) -> None:
     """Copy a commented example study and its data."""
     from .init import copy_example
 
-    copy_example(folder, ["cluster"] * cluster + ["paper"] * paper)
+    copy_example(folder, ["cluster"] * cluster + ["paper"] * paper, tariff)
 
 
 @command
@@ -97,6 +100,20 @@ def check(study: StudyFile, overrides: Overrides = None, workers: Workers = None
     from .check import show_check
 
     show_check(study, overrides or [], workers, dispatch)
+
+
+@command
+def bill(
+    study: StudyFile,
+    overrides: Overrides = None,
+    result: Annotated[
+        Path | None, typer.Option(metavar="OUT.nc", help="Show each scenario's bills from this result.")
+    ] = None,
+) -> None:
+    """Print the bill month by month, as an invoice would."""
+    from .bill import show_bill
+
+    show_bill(study, overrides or [], result)
 
 
 @command
@@ -150,7 +167,7 @@ def export(
         str | None,
         typer.Option(
             metavar="NAME",
-            help="summary, monthly, cash_flow, daily, dispatch, convergence or sobol. "
+            help="summary, monthly, bill, cash_flow, cash_item, daily, dispatch, convergence or sobol. "
             "By default a CSV has the summary, and a workbook all but convergence.",
         ),
     ] = None,

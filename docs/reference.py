@@ -8,13 +8,14 @@ from typing import Any, Literal
 
 from pydantic.fields import FieldInfo
 
+from parksweep.model.study.equipment import Grant, Owned
 from parksweep.model.study.faults import sections_in
 from parksweep.model.study.fields import Section
 from parksweep.model.study.series import PriceSeries, PvProfile, Series
 from parksweep.model.study.settings import Settings
 from parksweep.model.study.sizing import Range
 from parksweep.model.study.sweep import Span
-from parksweep.model.study.tariff import Period
+from parksweep.model.study.tariff import DemandCharge, DemandTier, EnergyTier, NetMetering, Period, Ratchet, Terms, Urdb
 from parksweep.sweep import variables
 
 DOCS = Path(__file__).parent
@@ -28,7 +29,17 @@ HEADINGS = {
     Period: "A period",
     Range: "A range",
     Span: "A span",
+    Owned: "Ownership",
+    Terms: "A tariff or an option",
+    DemandCharge: "A demand charge",
+    Ratchet: "A ratchet",
+    DemandTier: "A tier of demand",
+    EnergyTier: "A tier of energy",
+    Grant: "A grant",
+    NetMetering: "Net metering",
+    Urdb: "A URDB rate",
 }
+BASES = (Series, Owned, Terms)  # whose keys are listed once
 
 
 def _choices(annotation: Any) -> list[Any]:
@@ -45,31 +56,31 @@ def _default(field: FieldInfo) -> str:
     )
 
 
-def _link(heading: str) -> str:
+def _anchor(heading: str) -> str:
     anchor = "".join(letter for letter in heading.lower().replace(" ", "-") if letter not in "`.")
-    return f"See [{heading[0].lower()}{heading[1:]}](#{anchor})."
+    return f"[{heading[0].lower()}{heading[1:]}](#{anchor})"
 
 
 def _sections(section: type[Section], key: str, seen: set[type]) -> Iterator[str]:
     seen.add(section)
-    is_series = issubclass(section, Series) and section is not Series
+    base = next((one for one in BASES if issubclass(section, one) and section is not one), None)
     yield f"\n### {HEADINGS.get(section, f'`{key}`')}\n"
-    yield f"{section.__doc__}{' It takes the keys of a series too.' * is_series}\n"
+    yield f"{section.__doc__}{f' It also takes the keys of {_anchor(HEADINGS[base])}.' if base else ''}\n"
     yield "| Key | Default | Meaning |\n|---|---|---|"
     inner = {}
     for name, field in section.model_fields.items():
-        if is_series and name in Series.model_fields:
+        if base and name in base.model_fields:
             continue
         path, nested = f"{key}.{name}".lstrip("."), next(sections_in(field.annotation), None)
         choices = ", ".join(f"`{choice}`" for choice in _choices(field.annotation))
         words = [
-            field.description,
+            " ".join((field.description or "").split()),
             "," in choices[2:] and f"One of {choices}.",
-            nested and _link(HEADINGS.get(nested, f"`{path}`")),
+            nested and f"See {_anchor(HEADINGS.get(nested, f'`{path}`'))}.",
         ]
         yield f"| `{field.alias or name}` | {_default(field)} | {' '.join(filter(None, words))} |"
         inner |= {path: nested} if nested else {}
-    for path, nested in inner.items():
+    for path, nested in (inner | ({f"{key} ": base} if base else {})).items():
         if nested not in seen:
             yield from _sections(nested, path, seen)
 
@@ -79,7 +90,10 @@ def _variables() -> Iterator[str]:
         return {name: (*label, "time") for name, label in labels.items()}
 
     for heading, labels in {
-        "Always": {name: (words, "") for name, words in variables.WORDS.items()} | variables.FIGURES | variables.ARRAYS,
+        "Always": {name: (words, "") for name, words in variables.WORDS.items()}
+        | variables.FIGURES
+        | variables.ARRAYS
+        | variables.ITEMISED,
         "In a single run": variables.ADVICE_FIGURES,
         "With a forecast": variables.FORECAST_FIGURES,
         "In a single run, or with `--dispatch`": variables.SERIES | inputs(variables.INPUT_SERIES),
@@ -87,7 +101,7 @@ def _variables() -> Iterator[str]:
     }.items():
         yield f"\n### {heading}\n\n| Variable | Unit | Further dimension | Meaning |\n|---|---|---|---|"
         for name, (words, unit, *last) in labels.items():
-            yield f"| `{name}` | {unit.format(money='money')} | {''.join(f'`{dim}`' for dim in last)} | {words} |"
+            yield f"| `{name}` | {unit.format(money='money')} | {', '.join(f'`{dim}`' for dim in last)} | {words} |"
 
 
 def pages() -> dict[Path, str]:

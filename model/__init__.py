@@ -10,5 +10,5 @@ Each folder is one subject, and imports only from those above it in this list:
     sizing    the best design
     work      a point of a sweep, as pieces that can run anywhere
 
-All of them use the three small files beside this one. docs/glossary.md explains the terms.
+All of them use the small files beside this one. docs/glossary.md explains the terms.
 """

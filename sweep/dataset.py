@@ -11,7 +11,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..model.money.cash import CASH_FLOWS
 from ..model.sizing.case import SCENARIOS
+from ..model.sizing.figures import bill_items
+from ..model.tariff.bill import in_bill_order
 from ..model.work.outcome import unpack
 from . import variables
 from .axes import sobol_problem
@@ -60,6 +63,19 @@ class Results:
             name: np.full((*shape, self._lengths[dim]), np.nan) for name, (*_, dim) in self._array_labels.items()
         }
         self._words = {name: np.full(shape, "pending" if name == "status" else "", object) for name in variables.WORDS}
+        flows = {
+            name for costs in {id(case.costs): case.costs for case in cases}.values() for name in costs.flows_in_use()
+        }
+        self._names = {
+            "item": in_bill_order(
+                name for setup in {id(c.setup): c.setup for c in cases}.values() for name in bill_items(setup)
+            ),
+            "flow": [name for name in CASH_FLOWS if name in flows],
+        }
+        self._itemised = {
+            name: np.full((*shape, self._lengths[rows], len(self._names[kinds])), np.nan)
+            for name, (_, _, rows, kinds) in variables.ITEMISED.items()
+        }
         self._days = Counter[str]()
 
     def add(self, point: int, outcome: bytes) -> None:
@@ -73,9 +89,20 @@ class Results:
             facts, arrays = unpack(outcome)
             self._days.update(facts["days"])
             for name, words in self._words.items():
-                words[point] = facts[name]
+                words[point] = facts.get(name, "")
             if facts["names"]:
                 self._numbers[point][:, [self._columns[name] for name in facts["names"]]] = arrays.pop("figures")
+                if "tax_cost" not in facts["names"]:  # format 1 had neither
+                    self._numbers[point][:, [self._columns["fixed_cost"], self._columns["tax_cost"]]] = np.where(
+                        self._words["status"][point] == "ok", 0.0, np.nan
+                    )[:, None]
+            for name, (*_, kinds) in variables.ITEMISED.items():
+                if name in arrays:
+                    own = [self._names[kinds].index(one) for one in facts[f"{kinds}s"]]
+                    values = arrays.pop(name).reshape(len(SCENARIOS), -1, len(own))
+                    filled = self._itemised[name][point, :, : values.shape[1]]
+                    filled[:] = 0 * values[..., :1]  # another point's items are 0 here, where this one has figures
+                    filled[..., own] = values
             for name, values in arrays.items():
                 self._arrays[name][point, :, : values.shape[1]] = values
         self._packed, self._packed_bytes = {}, 0
@@ -125,7 +152,12 @@ class Results:
             if name == "best_benefit":  # a search that stopped early keeps its last value
                 values = np.fmax.accumulate(values, axis=-1)
             data[name] = ((*dims, dim), values.reshape(*shape, -1), self._label(long_name, units))
+        for name, (long_name, units, *last) in variables.ITEMISED.items():
+            values = self._itemised[name]
+            data[name] = ((*dims, *last), values.reshape(*shape, *values.shape[-2:]), self._label(long_name, units))
         coords |= {
+            "item": ("item", np.array(self._names["item"], object), self._label("item of the bill", "1")),
+            "flow": ("flow", np.array(self._names["flow"], object), self._label("kind of cash flow", "1")),
             "scenario": ("scenario", np.array(SCENARIOS, object), self._label("scenario", "1")),
             "month": ("month", np.arange(1, 13), self._label("month", "1")),
             "year": (
@@ -147,14 +179,16 @@ class Results:
         starts = calendar.minutes(calendar.step_minutes).astype("datetime64[m]").astype("datetime64[ns]")
         coords["time"] = ("time", starts, {"long_name": "start of the step, in the site's standard time"})
         coords["day"] = ("day", calendar.dates.astype("datetime64[ns]"), {"long_name": "day"})
-        series = {
-            "load_kw": [array(case.setup.inputs.load) for case in plan.cases],
-            "import_price": [array(case.setup.inputs.price) * case.setup.price_scale for case in plan.cases],
-        }
-        for name, arrays in series.items():
-            # The same in every scenario, but selecting one must work on every variable alike.
-            shape = (*sizes.values(), len(SCENARIOS), len(starts))
-            values = np.broadcast_to(np.reshape(arrays, (*sizes.values(), 1, -1)), shape).copy()
+        # The load is the same in every scenario, but selecting one must work on every variable alike.
+        series = {name: np.empty((len(plan.cases), len(SCENARIOS), len(starts))) for name in variables.INPUT_SERIES}
+        for point, case in enumerate(plan.cases):
+            inputs = case.setup.inputs
+            series["load_kw"][point] = array(inputs.load).ravel() * inputs.load_scale
+            for scenario, option in enumerate(self._words["tariff_option"][point]):
+                rates = next((one for one in inputs.options if one.name == option), case.setup.rates)
+                series["import_price"][point, scenario] = array(rates.price).ravel() * rates.price_scale
+        for name, values in series.items():
+            values = values.reshape(*sizes.values(), len(SCENARIOS), -1)
             data[name] = ((*sizes, "scenario", "time"), values, self._label(*variables.INPUT_SERIES[name]))
 
     def _add_sobol(self, data: dict[str, Any], coords: dict[str, Any]) -> None:

@@ -12,6 +12,7 @@ from ..model.dispatch.columns import FLOWS
 from ..model.dispatch.milp.backends import require_solver
 from ..model.errors import InputError
 from ..model.sizing.case import SCENARIOS, Case
+from ..model.sizing.figures import bill_items
 from ..model.study.faults import explain
 from ..model.study.keys import with_value
 from ..model.study.loading import Study
@@ -102,7 +103,8 @@ class _Variations:
 
 def _refuse_large_result(study: Study, count: int, case: Case) -> None:
     calendar = case.setup.inputs.calendar
-    numbers = 50 + case.costs.horizon + case.method.iterations * case.ranges.is_searched
+    numbers = 65 + 12 * len(bill_items(case.setup)) + (case.costs.horizon + 1) * (2 + len(case.costs.flows_in_use()))
+    numbers += case.method.iterations * case.ranges.is_searched
     numbers += (
         case.keep_series * calendar.days * (1 + calendar.steps * (len(FLOWS) + 2 + 2 * bool(case.setup.forecast)))
     )

@@ -1,58 +1,39 @@
 """What `check` shows: the inputs as they were understood, today's bill, and how long the run will take."""
 
 import time
-from typing import NamedTuple
-
-import numpy as np
+from typing import TYPE_CHECKING, NamedTuple
 
 from ..model.arrays import Floats
-from ..model.design import NOTHING, Design
-from ..model.dispatch import columns
+from ..model.design import Design
 from ..model.dispatch.year.calls import ACTUAL, REPORTED, SEARCHED, evaluation, split
+from ..model.money.lifetime import State
 from ..model.sizing.case import Case
-from ..model.sizing.figures import bills_of, dispatched
+from ..model.sizing.figures import billed
+from ..model.tariff.bill import Invoice, Meter, invoice
+from ..model.tariff.rates import Rates
 from ..model.work.audit import audits_of
-from ..model.work.worker import Worker
 from .plan import Plan
+
+if TYPE_CHECKING:
+    from ..model.work.worker import Worker
 
 # Typical counts of years dispatched, measured on the example.
 _AFTER_SWARM, _WARM_POINT, _BOUND, _SWARM_SHARE = 40, 30, 60, 0.65
 _POINT_SECONDS = 0.001
 
 
-class PriceBand(NamedTuple):
-    name: str
-    price: float
-    hours: float
-    kwh: float
-
-
 class Preview(NamedTuple):
-    """Of the first point. Energy and money are a year's."""
+    """Of the first point, in its first year."""
 
     load_kw: Floats
     load_kwh: float
     pv_kwh_per_kw: float | None
-    import_price: Floats
-    feed_in: Floats
-    bands: list[PriceBand]
-    purchase_cost: float
-    demand_cost: float
-    monthly_bill: Floats
+    rates: Rates  # of the option that the site is on
+    invoice: Invoice
     core_seconds: float  # of the whole run
 
 
-def _bands(plan: Plan, load: Floats) -> list[PriceBand]:
-    tariff, calendar = plan.first.tariff, plan.cases[0].setup.inputs.calendar
-    if not tariff.periods:
-        return []
-    which, count = plan.store.period_quarters(tariff.periods, calendar).ravel(), len(tariff.periods)
-    hours = np.bincount(which, minlength=count) / 4 * calendar.year_scale
-    energy = np.bincount(which, load.repeat(len(which) // load.size), count) / 4 * calendar.year_scale
-    return [PriceBand(p.name, p.price * tariff.scale, hours[at], energy[at]) for at, p in enumerate(tariff.periods)]
-
-
-def _timed(worker: Worker, case: Case) -> tuple[float, float, float]:
+def _timed(worker: "Worker", case: Case) -> tuple[float, float, float]:
     """Seconds for a searched year, a reported year and an audited day, from a trial of a middling design."""
     setup, low, high = case.setup, case.ranges.low, case.ranges.high
     design = Design(*(least + (most - least) * 0.4 for least, most in zip(low, high, strict=True)))
@@ -60,7 +41,7 @@ def _timed(worker: Worker, case: Case) -> tuple[float, float, float]:
     for depth in (SEARCHED, REPORTED):
         calls = evaluation(setup, design, ACTUAL, depth)
         call = calls[len(calls) // 2]._replace(audit_days=tuple(range(0, days, max(days // 16, 1))))
-        if depth == REPORTED and setup.demand_price:
+        if depth == REPORTED and setup.demand_price and not setup.is_billed_whole:
             call = split(call, 4)[0]
         worker.answer(setup, call._replace(design=call.design._replace(pv_kw=design.pv_kw * 0.99), depth=SEARCHED))
         start = time.perf_counter()
@@ -77,39 +58,58 @@ def _timed(worker: Worker, case: Case) -> tuple[float, float, float]:
     return seconds[0], seconds[1], audit
 
 
-def _core_seconds(plan: Plan, worker: Worker) -> float:
+def _core_seconds(plan: Plan, worker: "Worker") -> float:
     searched, reported, audit = _timed(worker, plan.cases[0])
     families, total = set(), 0.0
     for case in plan.cases:
-        ageing, method, forecast = case.costs.ageing, case.method, case.setup.forecast
+        lifetime, method, forecast = case.costs.lifetime, case.method, case.setup.forecast
         draws = forecast.draws if forecast else 1
         total += (
-            _POINT_SECONDS + reported * len(ageing.healths) * (draws + bool(forecast)) + 1.3 * audit * case.audit_days
+            _POINT_SECONDS
+            + reported * len(lifetime.years().states) * (draws + bool(forecast))
+            + 1.3 * audit * case.audit_days
         )
         if case.ranges.is_searched:
             swarm = _SWARM_SHARE * method.population * method.iterations
-            is_guided = method.polish and (case.family in families or case.setup.is_coupled)
+            is_guided = method.polish and (case.family in families or case.setup.is_billed_whole or lifetime.drifts)
             designs = _WARM_POINT if is_guided else swarm + _AFTER_SWARM
-            total += searched * len(ageing.search_healths) * (designs * draws + _BOUND * (case.setup.engine != "milp"))
+            total += (
+                searched * len(lifetime.searched().states) * (designs * draws + _BOUND * (case.setup.engine != "milp"))
+            )
             families.add(case.family)
     return total
 
 
-def preview(plan: Plan) -> Preview:
+def todays_bill(plan: Plan) -> tuple[Rates, Invoice]:
+    """The first point's first year with nothing built, under the cheapest option that it qualifies for."""
     case, array = plan.cases[0], plan.store.array
-    setup, inputs, worker = case.setup, case.setup.inputs, Worker(array)
-    load, to_kwh = array(inputs.load), setup.rules.step_hours * inputs.calendar.year_scale
-    (call,) = evaluation(setup, NOTHING, ACTUAL, REPORTED, limited=False)
-    today = dispatched(case, NOTHING, [[worker.answer(setup, call)]])
-    return Preview(
-        load_kw=load,
-        load_kwh=float(load.sum()) * to_kwh,
-        pv_kwh_per_kw=float(array(inputs.pv).sum()) * to_kwh if inputs.pv else None,
-        import_price=array(inputs.price) * setup.price_scale,
-        feed_in=array(inputs.feed_in) if inputs.feed_in else np.array([setup.feed_in]),
-        bands=_bands(plan, load),
-        purchase_cost=float(today.year[columns.PURCHASE]),
-        demand_cost=float(today.year[columns.DEMAND]),
-        monthly_bill=bills_of(case, today).monthly,
-        core_seconds=_core_seconds(plan, worker),
+    inputs, calendar = case.setup.inputs, case.setup.inputs.calendar
+    if case.costs.existing_kw:  # what that PV exports or curtails is for dispatch to say
+        call = evaluation(case.setup, Design(case.costs.existing_kw, 0.0, 0.0), ACTUAL, REPORTED, limited=False)
+        found = billed(case.setup, State(), _worker(plan).answer(case.setup, *call))
+        return found.rates, found.invoice
+    load = array(inputs.load) * inputs.load_scale
+    bills = [
+        (rates, invoice(rates, calendar, Meter(rates, calendar, array).read(load, 0 * load)))
+        for rates in inputs.options
+    ]
+    return min(
+        ((rates, bill) for rates, bill in bills if rates.applies_at(bill.full_load_hours)),
+        key=lambda one: one[1].yearly(),
     )
+
+
+def _worker(plan: Plan) -> "Worker":
+    from ..model.work.worker import Worker
+
+    return Worker(plan.store.array)
+
+
+def preview(plan: Plan) -> Preview:
+    inputs, array = plan.cases[0].setup.inputs, plan.store.array
+    load, to_kwh = (
+        array(inputs.load) * inputs.load_scale,
+        inputs.calendar.step_minutes / 60 * inputs.calendar.year_scale,
+    )
+    pv_kwh = float(array(inputs.pv).sum()) * to_kwh if inputs.pv else None
+    return Preview(load, float(load.sum()) * to_kwh, pv_kwh, *todays_bill(plan), _core_seconds(plan, _worker(plan)))

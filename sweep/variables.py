@@ -4,7 +4,8 @@ _A_YEAR = "{money}/year"
 
 WORDS = {
     "status": "ok, infeasible, failed or pending",
-    "message": "why the status is infeasible or failed",
+    "message": "why the status is infeasible or failed, or why nothing is proved",
+    "tariff_option": "the option of the tariff that is paid in the first year",
     "on_limit": "the limits in the study's size section that hold the best size back",
 }
 FIGURES = {
@@ -13,16 +14,22 @@ FIGURES = {
     "battery_kw": ("battery power", "kW"),
     "purchase_cost": ("cost of imported energy", _A_YEAR),
     "demand_cost": ("demand charge", _A_YEAR),
+    "fixed_cost": ("fixed and minimum charges", _A_YEAR),
     "feed_in_revenue": ("feed-in revenue", _A_YEAR),
     "bill": ("bill", _A_YEAR),
     "om_cost": ("operation and maintenance", _A_YEAR),
     "investment_cost": ("annualised investment", _A_YEAR),
+    "tax_cost": ("tax less credits", _A_YEAR),
     "net_cost": ("net cost", _A_YEAR),
     "benefit": ("benefit", _A_YEAR),
     "capital_cost": ("first-year capital", "{money}"),
     "npv": ("net present value", "{money}"),
     "irr": ("internal rate of return", "1"),
     "payback_years": ("simple payback", "year"),
+    "pv_levelised_cost": ("levelised cost of the new PV's energy", "{money}/kWh"),
+    "battery_levelised_cost": ("levelised cost of the battery's energy, without charging it", "{money}/kWh"),
+    "battery_annuity": ("yearly cost, after tax and incentives, of one more unit of the battery's price", "1/year"),
+    "battery_life": ("battery life", "year"),
     "load_kwh": ("load", "kWh/year"),
     "pv_output_kwh": ("PV energy before curtailment", "kWh/year"),
     "curtail_kwh": ("PV energy curtailed", "kWh/year"),
@@ -32,6 +39,7 @@ FIGURES = {
     "export_kwh": ("energy exported", "kWh/year"),
     "peak_import_kw": ("highest import", "kW"),
     "unpriced_peak_kw": ("highest import at times when no demand charge measures it", "kW"),
+    "co2_tonnes": ("CO₂ of imported energy", "t/year"),
     "self_consumption": ("share of PV energy kept on site", "1"),
     "self_sufficiency": ("share of the load not imported", "1"),
     "cycles_per_year": ("full cycles of the usable capacity", "1/year"),
@@ -54,10 +62,16 @@ FORECAST_FIGURES = {
 ARRAYS = {
     "monthly_bill": ("bill of the month", "{money}/month", "month"),
     "cash_flow": ("cash flow", "{money}", "year"),
+    "depreciation": ("depreciation for tax", "{money}", "year"),
     "best_benefit": ("best benefit found so far", _A_YEAR, "iteration"),
 }
+# With their last two dimensions.
+ITEMISED = {
+    "bill_item": ("the month's bill by item; income is negative", "{money}/month", "month", "item"),
+    "cash_item": ("cash flow by kind; income is positive", "{money}", "year", "flow"),
+}
 SERIES = {
-    "daily_bill": ("bill of the day, without the demand charge", "{money}/day", "day"),
+    "daily_bill": ("bill of the day, without demand and fixed charges", "{money}/day", "day"),
     "pv_output_kw": ("PV output before curtailment", "kW", "time"),
     "curtail_kw": ("PV curtailed", "kW", "time"),
     "charge_kw": ("charging", "kW", "time"),
@@ -81,7 +95,9 @@ SOBOL_INDICES = {
 
 # An axis's unit, by how its key ends. The first that fits counts.
 _AXIS_UNITS = (
-    ("per_kwh", "{money}/kWh"), ("per_kw", "{money}/kW"), ("_kwh", "kWh"), ("_kwh.m", "kWh"), ("_kw", "kW"),
+    ("kg_per_kwh", "kg/kWh"), ("per_kw_year", "{money}/kW/year"), ("per_month", "{money}/month"),
+    ("fixed_cost", "{money}"), ("_hours", "hour"), ("per_kwh", "{money}/kWh"),
+    ("per_kw", "{money}/kW"), ("_kwh", "kWh"), ("_kwh.m", "kWh"), ("_kw", "kW"),
     ("_kw.m", "kW"), ("_years", "year"), ("_minutes", "minute"), ("_deg", "degree"), ("budget", "{money}"),
     ("price", "{money}/kWh"), ("feed_in", "{money}/kWh"), ("adder", "{money}/kWh"),
 )  # fmt: skip

@@ -10,13 +10,15 @@ DAY_COLUMNS = 9
 
 # A block of days has those as its share of a year, with its highest PEAK, and then these. FIRST_BAD is the
 # first infeasible day, or inf; the last three count days.
-DEMAND, PLANNED, FIRST_BAD, BAD_DAYS, FAST_DAYS, MILP_DAYS = range(9, 15)
-BLOCK_COLUMNS = 15
+DEMAND, _UNUSED, FIRST_BAD, BAD_DAYS, FAST_DAYS, MILP_DAYS = range(9, 15)
+BLOCK_COLUMNS = 15  # checkpoints hold these rows
+NO_OPTION = -1  # as FIRST_BAD: the days are feasible, but no option of the tariff applies to them
 
 ENERGY_AND_MONEY = slice(PURCHASE, PEAK)  # the columns that are sums over the steps
 
-# Of a day that is to be audited: which it is, its planned bill with wear, its midnight charges, and its caps.
-AUDITED_DAY, AUDITED_COST, AUDITED_MIDNIGHTS, AUDITED_CAPS = 0, 1, slice(2, 4), slice(4, None)
+# Of a day that is to be audited: which it is, its planned bill with wear, its midnight charges, and then
+# its caps and each series of `Days`, step by step.
+AUDITED_DAY, AUDITED_COST, AUDITED_MIDNIGHTS, AUDITED_SERIES = 0, 1, slice(2, 4), slice(4, None)
 
 FLOWS = ("pv_output_kw", "curtail_kw", "charge_kw", "discharge_kw", "import_kw", "export_kw", "stored_kwh")
 PLAN_FLOWS = ("pv_forecast_kw", "planned_import_kw")  # what the plan expected of the PLAN_ROWS

@@ -1,5 +1,5 @@
 """From years of costs to a benefit.
 
-`finance` has discounting and cash flows, `ageing` says what capacity the battery has in each year, and `costs` holds a
-study's prices for both.
+`costs` holds a study's prices and terms. `lifetime` says how its years differ, `cash` makes the cash-flow table with
+tax, incentives and loans, and `finance` discounts it.
 """

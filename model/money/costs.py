@@ -1,43 +1,130 @@
-"""A study's prices of capital and upkeep, and the terms on which years are compared."""
+"""A study's prices of capital and upkeep, and the terms on which its years are compared."""
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats
 from ..design import Design
-from .ageing import Ageing, ageing_of
-from .finance import Asset, annual_cost, year_weights
+from .cash import CASH_FLOWS, Financing, Ownership, UnitTables, unit_tables
+from .finance import growth, year_weights
+from .lifetime import Lifetime
+
+Sizes = Floats | float  # one size, or an array of them
+
+
+class Subsidy(NamedTuple):
+    fraction: float = 0.0
+    per_kw: float = 0.0
+    per_kwh: float = 0.0
+    most: float = math.inf
+
+
+class Equipment(NamedTuple):
+    """The PV, or the battery."""
+
+    per_kw: float
+    per_kwh: float
+    fixed_cost: float
+    om_per_kwh: float
+    om_per_kw_year: float
+    subsidy: Subsidy
+    ownership: Ownership
+
+    def capital(self, kw: Sizes, kwh: Sizes) -> Any:
+        return self.per_kwh * kwh + self.per_kw * kw + self.fixed_cost * (kw + kwh > 0)
+
+    def grant(self, kw: Sizes, kwh: Sizes) -> Any:
+        own, capital = self.subsidy, self.capital(kw, kwh)
+        return np.minimum(np.minimum(own.fraction * capital + own.per_kw * kw + own.per_kwh * kwh, own.most), capital)
+
+    def yearly_cost(self, kw: Sizes, kwh: Sizes, cost: Sizes, relief: Sizes) -> Any:
+        """Given what a unit of capital costs a year, and what a unit of grant takes off."""
+        return cost * self.capital(kw, kwh) - relief * self.grant(kw, kwh)
+
+    def plane(self, kw: float, kwh: float, cost: float, relief: float) -> tuple[float, float, float]:
+        """A constant, and slopes in kW and kWh, that are nowhere above `yearly_cost` once any is built, and touch it
+        here. A grant is the least of three planes, so the cost less the grant is convex."""
+        own, capital = self.subsidy, np.array([self.fixed_cost, self.per_kw, self.per_kwh])
+        limits = [own.fraction * capital + [0, own.per_kw, own.per_kwh], capital]
+        limits += [np.array([own.most, 0, 0])] * (own.most < math.inf)
+        grant = min(limits, key=lambda limit: float(limit @ [1, kw, kwh]))
+        constant, per_kw, per_kwh = (cost * capital - max(relief, 0.0) * grant).tolist()
+        return constant, per_kw, per_kwh
 
 
 class Costs(NamedTuple):
-    prices: Design  # capital per unit of each size
-    pv_life: float
-    battery_life: float
-    pv_om: float
-    battery_om: float
-    rate: float
-    horizon: int
-    end_health: float
-    ageing_method: str
+    pv: Equipment
+    battery: Equipment
+    financing: Financing
+    lifetime: Lifetime
+    price_growth: float = 0.0
+    om_growth: float = 0.0
+    existing_kw: float = 0.0
+    # With `wear_per_kwh: auto` and a cycle life: the kWh that one kWh of capacity delivers before it is replaced.
+    wear_spread_over: float = 0.0
+    co2_per_kwh: float = math.nan
 
     @property
-    def annual_prices(self) -> Floats:
-        lives = (self.pv_life, self.battery_life, self.battery_life)
-        return np.array(
-            [p * annual_cost(life, self.rate, self.horizon) for p, life in zip(self.prices, lives, strict=True)]
+    def horizon(self) -> int:
+        return self.financing.horizon
+
+    @property
+    def prices(self) -> Design:
+        """Capital per unit of each size."""
+        return Design(self.pv.per_kw, self.battery.per_kwh, self.battery.per_kw)
+
+    def capital(self, designs: Design | Floats) -> Any:
+        """The first capital of a design, or of each row of an array."""
+        pv_kw, battery_kwh, battery_kw = np.transpose(designs)
+        return self.pv.capital(pv_kw, 0.0) + self.battery.capital(battery_kw, battery_kwh)
+
+    @property
+    def weights(self) -> Floats:
+        """Each year's share in an equivalent annual value."""
+        return year_weights(self.financing.rate, self.horizon)
+
+    @property
+    def price_levels(self) -> Floats:
+        return growth(self.price_growth, self.horizon)
+
+    @property
+    def om_levels(self) -> Floats:
+        return growth(self.om_growth, self.horizon)
+
+    def state_weights(self, shares: Floats) -> tuple[Floats, Floats]:
+        """What a unit of each state's bill, and of its upkeep, takes off the benefit, with growth and after tax."""
+        is_level = shares.shape[1] == 1 and (shares == 1).all()
+        bill, upkeep = (
+            np.ones(1) if is_level and not rate else (self.weights * growth(rate, self.horizon)) @ shares
+            for rate in (self.price_growth, self.om_growth)
         )
+        return bill * (1 - self.financing.tax_rate), upkeep * (1 - self.financing.tax_rate)
 
     @property
-    def ageing(self) -> Ageing:
-        return ageing_of(self.end_health, self.battery_life, self.horizon, self.ageing_method)
+    def pv_tables(self) -> UnitTables:
+        return unit_tables(self.pv.ownership, self.lifetime.pv_life, self.financing)
 
-    @property
-    def health_weights(self) -> Floats:
-        """The share of each of `ageing.healths` in an equivalent annual value."""
-        shares = self.ageing.shares
-        return year_weights(self.rate, self.horizon) @ shares if shares.shape[1] > 1 else np.ones(1)
+    def battery_tables(self, life: float | None = None) -> UnitTables:
+        return unit_tables(self.battery.ownership, life or self.lifetime.battery_life, self.financing)
 
-    def assets(self, design: Design) -> list[Asset]:
-        pv, energy, power = (size * price for size, price in zip(design, self.prices, strict=True))
-        return [(pv, self.pv_life), (energy + power, self.battery_life)]
+    def wear_of(self, design: Design) -> float | None:
+        """Where the price of wear depends on the design."""
+        if not (self.wear_spread_over and design.battery_kwh):
+            return None
+        price = (
+            self.battery.capital(design.battery_kw, design.battery_kwh) * self.battery.ownership.replacement_fraction
+        )
+        return float(self.battery.om_per_kwh + price / (design.battery_kwh * self.wear_spread_over))
+
+    def flows_in_use(self) -> tuple[str, ...]:
+        """The rows of the cash-flow table that can be other than 0."""
+        both, terms = (self.pv, self.battery), self.financing
+        is_used = {
+            "grant": any(one.subsidy != Subsidy() for one in both),
+            "decommission": any(one.ownership.decommission_fraction for one in both),
+            "tax_credit": any(one.ownership.credit_fraction for one in both),
+            "tax": terms.tax_rate,
+        } | dict.fromkeys(("loan", "interest", "principal"), terms.loan_fraction)
+        return tuple(name for name in CASH_FLOWS if is_used.get(name, True))

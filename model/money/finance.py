@@ -1,15 +1,12 @@
-"""Money over the years. Capital is paid at the start of a year, and running costs at its end."""
+"""Discounting. An array of flows has year 0 first, and each amount is paid at its year's end."""
 
 import math
-from collections.abc import Sequence
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats
 
-Asset = tuple[float, float]  # capital, and life in years
 _RATES = np.concatenate([np.linspace(-0.99, 1, 100), np.geomspace(1.1, 1000, 20)])
 
 
@@ -18,70 +15,52 @@ def recovery_factor(rate: float, horizon: int) -> float:
     return rate / -math.expm1(-horizon * math.log1p(rate)) if rate else 1 / horizon
 
 
+@lru_cache(256)
 def year_weights(rate: float, horizon: int) -> Floats:
     """Each year's share in an equivalent annual value: CRF·(1+r)^(−y). They add up to 1."""
     return recovery_factor(rate, horizon) * (1 + rate) ** -np.arange(1.0, horizon + 1)
 
 
-class CashFlow(NamedTuple):
-    """The yearly savings, then each purchase, then what is left of the last units at the horizon."""
-
-    years: Floats
-    amounts: Floats
-    horizon: int
-
-    def present_value(self, rate: float) -> float:
-        return float(self.amounts @ (1 + rate) ** -self.years)
-
-    def by_year(self) -> Floats:
-        """Years 0 to the horizon. A purchase within a year is listed at that year's start."""
-        return np.bincount(self.years.astype(int), self.amounts, self.horizon + 1)
-
-    def irr(self, rate: float) -> float:
-        """The rate at which the present value is 0; of several, the first met on the way from `rate`."""
-        from scipy.optimize import brentq
-
-        if not self.amounts[self.years == 0].sum() < 0:
-            return math.nan
-        gains = self.present_value(rate) > 0
-        rates = np.append(rate, _RATES[rate < _RATES] if gains else _RATES[rate > _RATES][::-1])
-        crossed = np.flatnonzero((np.exp(np.outer(np.log1p(rates), -self.years)) @ self.amounts > 0) != gains)
-        if not len(crossed) or crossed[0] == 0:
-            return rate if len(crossed) else math.nan
-        ends = [float(end) for end in rates[crossed[0] - 1 : crossed[0] + 1]]
-        if self.present_value(ends[0]) * self.present_value(ends[1]) > 0:  # the root is one of them, to rounding
-            return float(min(ends, key=lambda end: abs(self.present_value(end))))
-        return float(brentq(self.present_value, *ends))  # pyright: ignore[reportArgumentType]
-
-    def payback_years(self) -> float:
-        """When the undiscounted savings have repaid all purchases for good, accruing evenly over a year."""
-        savings, bought = self.amounts[: self.horizon], slice(self.horizon, -1)
-        spent = -np.cumsum(np.bincount(self.years[bought].astype(int), self.amounts[bought], self.horizon))
-        saved = np.cumsum(savings)
-        owed = spent - (saved - savings)  # at the start of each year
-        if not spent[-1] > 0 or saved[-1] < spent[-1]:
-            return math.nan
-        last = int(np.flatnonzero(owed > 0)[-1]) if (owed > 0).any() else 0
-        return last + float(owed[last] / savings[last])
+def growth(rate: float, horizon: int) -> Floats:
+    """(1+g)^(y−1), for years 1 to the horizon."""
+    return (1 + rate) ** np.arange(float(horizon))
 
 
-def cash_flow(assets: Sequence[Asset], savings: Floats) -> CashFlow:
-    """Each asset is bought at 0, life, 2·life… before the horizon, and its unused life is credited there."""
-    horizon = len(savings)
-    years, amounts, left = [], [], 0.0
-    for capital, life in assets:
-        units = math.ceil(horizon / life - 1e-9)
-        years += [k * life for k in range(units)]
-        amounts += [-capital] * units
-        left += capital * (units - horizon / life)
-    return CashFlow(
-        np.concatenate([np.arange(1.0, horizon + 1), years, [horizon]]),
-        np.concatenate([savings, amounts, [left]]),
-        horizon,
-    )
+def present_value(flows: Floats, rate: float) -> float:
+    return float(flows @ (1 + rate) ** -np.arange(float(len(flows))))
 
 
-@lru_cache(1024)
-def annual_cost(life: float, rate: float, horizon: int) -> float:
-    """The equivalent annual cost of one unit of capital."""
-    return -recovery_factor(rate, horizon) * cash_flow([(1.0, life)], np.zeros(horizon)).present_value(rate)
+def irr(flows: Floats, rate: float) -> float:
+    """The rate at which the present value is 0; of several, the first met on the way from `rate`."""
+    if not flows[0] < 0:
+        return math.nan
+    years, gains = np.arange(len(flows)), present_value(flows, rate) > 0
+    rates = np.append(rate, _RATES[rate < _RATES] if gains else _RATES[rate > _RATES][::-1])
+    crossed = np.flatnonzero((np.exp(np.outer(np.log1p(rates), -years)) @ flows > 0) != gains)
+    if not len(crossed) or crossed[0] == 0:
+        return rate if len(crossed) else math.nan
+    near, far = (float(end) for end in rates[crossed[0] - 1 : crossed[0] + 1])
+    guess, amounts = (near + far) / 2, flows[::-1].tolist()
+    for _ in range(100):  # Newton's steps, or bisection where they stray. SciPy's solvers take 0.3 s to import.
+        value = slope = 0.0
+        for amount in amounts:
+            value, slope = value / (1 + guess) + amount, slope / (1 + guess) + value
+        near, far = (guess, far) if (value > 0) == gains else (near, guess)
+        better = guess + value * (1 + guess) ** 2 / slope if slope else math.inf
+        if abs(better - guess) <= 1e-14 * (1 + abs(guess)):
+            break
+        guess = better if min(near, far) < better < max(near, far) else (near + far) / 2
+    return guess
+
+
+def payback_years(outlays: Floats, income: Floats) -> float:
+    """When the undiscounted income has repaid all outlays for good, accruing evenly over a year.
+
+    `outlays` are those at the start of years 1 to n, and `income` is that of years 1 to n.
+    """
+    spent, earned = np.cumsum(outlays), np.cumsum(income)
+    if earned[-1] < spent[-1]:
+        return math.nan
+    owed = spent - (earned - income)  # at the start of each year
+    last = int(np.flatnonzero(owed > 0)[-1]) if (owed > 0).any() else None
+    return 0.0 if last is None else last + float(owed[last] / income[last])

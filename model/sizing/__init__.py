@@ -1,5 +1,7 @@
 """The upper level: the best design, and what it earns.
 
-`optimise.size` searches the `space` of designs of a `case` with the methods in `search`, and `bound` proves how near
-the best it came. `figures` works out the reported variables. Nothing here dispatches by itself: see `asking`.
+`optimise.size` finds the best design of a `case`. `climbing` moves through its `space`, or its `lattice` of steps, with
+the methods in `search`, and `worth` values each candidate. `bound` proves how near the best it came. `figures` works
+out the reported variables, and `advice` what other ways of running the battery would add. Nothing here dispatches by
+itself: see `asking`.
 """

@@ -13,21 +13,25 @@ from .figures import Figures
 
 def _running_cost(case: Case, answer: Answer) -> float:
     year = columns.year_of(answer["blocks"])
-    cost = columns.bill_of(year) + case.costs.battery_om * year[columns.DISCHARGED]
+    cost = columns.bill_of(year) + case.costs.battery.om_per_kwh * year[columns.DISCHARGED]
     return float(cost) if not year[columns.BAD_DAYS] else np.nan
 
 
 def other_ways(case: Case, design: Design) -> Asking[Figures]:
     """The fall in the first year's bill and upkeep from carrying charge over, and from pricing wear at the upkeep."""
-    setup, upkeep = case.setup, case.costs.battery_om
-    now, ways = WhatIf(setup.carry_over, setup.rules.wear_per_kwh), {}
+    setup, upkeep = case.setup, case.costs.battery.om_per_kwh
+    now, ways = WhatIf(setup.carry_over, case.costs.wear_of(design) or setup.rules.wear_per_kwh), {}
     if design.battery_kwh and not now.carry_over:
         ways["carry_over_gain"] = now._replace(carry_over=True)
     if design.battery_kwh and now.wear_per_kwh < upkeep:
         ways["wear_gain"] = now._replace(wear_per_kwh=upkeep)
     gains = {"carry_over_gain": 0.0, "wear_gain": 0.0}
     if ways:
-        design = design._replace(battery_kwh=design.battery_kwh * case.costs.ageing.healths[0])
+        design = Design(
+            design.pv_kw + case.costs.existing_kw,
+            design.battery_kwh * case.costs.lifetime.years().states[0].health,
+            design.battery_kw,
+        )
         years = [
             [call._replace(what_if=way) for call in evaluation(setup.varied(way), design, ACTUAL, depth)]
             for way, depth in [(now, REPORTED), *((way, SEARCHED) for way in ways.values())]

@@ -7,10 +7,12 @@ the answers in the same order. So the same code runs in one process, over a clus
 from collections.abc import Generator, Iterable, Sequence
 from typing import NamedTuple, TypeVar
 
-from ..design import Design
-from ..dispatch.year.calls import ACTUAL, Answer, Audit, Describe, Evaluate, evaluation, join
+from ..design import Design, Ranges
+from ..dispatch.setup import Conditions
+from ..dispatch.year.calls import ACTUAL, EVERY_OPTION, Answer, Audit, Describe, Evaluate, evaluation, join
 from ..money.costs import Costs
-from .case import Case, Ranges
+from ..money.lifetime import State
+from .case import Case
 
 
 class Relax(NamedTuple):
@@ -18,8 +20,9 @@ class Relax(NamedTuple):
 
     ranges: Ranges
     costs: Costs
-    grid_only_bill: float
+    grid_only_bill: float  # after tax, like the net cost
     cuts: str  # the name of those already known
+    option: int = EVERY_OPTION  # of the tariff, where it has several
 
 
 Call = Evaluate | Audit | Relax | Describe
@@ -27,20 +30,29 @@ Result = TypeVar("Result")
 Asking = Generator[Sequence[Call], list[Answer], Result]
 
 
-def aged_years(case: Case, design: Design, healths: Iterable[float], depth: int) -> list[list[list[Evaluate]]]:
-    """For each health and each draw of the forecast, the calls that make up its year."""
-    setup, energy = case.setup, design.battery_kwh
-    draws = range(setup.forecast.draws) if setup.forecast else [ACTUAL]
-    return [
+def years_of(
+    case: Case, design: Design, states: Iterable[State], depth: int, option: int = EVERY_OPTION
+) -> list[list[list[Evaluate]]]:
+    """For each state and each draw of the forecast, the calls that make up its year."""
+    setup, costs, found = case.setup, case.costs, []
+    for state in states:
+        pv_kw = (costs.existing_kw + design.pv_kw) * state.pv_factor
+        plant = Design(pv_kw, design.battery_kwh * state.health, design.battery_kw)
         # Health 0 is the site without its battery, by which `scaled` ageing measures the saving.
-        [
-            evaluation(
-                setup, design._replace(battery_kwh=energy * health), draw, depth, limited=bool(health or not energy)
-            )
-            for draw in draws
-        ]
-        for health in healths
-    ]
+        limited = bool(state.health or not design.battery_kwh)
+        own = {"option": option, "conditions": conditions_of(state), "wear_per_kwh": costs.wear_of(design)}
+        draws = range(setup.forecast.draws) if setup.forecast else [ACTUAL]
+        found.append([evaluation(setup, plant, draw, depth, limited=limited, **own) for draw in draws])
+    return found
+
+
+def conditions_of(state: State) -> Conditions:
+    return Conditions(state.load_factor, state.feed_in_factor)
+
+
+def without_limit(years: list[list[list[Evaluate]]]) -> list[list[list[Evaluate]]]:
+    """The site as it is today is the yardstick, whatever the import limit."""
+    return [[[call._replace(limited=False) for call in year] for year in draws] for draws in years]
 
 
 def gather(groups: Sequence[Sequence[Call]]) -> Asking[list[Answer]]:

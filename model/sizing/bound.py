@@ -13,31 +13,31 @@ Cuts are of the bill and the battery's upkeep. They hold no price of capital, so
 """
 
 import heapq
-from collections import deque
+import zlib
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats
-from ..design import BATTERY_KW, PV_KW, Design
-from ..dispatch.kernel.cuts import AT_PLANT, Relaxation
-from ..dispatch.lp import SparseLp
-from ..dispatch.plant import Plant
-from ..dispatch.year.calls import Answer
+from ..design import BATTERY_KWH, NOTHING, PV_KW, Design, HoursOfStorage
+from ..dispatch.setup import Conditions, Setup
+from ..dispatch.year.calls import EVERY_OPTION, Answer
 from ..dispatch.year.evaluation import Year
-from ..dispatch.year.master import MonthCuts
-from ..dispatch.year.planes import CONSTANT, SLOPES, Box, plane_under
-from ..dispatch.year.relaxed_caps import cap_penalty, relax_caps
-from ..dispatch.year.relaxed_span import RelaxedSpan, limit_penalty
-from .asking import Relax
+from ..dispatch.year.planes import CONSTANT, SLOPES, Box
+from ..lp import SparseLp
+from ..money.costs import Costs
+from ..money.lifetime import SHORTEST_LIFE, State
+from .asking import Relax, conditions_of
+from .bound_cuts import CutMaker
 
 GAP = 2e-4  # of the benefit
 MOST_ROUNDS = 150  # of new cuts; stopping sooner only leaves the bound weaker
+MOST_CUTS = 1400  # over all rounds, where many years differ
 MOST_HEALTHS = 3
-MONTH_CUTS_KEPT = 9  # of a coupled year: those that decided its last few planes
 
 # A cut's row: the box in which it holds, what it assumes, and a plane over (1, pv_kw, kWh, kW).
-_BOX, _WEAR, _LIMITED, _PLANE = slice(0, 4), 4, 5, slice(6, 10)
+_BOX, _ASSUMED, _PLANE = slice(0, 4), slice(4, 6), slice(6, 10)
 CUT_WIDTH = 10
 
 
@@ -50,111 +50,146 @@ class _OpenBox(NamedTuple):
 
 
 class _Term(NamedTuple):
+    """Some of the years, as one plant in one kind of year."""
+
     weight: float
     factors: Floats  # from the design to the sizes of the plant that is dispatched
+    existing_kw: float
+    conditions: Conditions
+    wear: float
+
+    def sizes(self, design: Floats) -> Floats:
+        return design * self.factors + [self.existing_kw, 0, 0]
+
+    def box(self, box: Box) -> Box:
+        pv, _, power = self.factors.tolist()
+        low, high = box.pv_low * pv + self.existing_kw, box.pv_high * pv + self.existing_kw
+        return Box(low, high, box.power_low * power, box.power_high * power)
 
 
-def _terms(call: Relax, can_start: bool) -> list[_Term]:
-    """The service years, pooled into a few. A cut is linear in capacity, so pooling keeps it valid."""
-    healths, weights = np.array(call.costs.ageing.healths) * can_start, call.costs.health_weights
+def _terms(costs: Costs, can_start: bool) -> list[_Term]:
+    """A cut is linear in capacity, so years that differ only in the battery's health can be pooled into a few."""
+    lifetime = costs.lifetime
+    # A battery that wears out sooner is replaced sooner, and may be the healthier in any one year.
+    mix = (
+        lifetime._replace(end_health=1.0) if lifetime.has_cycle_life and not lifetime.is_scaled else lifetime
+    ).years()
+    (weights, om_weights), healths = (
+        costs.state_weights(mix.shares),
+        np.array([state.health for state in mix.states]) * can_start,
+    )
+    wears = costs.battery.om_per_kwh * (om_weights / weights)
+    groups: dict[State, list[int]] = {}
+    for at in np.argsort(healths).tolist():
+        groups.setdefault(mix.states[at]._replace(health=1.0), []).append(at)
     terms = []
-    for pool in np.array_split(np.argsort(healths), min(len(healths), MOST_HEALTHS)):
-        weight = float(weights[pool].sum())
-        health = float(weights[pool] @ healths[pool]) / weight
-        terms.append(_Term(weight, np.array([1.0, health, float(health > 0)])))
+    for state, members in groups.items():
+        for pool in np.array_split(members, min(len(members), MOST_HEALTHS)):
+            weight = float(weights[pool].sum())
+            health = float(weights[pool] @ healths[pool]) / weight
+            factors, wear = np.array([state.pv_factor, health, float(health > 0)]), float(f"{wears[pool].min():.12g}")
+            terms.append(_Term(weight, factors, costs.existing_kw * state.pv_factor, conditions_of(state), wear))
     return terms
 
 
+def _cheapest_battery(costs: Costs) -> tuple[float, float]:
+    """The least yearly cost of a unit of its capital, and the most relief from a unit of grant, over all its lives."""
+    longest = costs.lifetime.battery_life
+    lives = [longest, *np.geomspace(longest, SHORTEST_LIFE, 60).tolist() * costs.lifetime.has_cycle_life]
+    tables = [costs.battery_tables(life) for life in lives]
+    return min(table.yearly_cost for table in tables), max(table.yearly_relief for table in tables)
+
+
 class _Bound:
-    def __init__(self, year: Year, call: Relax, known: Floats) -> None:
-        self.year, self.call, costs = year, call, call.costs
-        self.terms = _terms(call, year.setup.rules.max_starts > 0)
+    def __init__(self, setup: Setup, year_of: Callable[[Setup], Year], call: Relax, known: Floats) -> None:
+        self.call, costs, high = call, call.costs, call.ranges.high
+        self.terms = _terms(costs, setup.rules.max_starts > 0)
         # `scaled` ageing mixes in the site without a battery, for which the import limit is waived.
-        self.limited = 0.0 not in costs.ageing.healths or not call.ranges.high.battery_kwh
-        self.known = known[(known[:, _WEAR] == costs.battery_om) & (known[:, _LIMITED] == self.limited)]
-        self.cuts, self.rounds = self.known, 0
-        self.prices = costs.annual_prices
-        self.prices[PV_KW] += costs.pv_om * year.energy_kwh(year.actual.pv_per_kw)
-        price_level = float(np.abs(year.actual.import_price).max() + np.abs(year.actual.feed_in).max()) or 1.0
-        self.penalty = cap_penalty(year.periods().prices, year.setup.rules)
-        if year.setup.is_coupled:
-            self.penalty = limit_penalty(year.actual, year.setup.rules)
-        elif year.setup.rules.import_limit_kw < np.inf:
-            self.penalty += 1e4 * price_level
-        self._month_cuts: deque[tuple[Box, MonthCuts]] = deque(maxlen=MONTH_CUTS_KEPT)
-        self.money = price_level * year.energy_kwh(year.actual.load_kw)  # the LP's unit
+        limited = all(state.health for state in costs.lifetime.years().states) or not high.battery_kwh
+        self._makers, self._cuts, self.new_cuts, self.rounds = {}, {}, [], 0
+        for term in self.terms:
+            if (key := self._key(term, limited)) not in self._makers:
+                year = year_of(setup.in_conditions(term.conditions))
+                self._makers[key] = CutMaker(year, term.wear, high.battery_kwh, limited=limited)
+                self._cuts[key] = known[(known[:, _ASSUMED] == key).all(axis=1)]
+        self._keys = [self._key(term, limited) for term in self.terms]
+        self._weight = sum(term.weight for term in self.terms)
+        self._most_rounds = min(MOST_ROUNDS, MOST_CUTS // len(self.terms))
+
+        first, mix = self._makers[self._keys[0]], costs.lifetime._replace(end_health=1.0).years()
+        pv_kwh = first.year.energy_kwh(first.year.actual.pv_per_kw) * np.array([one.pv_factor for one in mix.states])
+        _, weights = costs.state_weights(mix.shares)
+        pv_upkeep = weights @ (costs.pv.om_per_kwh * pv_kwh + costs.pv.om_per_kw_year)
+        self._upkeep = np.array([0.0, pv_upkeep, 0.0, weights.sum() * costs.battery.om_per_kw_year])
+        self._battery_terms = _cheapest_battery(costs)
+        self._fixed_capital = costs.pv.fixed_cost * (high.pv_kw > 0) + costs.battery.fixed_cost * (high.battery_kwh > 0)
+        self.money = first.price_level * first.year.energy_kwh(first.year.actual.load_kw)  # the LP's unit
         self.best, self.design = np.inf, np.array(call.ranges.low)
+
+    def _key(self, term: _Term, limited: bool) -> tuple[float, float]:
+        """What a term's cuts assume: the wear; and a number for the import limit, the option and the conditions."""
+        usual = self.call.option == EVERY_OPTION and term.conditions == Conditions()
+        return term.wear, limited + (
+            0 if usual else 2 + 2 * zlib.crc32(repr((self.call.option, *term.conditions)).encode())
+        )
+
+    def _owning(self, design: Floats) -> Floats:
+        """A plane under the yearly cost of owning the plant, given that all in the ranges is built."""
+        costs, high, (pv_kw, battery_kwh, battery_kw) = self.call.costs, self.call.ranges.high, design.tolist()
+        plane, tables = self._upkeep.copy(), costs.pv_tables
+        if high.pv_kw:
+            constant, per_kw, _ = costs.pv.plane(pv_kw, 0.0, tables.yearly_cost, tables.yearly_relief)
+            plane += constant, per_kw, 0.0, 0.0
+        if high.battery_kwh:
+            constant, per_kw, per_kwh = costs.battery.plane(battery_kw, battery_kwh, *self._battery_terms)
+            plane += constant, 0.0, per_kwh, per_kw
+        return plane
+
+    def _owning_at(self, design: Floats) -> float:
+        plane = self._owning(design)
+        return float(plane[CONSTANT] + plane[SLOPES] @ design)
+
+    def _plane(self, term: _Term, key: tuple[float, float], design: Floats, box: Box) -> tuple[list[float], float]:
+        """Far from the best design, a rough plane is enough to rule these sizes out."""
+        owning = self._owning_at(design)
+
+        def slack(height: float) -> float:
+            return max(
+                self.margin / 10, (height * self._weight + owning - self.best) / 4 if len(self._makers) == 1 else 0.0
+            )
+
+        return self._makers[key].plane(term.sizes(design), term.box(box), slack)
 
     @property
     def margin(self) -> float:
         benefit = abs(self.call.grid_only_bill - self.best) if self.best < np.inf else self.money / 100
         return GAP * max(benefit, 1e-4 * self.money)
 
-    def _coupled_plane(self, plant: Plant, rules: Relaxation, box: Box) -> list[float]:
-        """The least cost over all caps, as a plane over the sizes. Cuts from earlier sizes give it a start."""
-        year, sizes = self.year, np.array([plant.pv_kw, plant.battery_kwh, plant.battery_kw])
-        relaxed = RelaxedSpan(year.span(year.actual), plant, rules)
-        if not len(year.metering):
-            cuts = relaxed.day_cuts(relaxed.step_caps(np.empty(0))).cuts
-            return plane_under(cuts.sum(axis=0) * year.scale, sizes, box)
-        known = [cuts for own, cuts in self._month_cuts if own.holds(box)]
-        # Far from the best design, a rough plane is enough to rule these sizes out.
-        capital = float(self.prices @ sizes)
-
-        def is_close(cost: float, floor: float) -> bool:
-            return (cost - floor) * year.scale <= max(self.margin / 10, (floor * year.scale + capital - self.best) / 4)
-
-        found = relaxed.optimum(is_close, known)
-        every = MonthCuts(*map(np.concatenate, zip(*known, *(one.cuts for one in found.passes), strict=True)))
-        self._month_cuts.append((box, every.rows(found.proposal.weights > 0)))
-        floor, slopes = found.proposal.floor * year.scale, found.proposal.per_size * year.scale
-        return [floor - float(slopes @ sizes), *slopes.tolist()]
-
-    def _plane(self, sizes: Floats, box: Box) -> tuple[list[float], float]:
-        """A plane under the relaxed running cost in the box, and its height at these sizes."""
-        year = self.year
-        plant, periods = year.plant(Design(*sizes), limited=self.limited), year.periods()
-        rules = Relaxation(*box, float(self.call.costs.battery_om), self.penalty, year.setup.forecast is not None)
-        if year.setup.is_coupled:
-            plane = self._coupled_plane(plant, rules, box)
-            return plane, np.dot(plane, [1, *sizes])
-        if year.setup.demand_price:
-            cuts = relax_caps(year.engines, year.actual, periods, plant, rules, 1e-7).cuts
-        else:
-            cuts = year.engines.cuts(year.actual, periods.chosen, plant, np.full(len(periods.chosen), np.inf), rules)
-        cut = cuts.sum(axis=0) * year.scale
-        plane, is_point = plane_under(cut, sizes, box), box.pv_low == box.pv_high and box.power_low == box.power_high
-        return plane, cut[AT_PLANT] if is_point else np.dot(plane, [1, *sizes])
-
-    @staticmethod
-    def _own(box: Box, term: _Term) -> Box:
-        return box if term.factors[BATTERY_KW] else Box(box.pv_low, box.pv_high, 0.0, 0.0)
-
     def _add_cuts(self, design: Floats, box: Box) -> None:
         self.rounds += 1
-        for term in self.terms:
-            sizes, own = design * term.factors, self._own(box, term)
-            plane, _ = self._plane(sizes, own)
-            row = [*own, self.call.costs.battery_om, self.limited, *plane]
-            self.cuts = np.vstack([self.cuts, row])
+        for term, key in zip(self.terms, self._keys, strict=True):
+            plane, _ = self._plane(term, key, design, box)
+            self.new_cuts.append([*term.box(box), *key, *plane])
+            self._cuts[key] = np.vstack([self._cuts[key], self.new_cuts[-1]])
 
     def _known_plane(self, design: Floats, box: Box) -> Floats | None:
         """The plane over the design that is highest at it, mixed from the cuts that hold in this box."""
-        total = np.append(0.0, self.prices)
-        for term in self.terms:
-            outwards = (self.cuts[:, _BOX] - self._own(box, term)) * [-1, 1, -1, 1]
-            planes = self.cuts[(outwards >= 0).all(axis=1), _PLANE] * np.append(1.0, term.factors)
-            if not len(planes):
+        total = self._owning(design)
+        for term, key in zip(self.terms, self._keys, strict=True):
+            outwards = (self._cuts[key][:, _BOX] - term.box(box)) * [-1, 1, -1, 1]
+            own = self._cuts[key][(outwards >= 0).all(axis=1), _PLANE]
+            if not len(own):
                 return None
+            planes = own * np.append(1.0, term.factors)
+            planes[:, CONSTANT] += own[:, SLOPES][:, PV_KW] * term.existing_kw
             total += term.weight * planes[(planes @ np.append(1.0, design)).argmax()]
         return total
 
     def _value(self, design: Floats, box: Box) -> float:
         """The relaxed net cost at a design, as cuts for `box` see it."""
-        total = float(self.prices @ design)
-        for term in self.terms:
-            sizes, own = design * term.factors, self._own(box, term)
-            _, height = self._plane(sizes, own)
+        total = self._owning_at(design)
+        for term, key in zip(self.terms, self._keys, strict=True):
+            _, height = self._plane(term, key, design, box)
             total += term.weight * height
         return total
 
@@ -163,9 +198,11 @@ class _Bound:
         ranges = self.call.ranges
         low = np.array([box.pv_low, ranges.low.battery_kwh, box.power_low])
         high = np.array([box.pv_high, ranges.high.battery_kwh, box.power_high])
-        master = _SizeLp(low, high, np.array(self.call.costs.prices), ranges.budget, self.money)
+        prices, budget = np.array(self.call.costs.prices), ranges.budget - self._fixed_capital
+        master = _SizeLp(low, high, prices, budget, ranges.hours, self.money)
         floor, design = -np.inf, (low + high) / 2
-        if low @ self.call.costs.prices > ranges.budget:
+        cheapest = ranges._replace(low=Design(*low), high=Design(*high), step=NOTHING).tightened()
+        if cheapest is None or prices @ cheapest.low > budget:
             return np.inf, design
 
         def rises(plane: Floats | None) -> bool:
@@ -173,7 +210,7 @@ class _Bound:
 
         for _ in range(10 * MOST_ROUNDS):
             plane = self._known_plane(design, box)
-            if not rises(plane) and (self.rounds < MOST_ROUNDS or plane is None):
+            if not rises(plane) and (self.rounds < self._most_rounds or plane is None):
                 self._add_cuts(design, box)
                 plane = self._known_plane(design, box)
             if plane is None or not rises(plane) or not (solved := master.add(plane)):
@@ -195,7 +232,7 @@ class _Bound:
             if value < self.best:
                 self.best, self.design = value, design
             self.rounds += 1
-            if floor >= self.best - self.margin or self.rounds >= MOST_ROUNDS:
+            if floor >= self.best - self.margin or self.rounds >= self._most_rounds:
                 break
             # Split the range of PV or of power, whichever is more to blame for the floor being too low.
             with_pv_exact = self._value(design, box._replace(pv_low=pv, pv_high=pv))
@@ -218,11 +255,17 @@ class _Bound:
 class _SizeLp:
     """minimise θ over a box of designs within the budget, with θ above every plane; all scaled to about 1."""
 
-    def __init__(self, low: Floats, high: Floats, prices: Floats, budget: float, money: float) -> None:
+    def __init__(
+        self, low: Floats, high: Floats, prices: Floats, budget: float, hours: HoursOfStorage, money: float
+    ) -> None:
         self._low, self._width, self._money, self._lp = low, high - low, money, SparseLp(1e-10)
         self._lp.columns(np.array([0, 0, 0, -np.inf]), np.array([1, 1, 1, np.inf]), np.array([0, 0, 0, 1]))
         if prices @ high > budget:
             self._lp.dense_rows(-np.inf, (budget - prices @ low) / money, (prices * self._width)[None] / money)
+        for limit, sign in zip(hours, (1, -1), strict=True):  # kWh − least · kW ≥ 0, and most · kW − kWh ≥ 0
+            if 0 < limit < np.inf and high[BATTERY_KWH]:
+                row = sign * np.array([0, 1, -limit]) / high[BATTERY_KWH]
+                self._lp.dense_rows(float(-row @ low) - 1e-9, np.inf, (row * self._width)[None])
 
     def add(self, plane: Floats) -> tuple[float, Floats] | None:
         row = np.append(-plane[SLOPES] * self._width / self._money, 1.0)
@@ -233,7 +276,7 @@ class _SizeLp:
         return floor * self._money, self._low + np.clip(shares, 0, 1) * self._width
 
 
-def relax(year: Year, call: Relax, known: Floats) -> Answer:
-    bound = _Bound(year, call, known)
+def relax(setup: Setup, year_of: Callable[[Setup], Year], call: Relax, known: Floats) -> Answer:
+    bound = _Bound(setup, year_of, call, known)
     net_cost = bound.solve() - 1e-9 * bound.money  # the LP's own tolerance
-    return {"net_cost": np.array(net_cost), "design": bound.design, "cuts": bound.cuts[len(bound.known) :]}
+    return {"net_cost": np.array(net_cost), "design": bound.design, "cuts": np.reshape(bound.new_cuts, (-1, CUT_WIDTH))}

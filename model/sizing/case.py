@@ -3,26 +3,11 @@
 import math
 from typing import NamedTuple
 
-from ..design import Design
+from ..design import Ranges
 from ..dispatch.setup import Setup
 from ..money.costs import Costs
 
 SCENARIOS = ("grid_only", "pv_only", "pv_storage")
-
-
-class Ranges(NamedTuple):
-    """The designs that may be chosen."""
-
-    low: Design
-    high: Design
-    budget: float = math.inf
-
-    @property
-    def is_searched(self) -> bool:
-        return self.low != self.high
-
-    def without_battery(self) -> "Ranges":
-        return self._replace(low=self.low.without_battery(), high=self.high.without_battery())
 
 
 class Method(NamedTuple):
@@ -52,7 +37,14 @@ class Case(NamedTuple):
 
         A design has the same bill at all of them, so they can use each other's dispatched years.
         """
-        return self.setup, self.ranges.low, self.ranges.high, self.method, self.costs.ageing.search_healths
+        return self.dispatch_group, self.ranges._replace(budget=math.inf), self.method
+
+    @property
+    def dispatch_group(self) -> tuple[object, ...]:
+        """All that a search's years depend on."""
+        costs = self.costs
+        wear = costs.wear_spread_over and (costs.wear_spread_over, costs.battery)
+        return self.setup, costs.lifetime.searched().states, costs.existing_kw, wear
 
     @property
     def array_names(self) -> list[str]:

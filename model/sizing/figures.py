@@ -1,140 +1,224 @@
-"""A reported design's figures, from its dispatched years."""
+"""A reported design's figures, from its dispatched years and their invoices."""
 
 from collections.abc import Callable
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats
 from ..design import Design
 from ..dispatch import columns
+from ..dispatch.setup import Setup
 from ..dispatch.year.calls import Answer
-from ..inputs.calendar import Calendar, month_days
-from ..money.finance import cash_flow
+from ..money.cash import (
+    CAPITAL,
+    CASH,
+    CASH_FLOWS,
+    CREDIT,
+    DECOMMISSION,
+    DEPRECIATION,
+    GRANT,
+    INTEREST,
+    LOAN,
+    OM,
+    PRINCIPAL,
+    REPLACEMENT,
+    SALVAGE,
+    SAVING,
+    TAX,
+    UnitTables,
+    with_tax,
+    yearly_value,
+)
+from ..money.costs import Equipment
+from ..money.finance import irr, payback_years, present_value
+from ..money.lifetime import Mix, State
+from ..tariff.bill import (
+    DEMAND_ITEM,
+    ENERGY_ITEM,
+    FEED_IN_ITEM,
+    FIXED_ITEM,
+    MIDNIGHT_NAME,
+    Invoice,
+    in_bill_order,
+    invoice,
+    item_names,
+)
+from ..tariff.rates import Rates
+from .asking import conditions_of
 from .case import Case
 
 Figures = dict[str, float]
+_KINDS = ENERGY_ITEM, DEMAND_ITEM, FIXED_ITEM, FEED_IN_ITEM
 
 
-class Dispatched(NamedTuple):
-    design: Design
-    answers: list[list[Answer]]  # [health][draw]
-    years: Floats  # [health, column], the mean of the draws
-    year: Floats  # the equivalent annual values
-    first_bad_day: float  # inf if there is none
-    om_cost: float
-    investment_cost: float
+class Billed(NamedTuple):
+    """One dispatched year. Money is at the first year's price level."""
+
+    answer: Answer
+    rates: Rates
+    invoice: Invoice
+    totals: Floats  # in the columns of a block
+    money: list[float]  # by kind of item
+
+
+def billed(setup: Setup, state: State, answer: Answer) -> Billed:
+    option = int(answer["option"][0]) if "option" in answer else 0
+    rates = setup.in_conditions(conditions_of(state)).inputs.options[option]
+    bill = invoice(rates, setup.inputs.calendar, answer["readings"])
+    return Billed(answer, rates, bill, columns.year_of(answer["blocks"]), [bill.yearly(kind) for kind in _KINDS])
+
+
+class Dispatched:
+    """A design's years, and its cash flow against the site as it is `today`."""
+
+    def __init__(
+        self, case: Case, design: Design, life: float, mix: Mix, years: list[list[Billed]], today: "Dispatched | None"
+    ) -> None:
+        """`years` are by state, and then by draw of the forecast."""
+        self.case, self.design, self.life, self.mix, self.years = case, design, life, mix, years
+        costs, every = case.costs, [one for draws in years for one in draws]
+        self._every, self._shares = every, mix.shares.repeat(len(years[0]), axis=1) / len(years[0])
+        self.first_bad_day = min(float(one.totals[columns.FIRST_BAD]) for one in every)
+        self._totals = self._shares @ np.nan_to_num([one.totals for one in every], posinf=0.0)
+        self._money = (self._shares @ [one.money for one in every]) * costs.price_levels[:, None]
+        self.bills = self._money.sum(axis=1)
+
+        pv_kw, battery_kwh, battery_kw = design
+        self._new_pv_kwh = self._totals[:, columns.PV] * (pv_kw / (pv_kw + costs.existing_kw) if pv_kw else 0.0)
+        self._pv = self._owning(costs.pv, costs.pv_tables, pv_kw, 0.0, self._new_pv_kwh)
+        tables, discharged = costs.battery_tables(life), self._totals[:, columns.DISCHARGED]
+        self._battery = self._owning(costs.battery, tables, battery_kw, battery_kwh, discharged)
+        self.table = self._pv + self._battery
+        self.table[SAVING, 1:] = (today or self).bills - self.bills
+        with_tax(self.table, costs.financing.tax_rate)
+        self.benefit = self._yearly(CASH)
+
+    def _owning(self, own: Equipment, tables: UnitTables, kw: float, kwh: float, energy_kwh: Floats) -> Floats:
+        table = own.capital(kw, kwh) * tables.per_capital + own.grant(kw, kwh) * tables.per_grant
+        table[OM, 1:] = -(own.om_per_kwh * energy_kwh + own.om_per_kw_year * kw) * self.case.costs.om_levels
+        return table
+
+    def _yearly(self, rows: list[int] | slice, table: Floats | None = None) -> float:
+        return yearly_value((self.table if table is None else table)[rows].sum(axis=0), self.case.costs.financing) + 0.0
+
+    def mean(self, figure: Callable[[Billed], Any], *, is_money: bool = False) -> Any:
+        """The equivalent annual value of a figure or an array, over the years and the draws."""
+        costs = self.case.costs
+        weights = (costs.weights * costs.price_levels if is_money else costs.weights) @ self._shares
+        if len(weights) == 1 and not (is_money and costs.price_growth):
+            return figure(self._every[0])
+        return sum(weight * figure(one) for weight, one in zip(weights.tolist(), self._every, strict=True))
 
     @property
-    def first_year(self) -> Answer:
-        """The first service year, under the first draw of the forecast."""
-        return self.answers[0][0]
+    def first_year(self) -> Billed:
+        """Under the first draw of the forecast."""
+        return self._every[0]
 
     @property
-    def net_cost(self) -> float:
-        return float(columns.bill_of(self.year)) + self.om_cost + self.investment_cost
+    def bill(self) -> float:
+        return float(self.case.costs.weights @ self.bills)
+
+    def _levelised(self, table: Floats, energy_kwh: Floats) -> float:
+        """Before tax and loans, and after grants and credits."""
+        cost = -self._yearly([CAPITAL, GRANT, OM, REPLACEMENT, DECOMMISSION, SALVAGE, CREDIT], table)
+        return _ratio(cost, float(self.case.costs.weights @ energy_kwh))
+
+    def _returns(self) -> Figures:
+        costs, table = self.case.costs, self.table
+        flow, capital = table[CASH].sum(axis=0), float(costs.capital(self.design))
+        outlays = -table[[CAPITAL, GRANT, LOAN, REPLACEMENT], :-1].sum(axis=0)
+        income = (flow - table[REPLACEMENT] - table[SALVAGE])[1:]
+        tables, subsidy = costs.battery_tables(self.life), costs.battery.subsidy
+        is_capped = costs.battery.grant(self.design.battery_kw, self.design.battery_kwh) >= subsidy.most
+        return {
+            "capital_cost": capital,
+            "npv": present_value(flow, costs.financing.rate),
+            "irr": irr(flow, costs.financing.rate) if capital else np.nan,
+            "payback_years": payback_years(outlays, income) if capital else np.nan,
+            "pv_levelised_cost": self._levelised(self._pv, self._new_pv_kwh),
+            "battery_levelised_cost": self._levelised(self._battery, self._totals[:, columns.DISCHARGED]),
+            "battery_annuity": tables.yearly_cost - tables.yearly_relief * subsidy.fraction * (not is_capped),
+            "battery_life": self.life if self.design.battery_kwh else np.nan,
+        }
+
+    def figures(self, first_load_kwh: float) -> Figures:
+        """The scenario's variables of the result file that are one number each."""
+        costs, rules, weights = self.case.costs, self.case.setup.rules, self.case.costs.weights
+        year, (purchase, demand, fixed, feed_in) = (weights @ self._totals).tolist(), (weights @ self._money).tolist()
+        om, tax = 0.0 - self._yearly([OM]), 0.0 - self._yearly([TAX, CREDIT])
+        investment = 0.0 - self._yearly([CAPITAL, GRANT, LOAN, REPLACEMENT, DECOMMISSION, SALVAGE, INTEREST, PRINCIPAL])
+        load_kwh = first_load_kwh * float(weights @ self.mix.shares @ [state.load_factor for state in self.mix.states])
+        used_on_site = max(year[columns.PV] - year[columns.CURTAILED] - year[columns.EXPORTED], 0.0)
+        usable_kwh = self.design.battery_kwh * (rules.soc_max - rules.soc_min)
+        co2_kg = costs.co2_per_kwh * year[columns.IMPORTED]
+        if "co2_kg" in self.first_year.answer:
+            co2_kg = self.mean(lambda one: one.answer["co2_kg"].sum())
+        return {
+            **self.design._asdict(),
+            "purchase_cost": purchase,
+            "demand_cost": demand,
+            "fixed_cost": fixed,
+            "feed_in_revenue": 0.0 - feed_in,
+            "bill": self.bill,
+            "om_cost": om,
+            "investment_cost": investment,
+            "tax_cost": tax,
+            "net_cost": self.bill + om + investment + tax,
+            "benefit": self.benefit,
+            **self._returns(),
+            "load_kwh": load_kwh,
+            "pv_output_kwh": year[columns.PV],
+            "curtail_kwh": year[columns.CURTAILED],
+            "charge_kwh": year[columns.CHARGED],
+            "discharge_kwh": year[columns.DISCHARGED],
+            "import_kwh": year[columns.IMPORTED],
+            "export_kwh": year[columns.EXPORTED],
+            "peak_import_kw": year[columns.PEAK],
+            "unpriced_peak_kw": self.mean(lambda one: one.answer["unpriced_peaks"].max()),
+            "co2_tonnes": co2_kg / 1000,
+            "dispatch_gap": self.mean(lambda one: one.answer["gaps"].sum(), is_money=True),
+            "self_consumption": _ratio(used_on_site, year[columns.PV]),
+            "self_sufficiency": round(max(1 - year[columns.IMPORTED] / load_kwh, 0.0), 12),
+            "cycles_per_year": _ratio(year[columns.DISCHARGED] / rules.discharge_efficiency, usable_kwh),
+        }
+
+    def planned_bill(self) -> float:
+        calendar = self.case.setup.inputs.calendar
+        return self.mean(
+            lambda one: invoice(one.rates, calendar, one.answer["planned_readings"]).yearly(), is_money=True
+        )
+
+    def arrays(self) -> dict[str, Floats]:
+        """Those with two dimensions are flattened: months by `bill_items`, and years by the flows in use."""
+        names = bill_items(self.case.setup)
+
+        def by_item(one: Billed) -> Floats:
+            amounts = np.zeros((len(one.invoice.items[0].amounts), len(names)))
+            for item in one.invoice.items:
+                amounts[:, names.index(item.name)] += item.amounts
+            return one.invoice.by_month(amounts)
+
+        items, flows = (
+            self.mean(by_item, is_money=True),
+            [CASH_FLOWS.index(name) for name in self.case.costs.flows_in_use()],
+        )
+        return {
+            "monthly_bill": items.sum(axis=1),
+            "bill_item": items.ravel(),
+            "cash_flow": self.table[CASH].sum(axis=0),
+            "cash_item": self.table[flows].T.ravel() + 0.0,
+            "depreciation": self.table[DEPRECIATION],
+        }
 
 
-def _om_cost(case: Case, years: Floats) -> Floats:
-    return case.costs.pv_om * years[..., columns.PV] + case.costs.battery_om * years[..., columns.DISCHARGED]
-
-
-def _weights(case: Case, count: int) -> Floats:
-    return case.costs.health_weights if count > 1 else np.ones(1)
-
-
-def dispatched(case: Case, design: Design, answers: list[list[Answer]]) -> Dispatched:
-    each = np.array([[columns.year_of(answer["blocks"]) for answer in draws] for draws in answers])
-    first_bad_day = float(each[..., columns.FIRST_BAD].min())
-    each[..., columns.FIRST_BAD] = 0
-    years = each.sum(axis=1) / each.shape[1]
-    year = _weights(case, len(years)) @ years
-    investment = float(case.costs.annual_prices @ design)
-    return Dispatched(design, answers, years, year, first_bad_day, float(_om_cost(case, year)), investment)
-
-
-def _mean(case: Case, plant: Dispatched, figure: Callable[[Answer], float]) -> float:
-    """The equivalent annual value of a figure, over the service years and the draws."""
-    by_year = [sum(map(figure, draws)) / len(draws) for draws in plant.answers]
-    return float(_weights(case, len(by_year)) @ by_year)
+@lru_cache(64)
+def bill_items(setup: Setup) -> list[str]:
+    """The names of the lines that its bills can have, under any option."""
+    names = [name for rates in setup.inputs.options for name in item_names(rates)]
+    return in_bill_order([*names, *[MIDNIGHT_NAME] * bool(setup.forecast)])
 
 
 def _ratio(part: float, whole: float) -> float:
     return part / whole if whole > 0 else np.nan
-
-
-def figures_of(case: Case, plant: Dispatched, grid_only_bill: float, load_kwh: float) -> tuple[Figures, Floats]:
-    """The scenario's variables of the result file that are one number each, and its cash flow by year."""
-    costs, rules, year = case.costs, case.setup.rules, plant.year.tolist()
-    pv_kw, battery_kwh, battery_kw = plant.design
-    savings = grid_only_bill - columns.bill_of(plant.years) - _om_cost(case, plant.years)
-    savings = costs.ageing.shares @ savings if len(savings) > 1 else np.full(costs.horizon, savings[0])
-    assets = costs.assets(plant.design)
-    flow, capital = cash_flow(assets, savings), sum(capital for capital, _ in assets)
-    used_on_site = max(year[columns.PV] - year[columns.CURTAILED] - year[columns.EXPORTED], 0.0)
-    usable_kwh = battery_kwh * (rules.soc_max - rules.soc_min)
-    figures = {
-        "pv_kw": pv_kw,
-        "battery_kwh": battery_kwh,
-        "battery_kw": battery_kw,
-        "purchase_cost": year[columns.PURCHASE],
-        "demand_cost": year[columns.DEMAND],
-        "feed_in_revenue": year[columns.REVENUE],
-        "bill": float(columns.bill_of(plant.year)),
-        "om_cost": plant.om_cost,
-        "investment_cost": plant.investment_cost,
-        "net_cost": plant.net_cost,
-        "benefit": grid_only_bill - plant.net_cost,
-        "capital_cost": capital,
-        "npv": flow.present_value(costs.rate),
-        "irr": flow.irr(costs.rate) if capital else np.nan,
-        "payback_years": flow.payback_years() if capital else np.nan,
-        "load_kwh": load_kwh,
-        "pv_output_kwh": year[columns.PV],
-        "curtail_kwh": year[columns.CURTAILED],
-        "charge_kwh": year[columns.CHARGED],
-        "discharge_kwh": year[columns.DISCHARGED],
-        "import_kwh": year[columns.IMPORTED],
-        "export_kwh": year[columns.EXPORTED],
-        "peak_import_kw": year[columns.PEAK],
-        "unpriced_peak_kw": _mean(case, plant, lambda answer: answer["unpriced_peaks"].max()),
-        "dispatch_gap": _mean(case, plant, lambda answer: answer["gaps"].sum()),
-        "self_consumption": _ratio(used_on_site, year[columns.PV]),
-        "self_sufficiency": round(max(1 - year[columns.IMPORTED] / load_kwh, 0.0), 12),
-        "cycles_per_year": _ratio(year[columns.DISCHARGED] / rules.discharge_efficiency, usable_kwh),
-    }
-    return figures, flow.by_year()
-
-
-@lru_cache(16)
-def _months(calendar: Calendar) -> tuple[Ints, Floats]:
-    """Each day's month from 0, and what turns a month's sum into one such month's bill."""
-    month = month_days(calendar.dates) // 100 - 1
-    days = np.bincount(month, minlength=12)
-    usual = days if calendar.year_scale == 1 else np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
-    return month, np.where(days > 0, usual / np.maximum(days, 1), np.nan)
-
-
-class Bills(NamedTuple):
-    daily: Floats
-    monthly: Floats
-
-
-def bills_of(case: Case, plant: Dispatched) -> Bills:
-    """The equivalent bill of each day, without the demand charge, and of each month, with it."""
-    setup, weights = case.setup, _weights(case, len(plant.answers))
-    shares = [(weight / len(draws), one) for weight, draws in zip(weights, plant.answers, strict=True) for one in draws]
-    daily = np.sum([share * one["daily_bill"] for share, one in shares], axis=0)
-    month, to_month = _months(setup.inputs.calendar)
-    monthly = np.bincount(month, daily, 12) * to_month
-    if "demand_costs" in plant.first_year:
-        monthly += np.sum([share * one["demand_costs"] for share, one in shares], axis=0)
-    elif setup.demand_price and setup.inputs.charges[0].per == "year":
-        monthly += plant.year[columns.DEMAND] / 12
-    elif setup.demand_price:
-        edges, prices = setup.blocks
-        charges = np.sum([share * one["blocks"][:, columns.DEMAND] for share, one in shares], axis=0)
-        times_billed = np.bincount(month[edges[:-1]], prices / setup.demand_price, 12)
-        monthly += np.bincount(month[edges[:-1]], charges, 12) / np.where(times_billed > 0, times_billed, np.nan)
-    return Bills(daily, monthly)

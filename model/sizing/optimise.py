@@ -7,33 +7,21 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..design import PV_KW, SIZES, Design
-from ..dispatch import columns
-from ..dispatch.year.calls import SEARCHED
-from .asking import Asking, Relax, aged_years, gather
-from .case import Case, Ranges
-from .search.machine import Search
-from .search.polish import polish
-from .search.swarms import swarm
+from ..design import SIZES, Design, Ranges
+from ..dispatch.year.calls import EVERY_OPTION
+from .asking import Asking, Relax, conditions_of, gather
+from .case import Case
+from .climbing import UNEXPLAINED, Climber
 from .space import Space
+from .worth import INFEASIBLE, ROW_DESIGN, benefits_of, rows_of, searched_years
 
-INFEASIBLE = -1e18  # stands for a benefit; it is lower for each infeasible day, which leads a search out
-# The next three are shares of the benefit.
-POLISHED = 2e-5  # the polish stops when its designs differ by less than this
-PROVED = 3e-4  # a design this near the bound needs no polish
-UNEXPLAINED = 0.01  # if the best design is this far below the bound, the polish first looks further afield
-RESTARTS = 4
-
-# A row of the table of dispatched designs holds the design, and then these four for each of the search's healths.
-_DESIGN, _YEARS = slice(0, len(SIZES)), slice(len(SIZES), None)
-_BILL, _PV, _DISCHARGED, _BAD_DAYS, _YEAR_COLUMNS = range(5)
+FINALISTS = 3  # of stepped designs, where the search's values are only estimates
 
 
 class Knowledge(NamedTuple):
     """What earlier points of a sweep, which differ from this one only in money, have worked out already.
 
-    A row of `table` is a design, then for each search health its bill, PV energy, energy discharged and
-    infeasible days: all that its benefit needs, at any prices.
+    The rows of `table` are those of worth.py. Where the tariff has options, a last column says which it was.
     """
 
     table: Floats
@@ -47,7 +35,7 @@ NO_KNOWLEDGE = Knowledge(np.empty((0, len(SIZES))), "")
 class Findings:
     """What this point has worked out so far, in the form in which later points can use it."""
 
-    table: dict[Design, Floats] = field(default_factory=dict)
+    table: dict[tuple[int, Design], Floats] = field(default_factory=dict)
     cuts: list[Floats] = field(default_factory=list)
     best_benefit: float = np.nan
 
@@ -56,139 +44,118 @@ class Sizing(NamedTuple):
     finalists: list[Design]  # to be compared on the exact year; empty if the budget allows none
     history: list[float]  # the best benefit after each generation, and after the polish
     evaluations: int
-    least_net_cost: float  # NaN if no bound was computed
+    bound: float  # of the benefit; NaN if none was computed
+
+
+class Yardstick(NamedTuple):
+    """The site with nothing built."""
+
+    row: Floats  # see worth.py
+    bill: float  # its equivalent annual bill after tax
 
 
 class _Sizer:
-    def __init__(self, case: Case, ranges: Ranges, grid_only_bill: float, known: Knowledge, found: Findings) -> None:
-        self.case, self.known, self.found, self.grid_only_bill = case, known, found, grid_only_bill
-        self.space = Space(ranges, case.costs.prices)
-        self._healths = case.costs.ageing.search_healths
-        self._weights = case.costs.health_weights @ case.costs.ageing.interpolation
-        self._prices = case.costs.annual_prices
-        self._values: dict[Design, float] = {}
-        self.best: Design = ranges.low
-        self.best_value, self.evaluations = -np.inf, 0
-        self._enter(known.table[self.space.holds(known.table[:, _DESIGN])])
+    """The search under one option of the tariff."""
 
-    def _enter(self, rows: Floats) -> None:
-        if not len(rows):
-            return
-        costs, years = self.case.costs, rows[:, _YEARS].reshape(len(rows), -1, _YEAR_COLUMNS)
-        # Plain sums, since a matrix product may round differently as the number of rows changes.
-        running = (
-            years[..., _BILL] + costs.pv_om * years[..., _PV] + costs.battery_om * years[..., _DISCHARGED]
-        ) * self._weights
-        benefits = self.grid_only_bill - running.sum(axis=1) - (rows[:, _DESIGN] * self._prices).sum(axis=1)
-        bad_days = years[..., _BAD_DAYS].sum(axis=1)
-        values = np.where(bad_days > 0, INFEASIBLE * (1 + bad_days), benefits)
-        designs = [Design(*sizes) for sizes in rows[:, _DESIGN].tolist()]
-        self._values.update(zip(designs, values.tolist(), strict=True))
-        if values.max() > self.best_value:
-            self.best, self.best_value = designs[values.argmax()], float(values.max())
-            if self.best_value > INFEASIBLE:
-                self.found.best_benefit = float(np.fmax(self.found.best_benefit, self.best_value))
+    def __init__(
+        self, case: Case, ranges: Ranges, option: int, today: Yardstick, known: Knowledge, found: Findings
+    ) -> None:
+        self._case, self._option, self._today, self._known, self._found = case, option, today, known, found
+        self._tag = [option] * (option != EVERY_OPTION)
+        self.climber = Climber(Space(ranges, case.costs), self._measure, today.bill, is_noisy=case.setup.is_coupled)
+        self.evaluations = 0
+        rows = known.table[self.climber.space.holds(known.table[:, ROW_DESIGN])]
+        rows = rows[rows[:, -1] == option] if self._tag else rows
+        if len(rows):
+            self.climber.enter([Design(*sizes) for sizes in rows[:, ROW_DESIGN].tolist()], self._benefits(rows))
 
-    def values(self, designs: Sequence[Design]) -> Asking[Floats]:
-        """Each design's benefit. None is dispatched twice."""
-        unseen = [design for design in dict.fromkeys(designs) if design not in self._values]
-        new = [design for design in unseen if design not in self.found.table]
-        if new:
-            groups = [c for d in new for year in aged_years(self.case, d, self._healths, SEARCHED) for c in year]
-            years = np.array([columns.year_of(answer["blocks"]) for answer in (yield from gather(groups))])
-            years = years.reshape(len(new), len(self._healths), -1, columns.BLOCK_COLUMNS).mean(axis=2)
-            parts = [
-                columns.bill_of(years),
-                *(years[..., c] for c in (columns.PV, columns.DISCHARGED, columns.BAD_DAYS)),
-            ]
-            rows = np.hstack([np.array(new), np.stack(parts, axis=-1).reshape(len(new), -1)])
-            self.found.table.update(zip(new, rows, strict=True))
+    def _benefits(self, rows: Floats) -> Floats:
+        benefits = benefits_of(self._case, rows[:, : rows.shape[1] - len(self._tag)], self._today.row)
+        if benefits.max() > INFEASIBLE:
+            self._found.best_benefit = float(np.fmax(self._found.best_benefit, benefits.max()))
+        return benefits
+
+    def _measure(self, designs: Sequence[Design]) -> Asking[Floats]:
+        """No design is dispatched twice."""
+        case, table = self._case, self._found.table
+        if new := [design for design in designs if (self._option, design) not in table]:
+            rows = rows_of(case, new, (yield from gather(searched_years(case, new, self._option))))
+            table.update(
+                {(self._option, design): np.append(row, self._tag) for design, row in zip(new, rows, strict=True)}
+            )
             self.evaluations += len(new)
-        self._enter(np.array([self.found.table[design] for design in unseen]))
-        return np.array([self._values[design] for design in designs])
+        return self._benefits(np.array([table[self._option, design] for design in designs]))
 
-    def follow(self, search: Search) -> Asking[None]:
-        while not search.done:
-            search.tell((yield from self.values([self.space.design(point) for point in search.ask()])))
+    def _relax(self) -> Asking[tuple[list[Floats], float]]:
+        """The relaxed model's best designs, and the bound. A fixed cost needs a bound with it, and one without."""
+        costs, parts = self._case.costs, [self.climber.space.ranges]
+        if costs.pv.fixed_cost and parts[0].high.pv_kw > parts[0].low.pv_kw == 0:
+            parts += [part.without_pv() for part in parts]
+        if (
+            costs.battery.fixed_cost
+            and parts[0].high.battery_kwh > 0
+            and parts[0].low == parts[0].low.without_battery()
+        ):
+            parts += [part.without_battery() for part in parts]
+        answers = yield [Relax(part, costs, self._today.bill, self._known.cuts, self._option) for part in parts]
+        self._found.cuts += [answer["cuts"] for answer in answers]
+        answers.sort(key=lambda answer: float(answer["net_cost"]))
+        return [answer["design"] for answer in answers], self._today.bill - float(answers[0]["net_cost"])
 
-    def share_of_benefit(self, share: float) -> float:
-        feasible = self.best_value if self.best_value > INFEASIBLE else 0.0
-        return share * max(abs(feasible), 1e-3 * abs(self.grid_only_bill))
-
-    def is_borne_out(self, relaxed: Floats, least_net_cost: float) -> Asking[bool]:
+    def _is_borne_out(self, relaxed: Floats, bound: float) -> Asking[bool]:
         """Whether the relaxed model's best design earns about what that model says, given a perfect forecast."""
-        design = self.space.design(self.space.point(relaxed))
-        (value,) = yield from self.values([design])
-        if self.case.setup.forecast and value > INFEASIBLE:
-            case = self.case._replace(setup=self.case.setup._replace(forecast=None))
-            foreseeing = _Sizer(case, self.space.ranges, self.grid_only_bill, NO_KNOWLEDGE, Findings())
-            (value,) = yield from foreseeing.values([design])
-        return self.grid_only_bill - least_net_cost - value <= self.share_of_benefit(UNEXPLAINED)
+        climber, case = self.climber, self._case
+        design = climber.space.design(climber.space.point(relaxed))
+        (value,) = yield from climber.values([design])
+        if case.setup.forecast and value > INFEASIBLE:
+            case = case._replace(setup=case.setup._replace(forecast=None))
+            rows = rows_of(case, [design], (yield from gather(searched_years(case, [design], self._option))))
+            (value,) = benefits_of(case, rows, self._today.row)
+        return bound - value <= climber.share_of_benefit(UNEXPLAINED)
 
-    def polish(self, relaxed: Floats, least_net_cost: float, *, explore: bool) -> Asking[None]:
-        # A candidate's caps in a coupled year are less exact than POLISHED, and a polish would chase that noise.
-        space, polished = self.space, POLISHED * (5 if self.case.setup.is_coupled else 1)
-        point = space.point(relaxed)
-        values = yield from self.values([space.design(p) for p in (point, 0 * point, point * (space.free == PV_KW))])
-        if values[0] <= INFEASIBLE:  # the relaxation stands on the edge of what the import limit allows
-            larger = [np.minimum(point * (1 + more), 1) for more in (1e-4, 1e-3, 1e-2, 0.1, 0.5)]
-            yield from self.values([space.design(p) for p in (*larger, np.ones_like(point))])
-        if explore and self.grid_only_bill - least_net_cost - self.best_value > self.share_of_benefit(UNEXPLAINED):
-            # The relaxation is a poor guide here, and the benefit may have several peaks.
-            for start in dict.fromkeys([self.best, space.design(point)]):
-                edges = space.edges(start, -0.3)
-                yield from self.follow(polish(space.point(start), edges, self.share_of_benefit(10 * POLISHED)))
-        for _ in range(RESTARTS):
-            before = self.best_value
-            if self.grid_only_bill - least_net_cost - before <= self.share_of_benefit(PROVED):
-                break
-            edges = space.edges(self.best, 0.03)
-            yield from self.follow(polish(space.point(self.best), edges, self.share_of_benefit(polished)))
-            if self.best_value - before <= self.share_of_benefit(5 * polished):
-                break
-        point = space.point(self.best)
-        yield from self.values([space.design(np.where(np.abs(point - 0.5) > 0.498, point.round(), point))])
+    def search(self) -> Asking[Sizing]:
+        """Search with the swarm, work out the bound, and polish the best design.
+
+        If an earlier point of the sweep has left a feasible design, the polish starts from that, without a swarm.
+        """
+        case, climber, method, warm = self._case, self.climber, self._case.method, self.climber.is_feasible
+        setup, lifetime = case.setup.under(max(self._option, 0)), case.costs.lifetime
+        guides, bound, needs_swarm = [], np.nan, not (warm and method.polish)
+        if needs_swarm and method.polish and (setup.is_billed_whole or lifetime.drifts):
+            # A candidate costs many plain years here, so first see whether the relaxed model has the answer.
+            guides, bound = yield from self._relax()
+            needs_swarm = not (yield from self._is_borne_out(guides[0], bound))
+        history = (yield from climber.swarm(method)) if needs_swarm else [climber.best_value]
+        if not guides and (method.polish or case.bound):
+            guides, bound = yield from self._relax()
+        if method.polish:
+            yield from climber.polish(guides, bound, explore=not warm)
+        finalists = yield from climber.buildable(case.costs)
+        if method.polish or finalists[:1] != [climber.best]:
+            history = [*history, climber.known[finalists[0]] if finalists else np.nan]
+        if lifetime.years().states == lifetime.searched().states and not lifetime.has_cycle_life:
+            finalists = finalists[:1]
+        elif method.polish and not any(case.ranges.step):  # interpolation may have ranked them wrongly
+            finalists.append(climber.space.design(climber.space.point(guides[0])))
+        history = [value if value > INFEASIBLE else np.nan for value in history]
+        bound = (
+            np.nan
+            if any(setup.in_conditions(conditions_of(one)).rates.netting_pays_more for one in lifetime.years().states)
+            else bound
+        )
+        return Sizing(list(dict.fromkeys(finalists[:FINALISTS])), history, self.evaluations, bound)
 
 
-def size(case: Case, ranges: Ranges, grid_only_bill: float, known: Knowledge, found: Findings) -> Asking[Sizing]:
-    """Search with the swarm, work out the bound, and polish the best design.
-
-    If an earlier point of the sweep has left a feasible design, the polish starts from that, without a swarm.
-    """
-    affordable = np.dot(ranges.low, case.costs.prices) <= ranges.budget * (1 + 1e-12)
+def size(case: Case, ranges: Ranges, today: Yardstick, known: Knowledge, found: Findings) -> Asking[Sizing]:
+    """Each option of the tariff is searched on its own, among the designs that qualify for it."""
+    affordable = case.costs.capital(ranges.low) <= ranges.budget * (1 + 1e-12)
     if not (affordable and ranges.is_searched):
         return Sizing([ranges.low] if affordable else [], [], int(affordable), np.nan)
-
-    sizer, method = _Sizer(case, ranges, grid_only_bill, known, found), case.method
-    space, warm = sizer.space, sizer.best_value > INFEASIBLE
-    relax, relaxed = Relax(ranges, case.costs, grid_only_bill, known.cuts), None
-    needs_swarm = not (warm and method.polish)
-    if needs_swarm and method.polish and case.setup.is_coupled:
-        # A coupled year costs ten to thirty plain ones, so first see whether the relaxed model has the answer.
-        (relaxed,) = yield [relax]
-        needs_swarm = not (yield from sizer.is_borne_out(relaxed["design"], float(relaxed["net_cost"])))
-    history = [sizer.best_value]
-    if needs_swarm:
-        cube = np.zeros(len(space.free)), np.ones(len(space.free))
-        start = space.point(sizer.best) if sizer.best_value > INFEASIBLE else None
-        search = swarm(
-            method.algorithm, *cube, method.population, method.iterations, method.seed,
-            tolerance=method.tolerance, start=start,
-        )  # fmt: skip
-        yield from sizer.follow(search)
-        history = search.history
-
-    least_net_cost, finalists = np.nan, []
-    if method.polish or case.bound:
-        if relaxed is None:
-            (relaxed,) = yield [relax]
-        least_net_cost = float(relaxed["net_cost"])
-        found.cuts.append(relaxed["cuts"])
-        if method.polish:
-            yield from sizer.polish(relaxed["design"], least_net_cost, explore=not warm)
-            history = [*history, sizer.best_value]
-            ageing = case.costs.ageing
-            if ageing.healths != ageing.search_healths:  # interpolation may have ranked them wrongly
-                finalists = [space.design(space.point(relaxed["design"]))]
-    history = [value if value > INFEASIBLE else np.nan for value in history]
-    return Sizing(list(dict.fromkeys([sizer.best, *finalists])), history, sizer.evaluations, least_net_cost)
+    each = []
+    for option in range(len(case.setup.inputs.options)) if case.setup.has_options else [EVERY_OPTION]:
+        each.append((yield from _Sizer(case, ranges, option, today, known, found).search()))
+    each.sort(key=lambda one: -np.nan_to_num(one.history[-1], nan=-np.inf))
+    finalists = list(dict.fromkeys(design for one in each for design in one.finalists))
+    return Sizing(
+        finalists, each[0].history, sum(one.evaluations for one in each), float(np.max([one.bound for one in each]))
+    )

@@ -1,12 +1,12 @@
-"""A scenario's designs as the unit cube that the searches move in."""
+"""A scenario's designs as the unit cube that the searches move in. Steps are left to lattice.py."""
 
 import math
 
 import numpy as np
 
 from ..arrays import Floats
-from ..design import BATTERY_KW, BATTERY_KWH, SIZES, Design
-from .case import Ranges
+from ..design import BATTERY_KW, BATTERY_KWH, SIZES, Design, HoursOfStorage, Ranges
+from ..money.costs import Costs
 
 DIGITS = 7  # designs that agree this far are one candidate
 NEAR_LIMIT = 1e-3  # of the range
@@ -21,34 +21,49 @@ def _rounded_down(size: float) -> float:
 
 
 class Space:
-    def __init__(self, ranges: Ranges, prices: Design) -> None:
-        self.ranges, self._prices = ranges, np.array(prices)
+    def __init__(self, ranges: Ranges, costs: Costs) -> None:
+        self.ranges, self._costs, self._prices = ranges, costs, np.array(costs.prices)
         self._low, self._high = np.array(ranges.low), np.array(ranges.high)
-        self.free = np.flatnonzero(self._high > self._low)
+        is_free = self._high > self._low
+        is_free[BATTERY_KW] &= ranges.hours.least < ranges.hours.most  # else the capacity decides the power
+        self.free = np.flatnonzero(is_free)
         self._width = (self._high - self._low)[self.free]
-        self.least_capital = float(self._prices @ self._low)
+
+    def _with_hours(self, energy: float, power: float) -> float:
+        """The power nearest to this one that the hours of storage allow."""
+        least, most = self.ranges.hours
+        return min(max(power, energy / most), energy / least if least else math.inf)
+
+    def _affordable(self, extra: Floats) -> Floats:
+        """Sizes beyond the least, drawn in as far as the budget requires. What can't pay its fixed cost is left out."""
+        for kept in ([1, 1, 1], [1, 0, 0], [0, 1, 1]):
+            cost = float(self._prices @ (extra * kept))
+            left = self.ranges.budget - (float(self._costs.capital(self._low + extra * kept)) - cost)
+            if left >= 0:
+                return extra * kept * (np.where(self._prices > 0, left / cost, 1) if cost > left else 1)
+        return 0 * extra
 
     def design(self, point: Floats) -> Design:
-        """The design at a point, drawn in towards the least sizes as far as the budget requires."""
-        extra = np.zeros(3)
+        extra = np.zeros(len(SIZES))
         extra[self.free] = np.where(point > 1e-7, point, 0) * self._width
+        _, energy, power = self._low + extra
+        if self.ranges.hours != HoursOfStorage():
+            extra[BATTERY_KW] = self._with_hours(energy, power) - self._low[BATTERY_KW]
         if not (self._low + extra)[_BATTERY].all():  # capacity without power, or power without capacity, does nothing
             extra[_BATTERY] = 0
-        cost, left = float(self._prices @ extra), self.ranges.budget - self.least_capital
-        if cost > left:
-            extra *= np.where(self._prices > 0, max(left, 0) / cost, 1)
-        sizes = (
+        extra = self._affordable(extra) if self.ranges.budget < math.inf else extra
+        pv, energy, power = (
             high if size >= high * (1 - 1e-12) else max(_rounded_down(size), low)
             for size, low, high in zip((self._low + extra).tolist(), self.ranges.low, self.ranges.high, strict=True)
         )
-        return Design(*sizes)
+        return Design(pv, energy, self._with_hours(energy, power))
 
     def point(self, design: Design | Floats) -> Floats:
         return np.clip((np.array(design) - self._low)[self.free] / self._width, 0, 1)
 
     def holds(self, designs: Floats) -> np.ndarray:
         inside = ((designs >= self._low) & (designs <= self._high)).all(axis=1)
-        return inside & (designs @ self._prices <= self.ranges.budget)
+        return inside & (self._costs.capital(designs) <= self.ranges.budget * (1 + 1e-12))
 
     def edges(self, design: Design, share: float) -> Floats:
         """Directions for a polish, sized by the design itself, since the range may be far too wide.
@@ -61,12 +76,16 @@ class Space:
 
     def limits_met(self, design: Design) -> str:
         """The limits that hold the design back, as study keys."""
-        met = []
+        met, (least, most) = [], self.ranges.hours
+        hours = design.battery_kwh / design.battery_kw if design.battery_kw else math.nan
+        is_on_hours = least < most and not least * (1 + NEAR_LIMIT) < hours < most * (1 - NEAR_LIMIT) and hours > 0
         for at, share in zip(self.free, self.point(design), strict=True):
-            if share > 1 - NEAR_LIMIT:
+            if at == BATTERY_KW and is_on_hours:
+                met.append("size.battery_hours")
+            elif share > 1 - NEAR_LIMIT:
                 met.append(f"size.{SIZES[at]}.max")
             elif share < NEAR_LIMIT and self._low[at] > 0:
                 met.append(f"size.{SIZES[at]}.min")
-        if len(self.free) and self._prices @ design >= self.ranges.budget * (1 - NEAR_LIMIT):
+        if len(self.free) and self._costs.capital(design) >= self.ranges.budget * (1 - NEAR_LIMIT):
             met.append("size.budget")
         return ", ".join(met)

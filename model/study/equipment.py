@@ -2,13 +2,85 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, Tag, model_validator
+from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
-from .fields import NESTED, SCALAR, Amount, Efficiency, Fraction, Section, SignedFraction, Whole, Years, by_shape
-from .series import PvProfile, Weather
+from .fields import (
+    NESTED,
+    SCALAR,
+    Amount,
+    Efficiency,
+    Fraction,
+    Growth,
+    Number,
+    Positive,
+    Section,
+    SignedFraction,
+    Whole,
+    Years,
+    by_shape,
+)
+from .series import PriceSeries, PvProfile, Weather
 
 
-class Pv(Section):
+class Grant(Section):
+    """Paid in year 0, untaxed. The three parts add up, to at most the capital."""
+
+    fraction: Fraction = 0
+    """Of the first capital."""
+    per_kw: Amount = 0
+    """Of PV rating or battery power."""
+    per_kwh: Amount = 0
+    """Of battery capacity."""
+    max: Amount | None = None
+    """The most that is paid."""
+
+
+def _at_most_thrice(share: float) -> float:
+    if share > 3:
+        raise ValueError(f"is a fraction, not a percentage: for {share:g} % write {share / 100:g}")
+    return share
+
+
+def _adds_up(shares: tuple[float, ...]) -> tuple[float, ...]:
+    if abs(sum(shares) - 1) > 1e-6:
+        raise ValueError(f"the yearly fractions add up to {sum(shares):.6g}. Correct them so that they add up to 1")
+    return shares
+
+
+Depreciation = Annotated[
+    Annotated[Annotated[Number, Field(ge=1, le=100)], Tag(SCALAR)]
+    | Annotated[Literal["macrs5", "macrs7"], Tag("<name>")]
+    | Annotated[Annotated[tuple[Fraction, ...], Field(max_length=100), AfterValidator(_adds_up)], Tag(NESTED)],
+    Discriminator(
+        lambda value: "<name>" if isinstance(value, str) else NESTED if isinstance(value, list | tuple) else SCALAR
+    ),
+]
+
+
+class Owned(Section):
+    """What owning it costs and earns. `pv` and `battery` each take these keys."""
+
+    om_per_kw_year: Amount = 0
+    """Upkeep per kW of rating."""
+    fixed_cost: Amount = 0
+    """Capital that is paid if any is built, such as for permits and the connection."""
+    replacement_fraction: Annotated[Amount, AfterValidator(_at_most_thrice)] = 1
+    """What a replacement costs, as a share of the first price."""
+    salvage: bool = True
+    """Credit the unused share of the last unit's life at the horizon."""
+    decommission_fraction: Fraction = 0
+    """Of the first price, paid when a unit is retired and at the horizon."""
+    grant: Grant | None = None
+    """It lowers the basis of depreciation."""
+    tax_credit_fraction: Fraction = 0
+    """Of the first capital less grants, paid at the end of year 1. It lowers the basis by half of itself."""
+    depreciation: Depreciation | None = None
+    """A name, a number of years, or a list of yearly fractions. By default a straight line over `life_years`."""
+    bonus_fraction: Fraction = 0
+    """Of the basis, written off in the first year."""
+
+
+class Pv(Owned):
     """The PV array. May be left out if `size.pv_kw` is 0."""
 
     profile: PvProfile | None = None
@@ -21,15 +93,21 @@ class Pv(Section):
     """Upkeep per kWh made, before curtailment."""
     life_years: Years
     """Bought again after this long."""
+    fade_per_year: Annotated[Growth, Field(ge=0)] = 0
+    """Output is multiplied by (1 − fade)^age, and the age is 0 in the first year."""
+    existing_kw: Amount = 0
+    """PV that the site has already. It is in every scenario, at no cost."""
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
+        if self.grant and self.grant.per_kwh:
+            raise ValueError("grant.per_kwh is for a battery's capacity. For PV, give grant.per_kw or grant.fraction")
         if (self.profile is None) == (self.weather is None):
             raise ValueError("needs either profile or weather, and not both")
         return self
 
 
-class Battery(Section):
+class Battery(Owned):
     """The battery. May be left out if both of its sizes are 0."""
 
     cost_per_kwh: Amount
@@ -55,11 +133,14 @@ class Battery(Section):
     wear_per_kwh: Annotated[Annotated[Amount, Tag(SCALAR)] | Annotated[Literal["auto"], Tag(NESTED)], by_shape(str)] = (
         0.0
     )
-    """The least that a kWh discharged must save. Dispatch sees it, and nobody pays it. `auto` is `om_per_kwh`."""
+    """The least that a kWh discharged must save. Dispatch sees it, and nobody pays it. `auto` is `om_per_kwh`, plus,
+    with a `cycle_life`, a replacement's cost over the energy that it delivers."""
     max_starts_per_day: Whole | None = 2
     """How often charging, and discharging, may each start; `null` for no limit."""
     end_of_life_soh: Fraction = 1
     """Share of the capacity left at the end of its life."""
+    cycle_life: Annotated[Positive, Field(ge=100)] | None = None
+    """Full cycles of the new usable capacity until `end_of_life_soh`. The life is this or `life_years`, if shorter."""
     ageing: Literal["redispatch", "scaled"] = "redispatch"
     """Schedule each service year at its own health, or scale the new battery's saving."""
 
@@ -81,6 +162,10 @@ class Grid(Section):
     """On PV and battery together. No limit by default."""
     battery_export: bool = False
     """Whether the battery may discharge more than the site uses."""
+    co2_kg_per_kwh: (
+        Annotated[Annotated[Amount, Tag(SCALAR)] | Annotated[PriceSeries, Tag(NESTED)], by_shape()] | None
+    ) = None
+    """Of imported energy: a number or a series, for which `unit: per_MWh` means g/kWh. It gives `co2_tonnes`."""
 
 
 class Forecast(Section):

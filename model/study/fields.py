@@ -37,6 +37,13 @@ def _not_a_percentage(value: float) -> float:
     return value
 
 
+def _yearly_rate(value: float) -> float:
+    """Nothing grows by half every year for long, so 1 is a slip for 1 %."""
+    if abs(value) >= 0.5:
+        raise ValueError(f"is a fraction a year, not a percentage: for {value:g} % write {value / 100:g}")
+    return value
+
+
 def _as_text(value: Any) -> Any:
     return str(value) if isinstance(value, int | float | dt.date) and not isinstance(value, bool) else value
 
@@ -113,6 +120,7 @@ Positive = Annotated[float, Field(gt=0, le=LARGEST), BeforeValidator(_not_yes_or
 Whole = Annotated[int, Field(ge=0, lt=2**53), BeforeValidator(_not_yes_or_no)]
 SignedFraction = Annotated[float, BeforeValidator(_not_yes_or_no), AfterValidator(_not_a_percentage)]
 Fraction = Annotated[SignedFraction, Field(ge=0)]
+Growth = Annotated[SignedFraction, AfterValidator(_yearly_rate)]
 Efficiency = Annotated[SignedFraction, Field(ge=0.01)]
 Years = Annotated[Number, Field(ge=0.5, le=100)]
 Text = Annotated[str, BeforeValidator(_as_text)]

@@ -1,16 +1,50 @@
 """The section on money over the years."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from .fields import Fraction, Section, Whole
+from .fields import Fraction, Growth, Section, Whole
+
+
+class Loan(Section):
+    """A loan at the start, repaid in level yearly payments. NPV and IRR are then the owner's."""
+
+    fraction: Fraction
+    """Of the first capital, before grants."""
+    rate: Annotated[Growth, Field(ge=0)]
+    """Interest a year."""
+    years: Annotated[Whole, Field(ge=1, le=100)]
+    """To repay it."""
 
 
 class Finance(Section):
-    """How years are weighed against each other."""
+    """How years differ, and are weighed against each other. Growth g multiplies year y by (1+g)^(y−1)."""
 
     discount_rate: Fraction
-    """Real, per year: prices stay as they are today."""
+    """Per year. The rates below are in the same terms: all real, or all nominal."""
     horizon_years: Annotated[Whole, Field(ge=1, le=100)]
     """The years that are counted."""
+    price_growth: Growth = 0
+    """Of import prices, and of demand and fixed charges."""
+    feed_in_growth: Growth = 0
+    """Of what exports earn."""
+    om_growth: Growth = 0
+    """Of upkeep."""
+    load_growth: Growth = 0
+    """Of the load, in every step alike."""
+    tax_rate: Fraction = 0
+    """On the saving less upkeep, depreciation and interest. A loss is refunded in its year."""
+    loan: Loan | None = None
+    """None by default."""
+
+    @model_validator(mode="after")
+    def _is_possible(self) -> Self:
+        if self.tax_rate == 1:
+            raise ValueError("tax_rate is a fraction, not a percentage: for 1 % write 0.01")
+        if self.loan and self.loan.years > self.horizon_years:
+            raise ValueError(
+                f"loan.years ({self.loan.years}) is longer than horizon_years ({self.horizon_years}), so some of it "
+                "would never be repaid. Shorten the loan or lengthen the horizon"
+            )
+        return self

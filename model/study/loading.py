@@ -18,7 +18,7 @@ from .settings import Settings
 MAX_STUDY_BYTES = 1_000_000
 MAX_VALUES = 200_000  # once aliases are expanded
 MAX_EXTENDS = 8
-_PATH_KEYS = ("file", "load", "profile", "weather", "prices", "feed_in")
+_PATH_KEYS = ("file", "load", "profile", "weather", "prices", "feed_in", "urdb", "co2_kg_per_kwh")
 
 
 @dataclass(frozen=True)
@@ -73,6 +73,8 @@ def _moved(node: Any, folder: Path, key: str = "") -> Any:
     """A study's keys with its files' paths made to start from the study that extends it."""
     if isinstance(node, dict):
         return {name: _moved(value, folder, name) for name, value in node.items()}
+    if isinstance(node, list):
+        return [_moved(item, folder, key) for item in node]
     is_path = isinstance(node, str) and key in _PATH_KEYS and not node.startswith("example:")
     return (folder / node).as_posix() if is_path and not re.fullmatch(r"[-+\d.eE]+", node) else node
 

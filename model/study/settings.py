@@ -37,7 +37,7 @@ class Settings(Section):
 
     @model_validator(mode="after")
     def _sized_parts_are_described(self) -> Self:
-        _, greatest = self.size.limits()
+        greatest = self.size.ranges().high
         if self.pv is None and greatest.pv_kw:
             raise ValueError("pv: is missing. It can be left out only if size.pv_kw is 0")
         if self.battery is None and (greatest.battery_kwh or greatest.battery_kw):

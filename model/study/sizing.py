@@ -1,10 +1,11 @@
 """The sections on which sizes are tried, and how they are searched and solved."""
 
+import math
 from typing import Annotated, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from ..design import Design
+from ..design import Design, HoursOfStorage, Ranges
 from .fields import NESTED, SCALAR, Amount, Fraction, Positive, Section, Whole, by_shape
 
 
@@ -15,6 +16,8 @@ class Range(Section):
     """The least size."""
     max: Amount
     """The greatest size."""
+    step: Positive | None = None
+    """Only `min` plus multiples of this are built, such as whole cabinets."""
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -26,6 +29,13 @@ class Range(Section):
 Capacity = Annotated[Annotated[Amount, Tag(SCALAR)] | Annotated[Range, Tag(NESTED)], by_shape()]
 
 
+def _as_range(size: float | Range | None) -> tuple[float, float, float]:
+    """The least, the greatest and the step."""
+    if isinstance(size, Range):
+        return float(size.min), float(size.max), float(size.step or 0)
+    return (0.0, math.inf, 0.0) if size is None else (float(size), float(size), 0.0)
+
+
 class Size(Section):
     """A number fixes a size; `{min, max}` searches it."""
 
@@ -33,17 +43,34 @@ class Size(Section):
     """PV rating."""
     battery_kwh: Capacity
     """Battery capacity when new."""
-    battery_kw: Capacity
-    """Battery power, charging and discharging."""
+    battery_kw: Capacity | None = None
+    """Battery power, charging and discharging. May be left out if `battery_hours` is given."""
+    battery_hours: Capacity | None = None
+    """kWh per kW: a number, or a range that the battery must lie in."""
     budget: Amount | None = None
     """The most first-year capital."""
 
-    def limits(self) -> tuple[Design, Design]:
-        """The least and the greatest design."""
-        sizes = self.pv_kw, self.battery_kwh, self.battery_kw
-        least = Design(*(float(size.min) if isinstance(size, Range) else size for size in sizes))
-        greatest = Design(*(float(size.max) if isinstance(size, Range) else size for size in sizes))
-        return least, greatest
+    def ranges(self) -> Ranges:
+        sizes = [_as_range(size) for size in (self.pv_kw, self.battery_kwh, self.battery_kw)]
+        low, high, step = (Design(*part) for part in zip(*sizes, strict=True))
+        least_hours, most_hours, _ = _as_range(self.battery_hours)
+        hours = HoursOfStorage(least_hours, most_hours)
+        ranges = Ranges(low, high, math.inf if self.budget is None else float(self.budget), step, hours).tightened()
+        if ranges is None:
+            raise ValueError("no battery has sizes within battery_kwh, battery_kw and battery_hours. Widen one of them")
+        return ranges
+
+    @model_validator(mode="after")
+    def _can_be_built(self) -> Self:
+        least, most, step = _as_range(self.battery_hours)
+        if self.battery_kw is None and not least:
+            raise ValueError("battery_kw: is missing. Give it, or give battery_hours a number or a min above 0")
+        if step or not most:
+            raise ValueError(
+                "battery_hours must be above 0, and takes no step. Give the step in battery_kwh or battery_kw"
+            )
+        self.ranges()
+        return self
 
 
 class Search(Section):

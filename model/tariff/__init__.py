@@ -1,5 +1,6 @@
 """What a flow of energy costs.
 
-`periods` says when each price and each demand charge applies. `charges` checks demand charges against the calendar, and
-`metering` turns them into caps for the optimiser. `billing_periods` serves the one plain charge.
+`reading` turns a study's tariff into `rates`, with the help of `periods`, `charges` and `urdb`. `bill` is the invoice
+that is reported. The optimiser has its own view of the same rates: `metering` and `billing_periods` for demand charges,
+and `margins` for tiers and net metering.
 """

@@ -15,6 +15,10 @@ class Periods(NamedTuple):
     def chosen(self) -> Ints:
         return np.arange(self.edges[0], self.edges[-1])
 
+    def part(self, first: int, stop: int, year_scale: float) -> "Periods":
+        """Some of them, with their prices turned from a year's to those of the calendar's days."""
+        return Periods(self.edges[first : stop + 1], self.prices[first:stop] / year_scale)
+
     def total(self, by_day: Floats) -> Floats:
         return np.add.reduceat(by_day, self.edges[:-1] - self.edges[0])
 

@@ -2,38 +2,19 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from ..arrays import Floats
 from ..errors import InputError
 from ..inputs.calendar import DAY, Calendar
 from ..study.tariff import DemandCharge
 from .periods import QUARTER, measured_quarters
+from .rates import Charge, Tier
 
 
-class Tier(NamedTuple):
-    up_to: float  # inf for the last
-    price: float
-
-
-class Charge(NamedTuple):
-    name: str
-    tiers: tuple[Tier, ...]  # per kW; a plain price is one tier
-    per: str
-    measured: str = ""  # the name of a `[day, step]` array that is 1 where it measures; empty for always
-    window_steps: int = 1
-    min_kw: float = 0.0
-    ratchet_fraction: float = 0.0
-    months_back: int = 0
-    ratchet_months: tuple[int, ...] = tuple(range(1, 13))
-
-    @property
-    def is_plain(self) -> bool:
-        """Whether it is one price on the highest step of each period, and no more."""
-        return self == Charge(self.name, self.tiers[:1], self.per)
-
-
-def _window_steps(key: str, minutes: int | None, calendar: Calendar, warn: Callable[[str], None]) -> int:
+def window_steps(key: str, minutes: int | None, calendar: Calendar, warn: Callable[[str], None]) -> int:
     step = calendar.step_minutes
     if minutes is None or minutes == step:
         return 1
@@ -46,15 +27,17 @@ def _window_steps(key: str, minutes: int | None, calendar: Calendar, warn: Calla
         nearest = sorted(sorted(fitting, key=lambda window: abs(window - minutes))[:2])
         finer = ", or set site.step_minutes: 15" * (minutes % QUARTER == 0 and DAY % minutes == 0)
         raise InputError(
-            f"{key}.window_minutes: a window must be a whole number of {step}-minute steps and divide the day, and "
+            f"{key}: a window must be a whole number of {step}-minute steps and divide the day, and "
             f"{minutes} is not. Write {nearest[0]} or {nearest[1]}{finer}."
         )
     return minutes // step
 
 
-def measured_steps(key: str, spec: DemandCharge, calendar: Calendar, width: int, warn: Callable[[str], None]) -> Floats:
-    """1 in each step of the windows that the charge measures, as `[day, step]`."""
-    quarters = measured_quarters(spec, calendar).reshape(calendar.days, calendar.steps // width, -1)
+def measured_steps(
+    key: str, quarters: NDArray[np.bool_], calendar: Calendar, width: int, warn: Callable[[str], None]
+) -> Floats:
+    """1 in each step of the windows that hold any of these `[day, quarter hour]`."""
+    quarters = quarters.reshape(calendar.days, calendar.steps // width, -1)
     if not quarters.any():
         raise InputError(
             f"{key}: it never applies from {calendar.dates[0]} to {calendar.dates[-1]}. "
@@ -70,11 +53,12 @@ def charge_of(
     key: str, spec: DemandCharge, calendar: Calendar, keep: Callable[[Floats], str], warn: Callable[[str], None]
 ) -> Charge:
     """`keep` stores an array, and returns its name."""
-    width = _window_steps(key, spec.window_minutes, calendar, warn)
-    measured = measured_steps(key, spec, calendar, width, warn)
+    width = window_steps(f"{key}.window_minutes", spec.window_minutes, calendar, warn)
+    measured = measured_steps(key, measured_quarters(spec, calendar), calendar, width, warn)
     number = key.rpartition(".")[2]
     name = spec.name or (f"demand {int(number) + 1}" if number.isdecimal() else "demand")
-    tiers = (Tier(math.inf, float(spec.price_per_kw)),)
+    steps = [(tier.up_to_kw, tier.price_per_kw) for tier in spec.tiers or ()] or [(None, spec.price_per_kw or 0)]
+    tiers = tuple(Tier(float(up_to or math.inf), float(price)) for up_to, price in steps)
     charge = Charge(name, tiers, spec.per, "" if measured.all() else keep(measured), width, float(spec.min_kw))
     if ratchet := spec.ratchet:
         months = charge.ratchet_months if ratchet.months is None else ratchet.months

@@ -1,5 +1,7 @@
 """Demand charges as the optimiser sees them: a list of caps, one for each charge and billing period, and their cost."""
 
+import copy
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -7,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats, Ints
 from ..inputs.calendar import Calendar
-from .charges import Charge, Tier
+from .rates import Charge, Tier
 
 UNMEASURED = -1
 
@@ -52,7 +54,7 @@ class Metering:
         self.month_of_day = np.arange(len(self.month_edges) - 1).repeat(np.diff(self.month_edges))
         self.cap_of = np.full((calendar.days, calendar.steps, len(charges)), UNMEASURED)
         self.window_steps = np.array([charge.window_steps for charge in self.charges], np.int64)
-        charge_of, month_of, weights, ratchets = [], [], [], []
+        charge_of, month_of, weights, ratchets, tiers = [], [], [], [], []
         for at, charge in enumerate(self.charges):
             measured = fetch(charge.measured) > 0 if charge.measured else np.ones(self.cap_of.shape[:2], bool)
             edges, times_billed = calendar.billing_periods(charge.per)
@@ -60,9 +62,12 @@ class Metering:
             cap_of_period = np.full(len(times_billed), UNMEASURED)
             cap_of_period[periods] = len(charge_of) + np.arange(len(periods))
             self.cap_of[:, :, at] = np.where(measured, cap_of_period.repeat(np.diff(edges))[:, None], UNMEASURED)
+            months = calendar.dates[edges[:-1]].astype("datetime64[M]")
+            if charge.is_daily:
+                times_billed = times_billed * ((months + 1).astype("datetime64[D]") - months).astype(float)
+            tiers += [charge.tiers_in(month % 12) for month in months[periods].astype(np.int64).tolist()]
             if charge.ratchet_fraction:
-                months = calendar.dates[edges[:-1]].astype("datetime64[M]").astype(np.int64)
-                seen = _looked_back_on(charge, calendar, months)[np.ix_(periods, periods)]
+                seen = _looked_back_on(charge, calendar, months.astype(np.int64))[np.ix_(periods, periods)]
                 ratchets += (np.argwhere(seen) + len(charge_of)).tolist()
             charge_of += [at] * len(periods)
             month_of += periods.tolist() if charge.per == "month" else [-1] * len(periods)
@@ -71,12 +76,39 @@ class Metering:
         # By cap. The month of a yearly cap is -1.
         self.charge_of, self.month_of = np.array(charge_of, np.int64), np.array(month_of, np.int64)
         self.weights = np.array(weights)
+        self._set_tiers(tiers)
+        self.sizes_tiers = np.array([self.charges[at].sizes_tiers for at in charge_of], bool)
         self.min_kw = np.array([self.charges[at].min_kw for at in charge_of])
         self.fractions = np.array([self.charges[at].ratchet_fraction for at in charge_of])
         # In each pair, the first cap's billed demand is at least a fraction of the second's peak.
         self.ratcheted, self.ratcheting = np.array(ratchets, np.int64).reshape(-1, 2).T
         self._cap_of_day = self.cap_of.max(axis=1, initial=UNMEASURED)
         self._hidden = [np.where(self.cap_of[:, ::w, at] < 0, -np.inf, 0.0) for at, w in enumerate(self.window_steps)]
+
+    def _set_tiers(self, tiers: list[tuple[Tier, ...]]) -> None:
+        """Each cap's tiers, and the same as `[cap, tier]` arrays, filled up with tiers that start at infinity."""
+        self.tiers, most = tiers, max(map(len, tiers), default=1)
+        table = np.array([[*own, *own[-1:] * (most - len(own))] for own in tiers]).reshape(len(tiers), most, 2)
+        self._tier_ends, self._tier_prices = table.transpose(2, 0, 1)
+        self._tier_starts = np.column_stack([np.zeros(len(tiers)), self._tier_ends[:, :-1]])
+
+    def with_sizing_prices(self, prices: Floats) -> "Metering":
+        """With what a kW of each month's demand costs by moving the limits of the energy tiers."""
+        priced, tiers = copy.copy(self), list(self.tiers)
+        for cap, price in zip(np.flatnonzero(self.sizes_tiers), prices, strict=False):
+            tiers[cap] = (Tier(math.inf, price / self.weights[cap]),)
+        priced._set_tiers(tiers)
+        return priced
+
+    @property
+    def has_falling_tiers(self) -> bool:
+        return bool((np.diff(self._tier_prices) < 0).any())
+
+    def convex_range(self, billed_kw: Floats) -> tuple[Floats, Floats]:
+        """Around each billed demand, how far the price does not fall from one tier to the next."""
+        falls = np.where(np.diff(self._tier_prices) < 0, self._tier_ends[:, :-1], np.nan)
+        low = np.where(falls <= billed_kw[:, None], falls, 0.0).max(axis=1, initial=0.0)
+        return low, np.where(falls > billed_kw[:, None], falls, np.inf).min(axis=1, initial=np.inf)
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -96,13 +128,8 @@ class Metering:
 
     def price_of(self, billed_kw: Floats) -> Floats:
         """What each cap's billed demand costs."""
-        costs = np.zeros(len(self))
-        for at, charge in enumerate(self.charges):
-            own, below = self.charge_of == at, 0.0
-            for up_to, price in charge.tiers:
-                costs[own] += price * np.clip(billed_kw[own] - below, 0, up_to - below)
-                below = up_to
-        return costs * self.weights
+        in_tier = np.maximum(np.minimum(billed_kw[:, None], self._tier_ends) - self._tier_starts, 0.0)
+        return (in_tier * self._tier_prices).sum(axis=1) * self.weights
 
     def costs(self, peaks: Floats) -> Floats:
         return self.price_of(self.billed_kw(peaks))
@@ -113,16 +140,15 @@ class Metering:
         The highest of them is the cost itself, unless the price falls from one tier to the next within that range.
         """
         lines = []
-        for cap, (at, weight) in enumerate(zip(self.charge_of, self.weights, strict=True)):
-            found = lines_under(self.charges[at].tiers, low_kw[cap], high_kw[cap])
+        for cap, (tiers, weight) in enumerate(zip(self.tiers, self.weights, strict=True)):
+            found = lines_under(tiers, low_kw[cap], high_kw[cap])
             lines += [(cap, weight * constant, weight * price) for constant, price in found]
         caps, constants, prices = np.array(lines).T
         return caps.astype(np.int64), constants, prices
 
     def steepest_price(self) -> float:
         """More than one kW on any one step can add to the demand charges."""
-        prices = np.array([max(tier.price for tier in charge.tiers) for charge in self.charges])
-        marginal = prices[self.charge_of] * self.weights
+        marginal = self._tier_prices.max(axis=1) * self.weights
         total = marginal.copy()
         np.add.at(total, self.ratcheting, (self.fractions * marginal)[self.ratcheted])
-        return float(sum(total[self.charge_of == at].max() for at in range(len(self.charges))))
+        return float(sum(total[self.charge_of == at].max() for at in set(self.charge_of.tolist())))

@@ -53,16 +53,24 @@ def _local_quarters(calendar: Calendar) -> _Quarters:
     return _Quarters(day.astype("datetime64[D]"), minute, (day + 3) % 7)  # 1970 began on a Thursday
 
 
-def measured_quarters(charge: DemandCharge, calendar: Calendar) -> NDArray[np.bool_]:
-    """When a demand charge measures, as `[day, quarter hour]`.
-
-    Months are billed by standard time. In summer time, the first hour of June still lies in May's bill, and must not
-    make May pay a charge of June's. So it counts as May's.
-    """
+@lru_cache(4)
+def _billed_quarters(calendar: Calendar) -> _Quarters:
+    """Months are billed by standard time. In summer time, the first hour of June still lies in May's bill, and must
+    not make May pay a charge of June's. So it counts as May's."""
     quarters, billed = _local_quarters(calendar), calendar.dates.repeat(DAY // QUARTER)
     is_same_month = quarters.dates.astype("datetime64[M]") == billed.astype("datetime64[M]")
-    quarters = quarters._replace(dates=np.where(is_same_month, quarters.dates, billed))
-    return quarters.covered_by(charge).reshape(calendar.days, -1)
+    return quarters._replace(dates=np.where(is_same_month, quarters.dates, billed))
+
+
+def measured_quarters(charge: DemandCharge, calendar: Calendar) -> NDArray[np.bool_]:
+    """When a demand charge measures, as `[day, quarter hour]`."""
+    return _billed_quarters(calendar).covered_by(charge).reshape(calendar.days, -1)
+
+
+def scheduled_quarters(schedule: Ints, calendar: Calendar) -> Ints:
+    """A schedule of `[weekday or weekend, month, hour]` as `[day, quarter hour]`."""
+    dates, minute, weekday = _billed_quarters(calendar)
+    return schedule[weekday // 5, month_days(dates) // 100 - 1, minute // 60].reshape(calendar.days, -1)
 
 
 def period_of_each_quarter(periods: tuple[Period, ...], calendar: Calendar, study: str) -> Ints:

@@ -1,6 +1,6 @@
 """A point of a sweep as pieces of work that can run anywhere, be repeated, and be saved.
 
-`store` reads a study's files, and `prepare` makes a `Case` of its settings. `point_run` takes a case from start to
-finish by asking calls, which a `worker` answers. The `audit` checks some days.
+`store` reads a study's files, and `prepare` makes a `Case` of its settings. `scenarios`, driven by `point_run`,
+takes a case from start to finish by asking calls, which a `worker` answers. The `audit` checks some days.
 `batches`, `journal` and `outcome` are what is sent and saved.
 """

@@ -30,8 +30,9 @@ def audits_of(call: Evaluate, answer: Answer) -> list[Audit]:
             call.draw,
             int(row[columns.AUDITED_DAY]),
             row[columns.AUDITED_COST],
+            call.wear_per_kwh,
             tuple(row[columns.AUDITED_MIDNIGHTS]),
-            tuple(row[columns.AUDITED_CAPS]),
+            tuple(row[columns.AUDITED_SERIES]),
         )
         for row in answer["audit_days"].tolist()
     ]

@@ -7,7 +7,8 @@ the point itself fixes, such as its costs.
 
 import re
 
-from ..dispatch.year.calls import SEARCHED, Audit, Evaluate
+from ..dispatch.setup import Conditions
+from ..dispatch.year.calls import EVERY_OPTION, SEARCHED, Audit, Evaluate
 from ..sizing.asking import Call, Relax
 
 Journal = dict[str, bytes]
@@ -17,16 +18,22 @@ def _key(kind: str, *numbers: float, name: str = "") -> str:
     return " ".join([kind, *(repr(float(number)) for number in numbers), name]).rstrip()
 
 
+def _under(option: int) -> str:
+    return "" if option == EVERY_OPTION else f"-option-{option}"
+
+
 def key_of(call: Call) -> str:
     if isinstance(call, Evaluate):
         # Format 1's answers for reported designs hold too little, so those now have another name.
         kind = ("evaluate" if call.depth == SEARCHED else "report") + "-if" * bool(call.what_if)
+        kind += _under(call.option)
         numbers = *call.design, call.draw, call.limited, call.depth, call.first, call.stop
-        return _key(kind, *numbers, *(call.what_if or ()), *call.audit_days)
+        later = "" if call.conditions == Conditions() else _key("in", *call.conditions)
+        return _key(kind, *numbers, *(call.what_if or ()), *call.audit_days, name=later)
     if isinstance(call, Audit):
         return _key("audit", *call.design, call.draw, call.day, call.bill)
     if isinstance(call, Relax):
-        return _key("relax", *call.ranges.low, *call.ranges.high, call.grid_only_bill, name=call.cuts)
+        return _key("relax" + _under(call.option), *call.ranges.low, *call.ranges.high, name=call.cuts)
     return _key("describe")
 
 
@@ -42,7 +49,7 @@ def upgraded_key(key: str) -> str:
     fields = {
         "Evaluate": ("design", "draw", "limited", "depth", "first", "stop"),
         "Audit": ("design", "draw", "day", "bill"),
-        "Relax": ("low", "high", "grid_only_bill"),
+        "Relax": ("low", "high"),
         "Describe": (),
     }
     kind, _, text = key.partition("(")

@@ -34,8 +34,9 @@ def unpack(data: bytes) -> Unpacked:
 class Finished(NamedTuple):
     """A point as the controller handles it, without unpacking it.
 
-    The facts of `outcome` are `status`, `message` and `on_limit` by scenario, the `names` of the `figures`, and
-    counts of `days`. Its arrays are those figures, `[scenario, name]`, and the other variables by their names.
+    The facts of `outcome` are the result's words by scenario, the `names` of the `figures`, those of the bill's `items`
+    and the cash `flows`, and counts of `days`.
+    Its arrays are those figures, `[scenario, name]`, and the other variables by their names.
     """
 
     failed: bool

@@ -2,13 +2,14 @@
 
 import math
 
-from ..design import Design
 from ..dispatch.forecast import ForecastError
 from ..dispatch.plant import Plant
 from ..dispatch.setup import Inputs, Setup
-from ..money.costs import Costs
-from ..sizing.case import Case, Method, Ranges
-from ..study.equipment import Battery
+from ..money.cash import MACRS, Financing, Ownership, straight_line
+from ..money.costs import Costs, Equipment, Subsidy
+from ..money.lifetime import Lifetime
+from ..sizing.case import Case, Method
+from ..study.equipment import Battery, Pv
 from ..study.settings import Settings
 
 AUDIT_DAYS_ALONE, AUDIT_DAYS_IN_SWEEP = 24, 2
@@ -20,7 +21,7 @@ def _limit(value: float | None) -> float:
 
 
 def _setup(settings: Settings, battery: Battery, inputs: Inputs) -> Setup:
-    tariff, grid, forecast = settings.tariff, settings.grid, settings.forecast
+    grid, forecast = settings.grid, settings.forecast
     rules = Plant(
         pv_kw=0.0,
         battery_kwh=0.0,
@@ -42,8 +43,6 @@ def _setup(settings: Settings, battery: Battery, inputs: Inputs) -> Setup:
     )
     return Setup(
         inputs=inputs,
-        price_scale=tariff.scale,
-        feed_in=tariff.feed_in if isinstance(tariff.feed_in, int | float) else 0.0,
         rules=rules,
         carry_over=battery.carry_over,
         forecast=error,
@@ -52,26 +51,65 @@ def _setup(settings: Settings, battery: Battery, inputs: Inputs) -> Setup:
     )
 
 
-def case_of(settings: Settings, inputs: Inputs, *, in_sweep: bool, keep_series: bool) -> Case:
-    pv, battery, search = settings.pv, settings.battery or _NO_BATTERY, settings.search
-    costs = Costs(
-        prices=Design(pv.cost_per_kw if pv else 0.0, battery.cost_per_kwh, battery.cost_per_kw),
-        pv_life=pv.life_years if pv else 1.0,
-        battery_life=battery.life_years,
-        pv_om=pv.om_per_kwh if pv else 0.0,
-        battery_om=battery.om_per_kwh,
-        rate=settings.finance.discount_rate,
-        horizon=settings.finance.horizon_years,
-        end_health=battery.end_of_life_soh,
-        ageing_method=battery.ageing,
+def _equipment(own: Pv | Battery, per_kwh: float) -> Equipment:
+    schedule, grant = own.depreciation or own.life_years, own.grant
+    if not isinstance(schedule, tuple):
+        schedule = MACRS[schedule] if isinstance(schedule, str) else straight_line(schedule)
+    ownership = Ownership(
+        schedule,
+        own.bonus_fraction,
+        own.tax_credit_fraction,
+        own.replacement_fraction,
+        own.decommission_fraction,
+        own.salvage,
     )
+    subsidy = Subsidy(grant.fraction, grant.per_kw, grant.per_kwh, _limit(grant.max)) if grant else Subsidy()
+    return Equipment(own.cost_per_kw, per_kwh, own.fixed_cost, own.om_per_kwh, own.om_per_kw_year, subsidy, ownership)
+
+
+def _costs(settings: Settings, battery: Battery, inputs: Inputs) -> Costs:
+    pv, finance, loan = settings.pv, settings.finance, settings.finance.loan
+    exports_earn = settings.grid.export_limit_kw != 0 and any(
+        rates.feed_in or rates.feed_in_series or (rates.netting and rates.netting.surplus_price)
+        for rates in inputs.options
+    )
+    lifetime = Lifetime(
+        horizon=finance.horizon_years,
+        battery_life=battery.life_years,
+        end_health=battery.end_of_life_soh,
+        is_scaled=battery.ageing == "scaled",
+        cycle_life=_limit(battery.cycle_life),
+        pv_life=pv.life_years if pv else 1.0,
+        pv_fade=pv.fade_per_year if pv else 0.0,
+        load_growth=finance.load_growth,
+        feed_in_drift=(1 + finance.feed_in_growth) / (1 + finance.price_growth) - 1 if exports_earn else 0.0,
+        is_limited=settings.grid.import_limit_kw is not None,
+    )
+    borrowing = (loan.fraction, loan.rate, loan.years) if loan else (0.0, 0.0, 1)
+    delivered = (battery.soc_max - battery.soc_min) * battery.discharge_efficiency * (battery.cycle_life or 0.0)
+    co2 = settings.grid.co2_kg_per_kwh
+    return Costs(
+        pv=_equipment(pv or _NO_BATTERY, 0.0),
+        battery=_equipment(battery, battery.cost_per_kwh),
+        financing=Financing(finance.discount_rate, finance.horizon_years, finance.tax_rate, *borrowing),
+        lifetime=lifetime,
+        price_growth=finance.price_growth,
+        om_growth=finance.om_growth,
+        existing_kw=float(pv.existing_kw) if pv else 0.0,
+        wear_spread_over=delivered if battery.wear_per_kwh == "auto" else 0.0,
+        co2_per_kwh=co2 if isinstance(co2, int | float) else math.nan,
+    )
+
+
+def case_of(settings: Settings, inputs: Inputs, *, in_sweep: bool, keep_series: bool) -> Case:
+    battery, search = settings.battery or _NO_BATTERY, settings.search
     audit, days = settings.solver.audit_days, inputs.calendar.days
     if audit is None:
         audit = AUDIT_DAYS_IN_SWEEP if in_sweep else AUDIT_DAYS_ALONE
     return Case(
         setup=_setup(settings, battery, inputs),
-        costs=costs,
-        ranges=Ranges(*settings.size.limits(), _limit(settings.size.budget)),
+        costs=_costs(settings, battery, inputs),
+        ranges=settings.size.ranges(),
         method=Method(
             search.algorithm,
             search.population,

@@ -7,8 +7,10 @@ import numpy as np
 
 from ..dispatch.engines import Engines
 from ..dispatch.setup import Setup
+from ..dispatch.year.audit_day import audit_day
 from ..dispatch.year.calls import WITH_FLOWS, Answer, Audit, Evaluate, Fetch
 from ..dispatch.year.evaluation import Year
+from ..dispatch.year.options import evaluate_options
 from ..errors import describe_failure
 from ..sizing.asking import Call, Relax
 from ..sizing.bound import CUT_WIDTH, relax
@@ -17,15 +19,15 @@ from .journal import Journal, key_of
 from .outcome import Finished, failure, pack
 from .point_run import PointRun
 
-YEARS_KEPT = 16
-ANSWERS_KEPT = 2048  # points that differ only in finance ask for the same years
+YEARS_KEPT = 32
+ANSWERS_KEPT = 1024  # points that differ only in finance ask for the same years
 LONGEST_SLICE_SECONDS = 20.0
 
 
 class Worker:
     def __init__(self, fetch: Fetch) -> None:
         self._fetch = fetch
-        engines = Engines()
+        self._engines = engines = Engines()
         engines.warm_up()
         self._year = lru_cache(YEARS_KEPT)(lambda setup: Year(setup, fetch, engines))
         self._remembered = lru_cache(ANSWERS_KEPT)(self._compute)
@@ -35,14 +37,17 @@ class Worker:
         return self._compute(setup, call) if is_large else self._remembered(setup, call)
 
     def _compute(self, setup: Setup, call: Call) -> Answer:
-        year = self._year(setup.varied(call.what_if) if isinstance(call, Evaluate) else setup)
-        if isinstance(call, Evaluate):
-            return year.evaluate(call)
         if isinstance(call, Audit):
-            return year.audit(call)
+            return audit_day(call, setup, self._engines)
         if isinstance(call, Relax):
-            return relax(year, call, (self._fetch(call.cuts) if call.cuts else np.empty(0)).reshape(-1, CUT_WIDTH))
-        return year.describe()
+            known = (self._fetch(call.cuts) if call.cuts else np.empty(0)).reshape(-1, CUT_WIDTH)
+            return relax(setup.under(max(call.option, 0)), self._year, call, known)
+        if not isinstance(call, Evaluate):
+            return self._year(setup.under(0)).describe()
+        setup = setup.varied(call.what_if).in_conditions(call.conditions)
+        if setup.has_options:
+            return evaluate_options([self._year(setup.under(at)) for at in range(len(setup.inputs.options))], call)
+        return self._year(setup).evaluate(call)
 
     def run(self, batch: Jobs | Calls) -> Report:
         """Does at least one call, however little time there is."""

@@ -60,7 +60,18 @@ def drawn(page, chart, trace, part):
 def test_a_sizing_shows_the_files_numbers_and_any_day(show, tmp_path):
     result = solve(varied_site(tmp_path))
     page, best = show(result), result.sel(scenario="pv_storage")
-    assert sections(page) == {"scenarios", "months", "cash", "break-even", "pv", "day", "year", "search", "record"}
+    assert sections(page) == {
+        "scenarios",
+        "months",
+        "bill",
+        "cash",
+        "break-even",
+        "pv",
+        "day",
+        "year",
+        "search",
+        "record",
+    }
     assert f"a battery of {amount(float(best['battery_kwh']), 'kWh')}" in page.inner_text("#answer")
     assert number(float(best["capital_cost"])) in page.inner_text("#tiles")
     assert number(rounded(float(best["benefit_bound"]), up=True)) in page.inner_text("#guarantee")
@@ -69,7 +80,8 @@ def test_a_sizing_shows_the_files_numbers_and_any_day(show, tmp_path):
         factor = 1e6 if "million" in page.inner_text(f"#scenarios th:text('{words}')") else 1
         shown = [factor * float(cell.replace(",", "")) for cell in cells]
         assert shown == pytest.approx(result[name].values, rel=5e-3)
-    assert drawn(page, "cash-0", "t.type == 'bar'", "y") == pytest.approx(best["cash_flow"].values)
+    assert drawn(page, "cash-0", "t.type == 'scatter'", "y") == pytest.approx(best["cash_flow"].values.cumsum())
+    assert "energy: day" in page.inner_text("#bill table")
 
     for day in ("2023-01-02", "2023-01-09"):
         page.fill("#day input", day)

@@ -28,11 +28,12 @@ COUPLED = [
     "carry_flat", "carry_half_full", "carry_monthly_demand", "carry_sizing", "three_charges", "three_charges_carry",
     "three_charges_sizing", "ratchet", "half_hour_window", "wear",
 ]  # fmt: skip
+URDB = ["sce_gs2", "nebraska_lp1", "tiers_everywhere", "falling_tiers"]
 QUICK_AUDIT = {"solver.audit_days": 3}
 
 
 def case(name):
-    listed = [one for file in ("expected", "year") for one in json.loads((CASES / f"{file}.json").read_text())]
+    listed = [one for file in ("expected", "year", "urdb") for one in json.loads((CASES / f"{file}.json").read_text())]
     return next(one for one in listed if one["name"] == name)
 
 
@@ -40,7 +41,7 @@ def daily_bills(name):
     return pd.read_csv(CASES / "daily-bills.csv")[name].to_numpy()
 
 
-@pytest.mark.parametrize("name", BY_DAY + OTHERS + COUPLED)
+@pytest.mark.parametrize("name", BY_DAY + OTHERS + COUPLED + URDB)
 def test_case_gives_its_expected_results(name):
     reference = case(name)
     result = solve(CASES / reference["study"], reference["set"] | QUICK_AUDIT)

@@ -6,7 +6,7 @@ import runpy
 import matplotlib
 import pytest
 from ruamel.yaml import YAML
-from sites import ROOT, cli, solve, write_site
+from sites import ROOT, best, cli, solve, write_site
 
 from parksweep import analysis
 from parksweep.sweep import load_study
@@ -39,8 +39,15 @@ def test_links_lead_somewhere(page):
 
 
 def test_tariff_example_is_valid(tmp_path):
-    (tariff,) = blocks("study.md", "yaml")
-    assert len(load_study(write_site(tmp_path), YAML(typ="safe").load(tariff)).settings.tariff.periods) == 4
+    plain, optional = (
+        load_study(write_site(tmp_path), YAML(typ="safe").load(one)) for one in blocks("tariffs.md", "yaml")
+    )
+    assert (len(plain.settings.tariff.periods), len(optional.settings.tariff.options)) == (4, 2)
+
+
+def test_money_example_runs(tmp_path):
+    (tmp_path / "money.yaml").write_text(f"extends: {write_site(tmp_path).name}\n{blocks('money.md', 'yaml')[0]}")
+    assert float(best(tmp_path / "money.yaml")["battery_kwh"]) % 215 == 0
 
 
 def test_recipes_run_on_the_examples_sweep(tmp_path, monkeypatch):

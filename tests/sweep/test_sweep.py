@@ -9,6 +9,7 @@ import xarray as xr
 from sites import assert_same, best, cli, solve, varied_site, write_site
 
 from parksweep.model.dispatch.year.evaluation import Year
+from parksweep.model.dispatch.year.planning import Planner
 from parksweep.sweep import InputError
 
 RATES, COSTS = [0.02, 0.05, 0.08], [150, 300, 450, 600]
@@ -116,13 +117,13 @@ def test_a_failed_point_is_marked_the_rest_go_on_and_a_rerun_retries_it(tmp_path
 
 
 def test_a_disagreeing_audit_fails_the_point(tmp_path, monkeypatch):
-    plan = Year._plan
+    plan = Planner.plan
 
     def timid(*arguments):
         planned = plan(*arguments)
         return planned._replace(power_kw=planned.power_kw * 0.99)
 
-    monkeypatch.setattr(Year, "_plan", timid)
+    monkeypatch.setattr(Planner, "plan", timid)
     result = solve(write_site(tmp_path)).sel(scenario="pv_storage")
     assert result["status"] == "failed"
     assert "the audit failed on 2023-01-0" in result["message"].item()

@@ -6,17 +6,18 @@ from a checkpoint, and the result is the same.
 
 from collections.abc import Callable, Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...arrays import Floats
 from ...design import Design
-from ..setup import Setup, WhatIf
+from ..setup import Conditions, Setup, WhatIf
 
 Answer = dict[str, Floats]
 Fetch = Callable[[str], Floats]  # an array by its name
 
+EVERY_OPTION = -1
 ACTUAL = -1  # in place of a draw: plan on the PV that really comes
 # How much an `Evaluate` works out: totals for a search's candidate; each day's bill too, with the demand caps proved
 # more closely; and the flows of every step as well.
@@ -26,7 +27,7 @@ SEARCHED, REPORTED, WITH_FLOWS = 0, 1, 2
 class Evaluate(NamedTuple):
     """Dispatch blocks `first` to `stop`, and answer the totals of those `blocks`.
 
-    If REPORTED, also each `daily_bill`, each block's `gaps` and `unpriced_peaks`, and a row for each of the
+    If REPORTED, also the meter's `readings`, each block's `gaps` and `unpriced_peaks`, and a row for each of the
     `audit_days`. If WITH_FLOWS, the `flows` too.
     """
 
@@ -38,6 +39,9 @@ class Evaluate(NamedTuple):
     stop: int
     audit_days: tuple[int, ...] = ()
     what_if: WhatIf | None = None
+    option: int = EVERY_OPTION  # of the tariff, where a search keeps to one
+    conditions: Conditions = Conditions()
+    wear_per_kwh: float | None = None  # in place of the setup's
 
 
 class Audit(NamedTuple):
@@ -47,19 +51,22 @@ class Audit(NamedTuple):
     draw: int
     day: int
     bill: float  # with wear, as the fast path found it
+    wear_per_kwh: float | None
     midnight_kwh: tuple[float, ...]
-    cap_kw: tuple[float, ...]  # one, or one for each step
+    series: tuple[float, ...]  # the caps, and then each series of `Days`
 
 
 class Describe(NamedTuple):
     """Answers the year's `load_kwh`, and the `accuracy` of the forecast per kW."""
 
 
-def evaluation(setup: Setup, design: Design, draw: int, depth: int, *, limited: bool = True) -> list[Evaluate]:
+def evaluation(
+    setup: Setup, design: Design, draw: int, depth: int, *, limited: bool = True, **more: Any
+) -> list[Evaluate]:
     """The calls for one plant's year: one, or with the slow engine one for each block."""
     if not (design.battery_kwh and design.battery_kw and setup.rules.max_starts):
         design = design.without_battery()
-    whole = Evaluate(design, draw if design.pv_kw else ACTUAL, limited, depth, 0, len(setup.blocks.prices))
+    whole = Evaluate(design, draw if design.pv_kw else ACTUAL, limited, depth, 0, len(setup.blocks.prices), **more)
     return split(whole, whole.stop if setup.engine == "milp" and design.battery_kwh else 1)
 
 

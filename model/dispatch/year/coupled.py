@@ -23,12 +23,12 @@ from ...arrays import Floats, Ints
 from ...design import SIZES
 from ..columns import EXPORT_FLOW, IMPORT_FLOW
 from ..engines import running_cost, settle
-from ..kernel.cuts import ANY, CHARGES, DISCHARGES, EXPORTS, IMPORTS, Relaxation
+from ..kernel.cuts import ANY, Relaxation
 from ..kernel.span import OPENING, SoftCaps
 from ..plant import Days, Plant
 from .master import ALL_MONTHS, MonthCuts
 from .midnights import Scheduled, Scheduler
-from .relaxed_span import Optimum, RelaxedSpan, Span, StepCaps, limit_penalty
+from .relaxed_span import Optimum, RelaxedSpan, Span, StepCaps, limit_penalty, pattern_of
 from .whole_lp import LpSolution, has_uneven_windows, solve_whole
 
 
@@ -121,17 +121,8 @@ class _Planner:
         return _Attempt(caps, tilt, step_caps, found, flows, peaks, cost, by_month)
 
     def _pattern(self, attempt: _Attempt) -> Ints:
-        """On the days that the convex pass could not solve: each step's mode, and its direction where that matters."""
-        days, schedule = self._span.days, attempt.found.schedule
-        searched = np.flatnonzero(schedule.is_searched)
-        power, steps = schedule.power_kw[searched], np.arange(days.load_kw.shape[1])
-        # An idle step keeps the mode of the last step that ran, or takes that of the day's first.
-        last_run = np.maximum.accumulate(np.where(power != 0, steps, (power != 0).argmax(axis=1)[:, None]), axis=1)
-        mode = np.where(np.take_along_axis(power, last_run, axis=1) < 0, DISCHARGES, CHARGES)
-        direction = np.where(attempt.flows[searched, EXPORT_FLOW] > 0, EXPORTS, IMPORTS)
-        pattern = np.full(days.load_kw.shape, ANY)
-        pattern[searched] = mode + direction * (days.feed_in[searched] > days.import_price[searched])
-        return pattern
+        schedule = attempt.found.schedule
+        return pattern_of(self._span.days, schedule.power_kw, attempt.flows[:, EXPORT_FLOW], schedule.is_searched > 0)
 
     def _best_mix(self, attempts: list[_Attempt]) -> _Attempt:
         """The best of the attempts, and of one more in which each month has the caps that suited it best."""
@@ -201,9 +192,9 @@ class _Planner:
         known, is_close = [one.cuts for one in optimum.passes], partial(self._is_close, share=self._care.exact_gap)
         while start.cost < np.inf and self._span.engines.effort <= self._deadline:
             if self._is_uneven:
-                found = self._by_lp(solve_whole(self._relaxed, self._pattern(start))) or start
+                found = self._by_lp(solve_whole(self._relaxed, self._pattern(start), start.peaks)) or start
             else:
-                found = self._attempt(self._relaxed.optimum(is_close, known, self._pattern(start)).caps)
+                found = self._attempt(self._relaxed.optimum(is_close, known, self._pattern(start), start.peaks).caps)
             if is_close(start.cost, found.cost):
                 return min(start, found, key=lambda one: one.cost)
             start = found
@@ -257,6 +248,10 @@ class _Planner:
         if self._span.carry_over:
             self._stored_price[1:-1] = -np.diag(optimum.passes[-1].cuts.slopes[1:, self._cap_columns.stop :])
         best = self._attempt(optimum.caps)
+        if self._span.metering.has_falling_tiers and not self._is_close(best.cost, floor, care.relaxed_gap):
+            known, is_close = [one.cuts for one in optimum.passes], partial(self._is_close, share=care.relaxed_gap)
+            ends = (self._relaxed.optimum(is_close, known, near=peaks).caps for peaks in self._relaxed.range_kw)
+            best = self._best_mix([best, *map(self._attempt, ends)])
         if not self._is_close(best.cost, floor, care.exact_gap):
             best, prices = self._guided(best, optimum)
             if care.proves:

@@ -1,48 +1,64 @@
-"""A setup's year of days, and what a plant's dispatch over it comes to."""
+"""A year under one option of the tariff, and what a plant's dispatch over it comes to."""
 
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ...arrays import Floats, Ints
+from ...arrays import Floats
 from ...design import Design
-from ...errors import RunError
-from ...inputs.calendar import month_days
+from ...tariff.bill import DEMAND_ITEM, ENERGY_ITEM, FEED_IN_ITEM, FIXED_ITEM, Invoice, Meter, invoice
 from ...tariff.billing_periods import Periods
+from ...tariff.margins import EnergyPrices
 from ...tariff.metering import UNMEASURED, Metering
 from .. import columns
-from ..engines import Engines, follow, over_limit, running_cost, settle
+from ..engines import Engines, follow, over_limit
 from ..forecast import accuracy, forecast, planned
 from ..kernel.caps import Windows
 from ..kernel.controller import Intent
 from ..plant import Days, Plant, holding_prices
 from ..setup import Setup
-from .calls import ACTUAL, SEARCHED, WITH_FLOWS, Answer, Audit, Evaluate, Fetch
-from .cap_search import PROOF, QUICK, plan_under_caps
-from .coupled import HASTY, THOROUGH, Planned, plan_coupled
-from .relaxed_caps import cap_penalty
-from .relaxed_span import Span
+from .audit_day import audit_rows
+from .calls import ACTUAL, SEARCHED, WITH_FLOWS, Answer, Evaluate, Fetch
+from .coupled import Planned
+from .planning import Planner, settled
+from .repricing import Repricer
 
 DRAWS_KEPT = 128
-AUDIT_TOLERANCE = 1e-6  # of the day's bill plus the worth of one full charge
-# Some days take the MILP many minutes. It then stops here, and the bill must lie between its bounds.
-AUDIT_NODES = 200
+
+
+class Outcome(NamedTuple):
+    """A plan, what it expected, and what came of it. Totals and flows have a row for each day."""
+
+    plant: Plant
+    days: Days  # that it was made on
+    plan: Planned
+    expected: Floats
+    expected_flows: Floats
+    totals: Floats
+    flows: Floats
+    audited: tuple[Days, Planned, Floats]  # the days, plan and totals that the MILP should agree with
+    mixing_gain: float = 0.0  # see repricing.py
 
 
 class Year:
     def __init__(self, setup: Setup, fetch: Fetch, engines: Engines) -> None:
-        inputs = setup.inputs
+        inputs, rates = setup.inputs, setup.rates
         self.setup, self.engines, self.scale = setup, engines, inputs.calendar.year_scale
-        self._fetch = fetch
         # Copies, because arrays from the object store are read-only, for which numba would compile again.
-        load = np.array(fetch(inputs.load))
+        load = fetch(inputs.load) * inputs.load_scale
         pv = np.array(fetch(inputs.pv)) if inputs.pv else np.zeros_like(load)
-        price = fetch(inputs.price) * setup.price_scale
-        feed_in = np.array(fetch(inputs.feed_in)) if inputs.feed_in else np.full_like(load, setup.feed_in)
+        price, feed_in = rates.step_prices(fetch)
+        self._co2 = fetch(inputs.co2) if inputs.co2 else None
         self.actual = Days(load, pv, price, feed_in, holding_prices(price, feed_in))
         self._real_forecast = fetch(inputs.forecast) if inputs.forecast else None
-        self.metering = Metering(inputs.charges, inputs.calendar, fetch)
-        self._pays_to_import = bool((price < 0).any())
+        self.metering, self._meter = (
+            Metering(rates.charges, inputs.calendar, fetch),
+            Meter(rates, inputs.calendar, fetch),
+        )
+        self._energy_prices = EnergyPrices(rates, inputs.calendar, fetch) if rates.has_moving_prices else None
+        self.planner = Planner(setup, engines, self.metering)
         self.planned_on = lru_cache(DRAWS_KEPT)(self._planned_on)
 
     def _planned_on(self, draw: int) -> Days:
@@ -56,9 +72,9 @@ class Year:
         rules = self.setup.rules if limited else self.setup.rules._replace(import_limit_kw=np.inf)
         return Plant(*map(float, rules._replace(**design._asdict())))
 
-    def periods(self, first: int = 0, stop: int | None = None) -> Periods:
-        edges, prices = self.setup.blocks
-        return Periods(edges[first : None if stop is None else stop + 1], prices[first:stop] / self.scale)
+    def plant_of(self, call: Evaluate) -> Plant:
+        plant = self.plant(call.design, limited=call.limited)
+        return plant if call.wear_per_kwh is None else plant._replace(wear_per_kwh=call.wear_per_kwh)
 
     def describe(self) -> Answer:
         error, pv = self.setup.forecast, self.actual.pv_per_kw
@@ -70,152 +86,150 @@ class Year:
     def energy_kwh(self, power_kw: Floats) -> float:
         return float(power_kw.sum()) * self.setup.rules.step_hours * self.scale
 
-    def audit(self, call: Audit) -> Answer:
-        """A schedule of the MILP's that is cheaper settles the matter. One that is dearer could be the solver's
-        own slip, so it gets a second opinion."""
-        milp = self.engines.milp(self.setup.inputs.calendar.steps, self.setup.solver)
-        days, plant = self.planned_on(call.draw), self.plant(call.design)
-        level = np.abs(days.import_price[call.day]).max() + np.abs(days.feed_in[call.day]).max()
-        tolerance = AUDIT_TOLERANCE * (abs(call.bill) + level * (plant.battery_kwh + 1))
-        solve = partial(milp.solve, days, call.day, plant, np.array(call.cap_kw), call.midnight_kwh, nodes=AUDIT_NODES)
-        found = solve()
-        if found is None or found.floor > call.bill + tolerance:
-            found = solve(cautious=True)
-        agrees = found is not None and found.floor - tolerance <= call.bill <= found.bill + tolerance
-        proved = found is not None and found.floor == found.bill
-        return {
-            "bill": np.array(found.bill if found else np.nan),
-            "agrees": np.array(agrees),
-            "proved": np.array(proved),
-        }
-
-    def span(self, days: Days) -> Span:
-        return Span(self.engines, days, self.metering, self.setup.carry_over, self.setup.solver)
-
-    def _has_choice(self, plant: Plant) -> bool:
-        """Without a battery, a cap can only hold back import that a negative price invites."""
-        return bool(plant.battery_kw or (self._pays_to_import and plant.pv_kw))
-
-    def _plan_apart(self, days: Days, periods: Periods, plant: Plant, depth: int, engine: str) -> Planned:
-        """Days that open and close at `soc_start`, under one plain demand charge or none."""
-        chosen, solver, plans = periods.chosen, self.setup.solver, None
-        caps, gaps = np.full(len(chosen), np.inf), np.zeros(len(periods.prices))
-        if periods.prices.any() and self._has_choice(plant):
-            penalty, effort = cap_penalty(self.periods().prices, plant), QUICK if depth == SEARCHED else PROOF
-            plans, caps, gaps = plan_under_caps(self.engines, days, periods, plant, penalty, solver, effort)
-        if plans is None or engine == "milp":
-            plans = self.engines.plan(days, chosen, plant, caps, engine, solver)
-        midnights = np.full((len(chosen), 2), plant.soc_start * plant.battery_kwh)
-        return Planned(plans.power_kw, midnights, caps[:, None], plans.feasible, plans.by_milp, gaps)
-
-    def _plan_coupled(self, days: Days, plant: Plant, depth: int) -> Planned:
-        plan = plan_coupled(self.span(days), plant, HASTY if depth == SEARCHED else THOROUGH)
-        if self.setup.carry_over and depth != SEARCHED and plan.gaps.sum() > 0:
-            # Not carrying over is one of the ways to run the battery, so an unproved plan must at least match it.
-            apart = self._without_carry_over
-            other = apart._plan(days, apart.periods(), plant, depth)
-            saving = self._cost(days, plant, plan) - self._cost(days, plant, other)
-            if saving > 0:
-                plan = other._replace(gaps=np.maximum(plan.gaps - saving, 0.0))
-        if self.setup.engine == "milp" and plant.battery_kw and plan.feasible.all():
-            milp = self.engines.milp(days.load_kw.shape[1], self.setup.solver)
-            for day in range(len(plan.power_kw)):
-                solve = partial(milp.solve, days, day, plant, plan.cap_kw[day], plan.midnight_kwh[day].tolist())
-                found = solve() or solve(cautious=True)
-                if found is None:
-                    raise RunError(
-                        f"the MILP finds no schedule for day {day + 1}, as the fast path did. Please report this."
-                    )
-                plan.power_kw[day], plan.by_milp[day] = found.power_kw, True
-        return plan
-
     @cached_property
-    def _without_carry_over(self) -> "Year":
-        return Year(self.setup._replace(carry_over=False, engine="auto"), self._fetch, self.engines)
+    def fixed_cost(self) -> float:
+        """A year's, without any top-up to a minimum."""
+        rates = self.setup.rates
+        if not (rates.fixed_per_month or rates.fixed_per_day):
+            return 0.0
+        nothing = np.zeros_like(self.actual.load_kw)
+        unused = self.invoice(self._meter.read(nothing, nothing))
+        return unused._replace(items=[item for item in unused.items if item.name == "fixed charge"]).yearly()
 
-    def _cost(self, days: Days, plant: Plant, plan: Planned) -> float:
-        if not plan.feasible.all():
-            return np.inf
-        totals, flows = _settled(days, np.arange(len(days.load_kw)), plant, plan, keep_flows=True)
-        return running_cost(totals, plant).sum() + self._demand_costs(flows).sum()
+    def invoice(self, readings: Floats) -> Invoice:
+        return invoice(self.setup.rates, self.setup.inputs.calendar, readings)
 
-    def _demand_costs(self, flows: Floats) -> Floats:
-        return self.metering.costs(self.metering.peaks(flows[:, columns.IMPORT_FLOW]))
+    def repricer(self, days: Days, plant: Plant) -> Repricer | None:
+        prices = self._energy_prices
+        return prices and Repricer(self.setup, self.engines, self.metering, prices, days, plant)
 
-    def _plan(self, days: Days, periods: Periods, plant: Plant, depth: int) -> Planned:
-        if self.setup.is_coupled and self._has_choice(plant):
-            return self._plan_coupled(days, plant, depth)
-        return self._plan_apart(days, periods, plant, depth, self.setup.engine)
-
-    def _followed(self, periods: Periods, plant: Plant, plan: Planned, expected: Floats) -> Planned:
-        """The plan as the battery's controller carries it out under the real sun."""
+    def _followed(self, periods: Periods, plant: Plant, days: Days, plan: Planned, expected: Floats) -> Planned:
+        """The plan as the battery's controller carries it out on the `days` that really come."""
         first, stop = periods.edges[0], periods.edges[-1]
-        imports = np.zeros_like(self.actual.load_kw)
+        imports = np.zeros_like(days.load_kw)
         imports[first:stop] = expected[:, columns.IMPORT_FLOW]
         intent = Intent(plan.power_kw, imports[first:stop], expected[:, columns.STORED_FLOW].copy())
         windows = Windows(self.metering.cap_of[first:stop], self.metering.window_steps)
         level_kw = self.metering.billed_kw(self.metering.peaks(imports))
-        done = follow(
-            self.actual.between(first, stop), plant, intent, windows, level_kw, carry_over=self.setup.carry_over
-        )
+        done = follow(days.between(first, stop), plant, intent, windows, level_kw, carry_over=self.setup.carry_over)
         return plan._replace(power_kw=done.power_kw, midnight_kwh=done.midnight_kwh, cap_kw=done.allowed_kw)
 
-    def evaluate(self, call: Evaluate) -> Answer:
-        plant, periods = self.plant(call.design, limited=call.limited), self.periods(call.first, call.stop)
-        setup, days, chosen = self.setup, self.planned_on(call.draw), periods.chosen
-        plan = self._plan(days, periods, plant, call.depth)
-        is_metered = setup.is_coupled and len(self.metering) > 0
-        is_steered = days is not self.actual and plant.battery_kw > 0 and (setup.carry_over or len(self.metering) > 0)
-        keep = call.depth == WITH_FLOWS or is_metered
-        totals, flows = expected, expected_flows = _settled(days, chosen, plant, plan, keep_flows=keep or is_steered)
-        if days is not self.actual:
-            real = self._followed(periods, plant, plan, expected_flows) if is_steered else plan
-            totals, flows = _settled(self.actual, chosen, plant, real, keep_flows=keep)
-        bad = ~plan.feasible | over_limit(totals, plant.import_limit_kw)
+    def _blocks(self, call: Evaluate) -> Periods:
+        return self.setup.blocks.part(call.first, call.stop, self.scale)
 
-        by_day = np.empty((len(chosen), columns.BLOCK_COLUMNS))
-        by_day[:, : columns.DAY_COLUMNS] = totals
-        by_day[:, columns.DEMAND] = by_day[:, columns.FIRST_BAD] = 0.0
-        by_day[:, columns.PLANNED] = expected[:, columns.PURCHASE] - expected[:, columns.REVENUE]
-        by_day[:, columns.BAD_DAYS], by_day[:, columns.MILP_DAYS] = bad, plan.by_milp
-        by_day[:, columns.FAST_DAYS] = ~plan.by_milp if plant.battery_kw else 0.0
+    def _is_invoiced(self) -> bool:
+        """Whether even a search's candidate needs the biller."""
+        return self.setup.rates.has_moving_prices or self.setup.rates.has_minimum
+
+    def dispatch(self, call: Evaluate, plant: Plant) -> Outcome:
+        setup, periods, days = self.setup, self._blocks(call), self.planned_on(call.draw)
+        is_forecast, is_metered = days is not self.actual, len(self.metering) > 0
+        is_steered = is_forecast and plant.battery_kw > 0 and (setup.carry_over or is_metered)
+        keep = (
+            call.depth != SEARCHED
+            or self._is_invoiced()
+            or (setup.is_billed_whole and (is_metered or setup.has_options))
+        )
+        if repricer := self.repricer(days, plant):
+            best, audited, gain, _ = repricer.solve(call.depth)
+            gap = np.nan if setup.rates.netting_pays_more and plant.battery_kw else best.cost - best.floor
+            plan = best.plan._replace(
+                gaps=np.array([0.0 if gap <= 1e-9 * abs(best.cost) or not plant.battery_kw else gap])
+            )
+            days, expected, flows, checked = (
+                best.days,
+                best.day_totals,
+                best.flows,
+                (audited.days, audited.plan, audited.day_totals),
+            )
+        else:
+            plan = self.planner.plan(days, plant, call.depth, None if setup.is_billed_whole else periods)
+            expected, flows = settled(days, periods.chosen, plant, plan, keep_flows=keep or is_steered)
+            checked, gain = (days, plan, expected), 0.0
+        outcome = Outcome(plant, days, plan, expected, flows, expected, flows, checked, gain)
+        if not is_forecast:
+            return outcome
+        actual = days._replace(pv_per_kw=self.actual.pv_per_kw)
+        real = self._followed(periods, plant, actual, plan, flows) if is_steered else plan
+        totals, flows = settled(actual, periods.chosen, plant, real, keep_flows=keep)
+        return outcome._replace(totals=totals, flows=flows)
+
+    def readings(self, outcome: Outcome, first_day: int = 0, *, planned: bool = False) -> Floats:
+        flows, owed = outcome.expected_flows if planned else outcome.flows, 0.0
+        if flows is not outcome.expected_flows:  # what `settle` charged beyond the energy is for the charge at midnight
+            prices = outcome.days.import_price[first_day : first_day + len(flows)]
+            owed = (
+                outcome.totals[:, columns.PURCHASE]
+                - (prices * flows[:, columns.IMPORT_FLOW]).sum(axis=1) * outcome.plant.step_hours
+            )
+            owed = np.where(np.abs(owed) > 1e-9 * np.abs(outcome.totals[:, columns.PURCHASE]), owed, 0.0)
+        return self._meter.read(flows[:, columns.IMPORT_FLOW], flows[:, columns.EXPORT_FLOW], first_day, owed)
+
+    def _totals(self, call: Evaluate, outcome: Outcome) -> Floats:
+        """The blocks' columns. Fixed charges are counted with DEMAND."""
+        periods, totals, plan = self._blocks(call), outcome.totals, outcome.plan
+        bad = ~plan.feasible | over_limit(totals, self.setup.rules.import_limit_kw if call.limited else np.inf)
+        by_day = np.zeros((len(totals), columns.BLOCK_COLUMNS))
+        by_day[:, : columns.DAY_COLUMNS], by_day[:, columns.BAD_DAYS], by_day[:, columns.MILP_DAYS] = (
+            totals,
+            bad,
+            plan.by_milp,
+        )
+        by_day[:, columns.FAST_DAYS] = ~plan.by_milp if outcome.plant.battery_kw else 0.0
         blocks = periods.total(by_day)
         blocks[:, columns.PEAK] = peaks = periods.highest(totals[:, columns.PEAK])
-        if is_metered:
-            blocks[:, columns.DEMAND] = demand = self._demand_costs(flows).sum()
-            blocks[:, columns.PLANNED] += demand if days is self.actual else self._demand_costs(expected_flows).sum()
-        else:
-            blocks[:, columns.DEMAND] = periods.prices * peaks
-            blocks[:, columns.PLANNED] += periods.prices * periods.highest(expected[:, columns.PEAK])
-        blocks[:, columns.FIRST_BAD] = -periods.highest(np.where(bad, -chosen, -np.inf)) if bad.any() else np.inf
-        if self.scale != 1:
-            blocks[:, columns.ENERGY_AND_MONEY] *= self.scale
-            blocks[:, [columns.DEMAND, columns.PLANNED]] *= self.scale
+        blocks[:, columns.FIRST_BAD] = (
+            -periods.highest(np.where(bad, -periods.chosen, -np.inf)) if bad.any() else np.inf
+        )
+        blocks[:, columns.ENERGY_AND_MONEY] *= self.scale
+        if self._is_invoiced():
+            bill = self.invoice(self.readings(outcome))
+            blocks[:, columns.PURCHASE] = bill.yearly(ENERGY_ITEM) - outcome.mixing_gain * self.scale
+            blocks[:, columns.REVENUE], blocks[:, columns.DEMAND] = (
+                -bill.yearly(FEED_IN_ITEM),
+                bill.yearly(DEMAND_ITEM, FIXED_ITEM),
+            )
+            return blocks
+        demand = periods.prices * peaks
+        if self.setup.is_billed_whole and len(self.metering):
+            demand = self.metering.costs(self.metering.peaks(outcome.flows[:, columns.IMPORT_FLOW])).sum()
+        blocks[:, columns.DEMAND] = demand * self.scale + self.fixed_cost * np.diff(periods.edges) / len(
+            self.actual.load_kw
+        )
+        return blocks
 
-        answer = {"blocks": blocks}
-        if call.depth != SEARCHED:
-            answer["daily_bill"] = totals[:, columns.PURCHASE] - totals[:, columns.REVENUE]
-            answer["gaps"], answer["unpriced_peaks"] = plan.gaps * self.scale, peaks * (not len(self.metering))
-            if is_metered:
-                is_free = (self.metering.cap_of == UNMEASURED).all(axis=2)
-                answer["unpriced_peaks"] = np.array([(flows[:, columns.IMPORT_FLOW] * is_free).max()])
-                answer["demand_costs"] = self._demand_by_month(flows)
-            rows = np.flatnonzero(np.isin(chosen, call.audit_days)) if call.audit_days else slice(0)
-            costs, caps = running_cost(expected[rows], plant), plan.cap_kw[rows]
-            answer["audit_days"] = np.column_stack([chosen[rows], costs, plan.midnight_kwh[rows], caps])
+    def answer(self, call: Evaluate, outcome: Outcome) -> Answer:
+        answer, periods = {"blocks": self._totals(call, outcome)}, self._blocks(call)
+        if call.depth == SEARCHED:
+            return answer
+        first, imports = periods.edges[0], outcome.flows[:, columns.IMPORT_FLOW]
+        answer["readings"], answer["gaps"] = self.readings(outcome, first), outcome.plan.gaps * self.scale
+        if self.setup.rates.has_minimum and outcome.plant.battery_kw and not self._months_stand_alone(outcome.plant):
+            answer["gaps"] = answer["gaps"] + self.invoice(answer["readings"]).yearly(FIXED_ITEM) - self.fixed_cost
+        if self.setup.forecast:
+            answer["planned_readings"] = self.readings(outcome, first, planned=True)
+        if self._co2 is not None:
+            answer["co2_kg"] = (
+                periods.total((imports * self._co2[periods.chosen]).sum(axis=1)) * outcome.plant.step_hours * self.scale
+            )
+        answer["unpriced_peaks"] = periods.highest((imports * self._is_unpriced[periods.chosen]).max(axis=1))
+        rows = np.flatnonzero(np.isin(periods.chosen, call.audit_days)) if call.audit_days else np.empty(0, int)
+        answer["audit_days"] = audit_rows(*outcome.audited, outcome.plant, rows, first)
         if call.depth == WITH_FLOWS:
-            answer["flows"] = np.hstack([flows, expected_flows[:, columns.PLAN_ROWS]]) if setup.forecast else flows
+            planned_flows = [outcome.expected_flows[:, columns.PLAN_ROWS]] * bool(self.setup.forecast)
+            answer["flows"] = np.hstack([outcome.flows, *planned_flows])
         return answer
 
-    def _demand_by_month(self, flows: Floats) -> Floats:
-        """For each month of the year, what one such month pays; NaN if there is none."""
-        calendar, metering, costs = self.setup.inputs.calendar, self.metering, self._demand_costs(flows) * self.scale
-        edges, times_billed = calendar.billing_periods("month")
-        month, is_monthly = month_days(calendar.dates[edges[:-1]]) // 100 - 1, metering.month_of >= 0
-        times = np.bincount(month, times_billed, 12)
-        paid = np.bincount(month[metering.month_of[is_monthly]], costs[is_monthly], 12)
-        return paid / np.where(times > 0, times, np.nan) + costs[~is_monthly].sum() / 12
+    @cached_property
+    def _is_unpriced(self) -> NDArray[np.bool_]:
+        return (self.metering.cap_of == UNMEASURED).all(axis=2)
 
+    def _months_stand_alone(self, plant: Plant) -> bool:
+        """Whether each month's least bill is also the best that it can do against a minimum."""
+        rates = self.setup.rates
+        is_linked = any(charge.per == "year" or charge.ratchet_fraction for charge in rates.charges)
+        is_linked |= bool(rates.netting and rates.netting.settle == "year") or rates.minimum_per_year > 0
+        return not (is_linked or self.setup.carry_over or plant.wear_per_kwh)
 
-def _settled(days: Days, chosen: Ints, plant: Plant, plan: Planned, *, keep_flows: bool) -> tuple[Floats, Floats]:
-    return settle(days, chosen, plant, plan.cap_kw, plan.power_kw, plan.midnight_kwh, keep_flows=keep_flows)
+    def evaluate(self, call: Evaluate) -> Answer:
+        return self.answer(call, self.dispatch(call, self.plant_of(call)))

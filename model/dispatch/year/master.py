@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 from ...arrays import Floats, Ints
 from ...design import BATTERY_KW, BATTERY_KWH, PV_KW
 from ...errors import RunError
+from ...lp import SparseLp
 from ...tariff.metering import Metering
-from ..lp import SparseLp
 from ..plant import Plant
 
 TYPICAL_BILL = 1e3  # a month's bill in the LP's unit of money, so that its tolerances are far below what matters
@@ -45,21 +45,23 @@ class Proposal(NamedTuple):
 
 
 def charge_for(
-    lp: SparseLp, metering: Metering, caps: Ints, least_kw: Floats, most_kw: Floats, kw: float, money: float
+    lp: SparseLp, metering: Metering, caps: Ints, billed_kw: tuple[Floats, Floats], kw: float, money: float
 ) -> None:
-    """Add the demand charges on the `caps`' columns, whose peaks lie in this range. `kw` and `money` are the units."""
+    """Add the demand charges on the `caps`' columns, for this range of billed demand, in these units."""
     billed = lp.columns(metering.min_kw / kw, np.inf)
     charged = lp.columns(np.full(len(caps), -np.inf), np.inf, 1.0)
     lp.rows(0.0, np.inf, (1.0, billed), (-1.0, caps))
     fractions = metering.fractions[metering.ratcheted]
     lp.rows(0.0, np.inf, (1.0, billed[metering.ratcheted]), (-fractions, caps[metering.ratcheting]))
-    cap, constant, price = metering.price_lines(metering.billed_kw(least_kw), metering.billed_kw(most_kw))
+    cap, constant, price = metering.price_lines(*billed_kw)
     lp.rows(constant / money, np.inf, (1.0, charged[cap]), (-price * kw / money, billed[cap]))
 
 
 class Master:
-    def __init__(self, metering: Metering, plant: Plant, least_kw: Floats, most_kw: Floats, month_bill: float) -> None:
-        """Each cap's peak lies between `least_kw` and `most_kw`. `month_bill` is a typical one."""
+    def __init__(
+        self, metering: Metering, plant: Plant, most_kw: Floats, billed_kw: tuple[Floats, Floats], month_bill: float
+    ) -> None:
+        """No cap need be over `most_kw`. `month_bill` is a typical one."""
         months, lp = len(metering.month_edges) - 1, SparseLp()
         self._lp, self._kw, self._money = lp, float(most_kw.max()) or 1.0, month_bill / TYPICAL_BILL
         sizes = np.array([plant.pv_kw, plant.battery_kwh, plant.battery_kw]) / self._kw
@@ -69,7 +71,7 @@ class Master:
         self._bills = lp.columns(np.full(months, -np.inf), np.inf, 1.0)
         lp.rows(0.0, np.inf, (1.0, between), (-plant.soc_min, capacity))
         lp.rows(0.0, np.inf, (-1.0, between), (plant.soc_max, capacity))
-        charge_for(lp, metering, self._caps, least_kw, most_kw, self._kw, self._money)
+        charge_for(lp, metering, self._caps, billed_kw, self._kw, self._money)
         self._cut_rows = np.empty(0, np.int64)
 
     def keep_above(self, least_kw: Floats, per_pv_kw: Floats) -> None:

@@ -10,12 +10,13 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...arrays import Floats, Ints
 from ...tariff.metering import UNMEASURED, Metering
 from ..engines import Engines
 from ..kernel.caps import Windows, gather_prices, spread_caps
-from ..kernel.cuts import ANY, AT_PLANT, PER_KWH, VALUES, Relaxation, SpanCuts
+from ..kernel.cuts import ANY, AT_PLANT, CHARGES, DISCHARGES, EXPORTS, IMPORTS, PER_KWH, VALUES, Relaxation, SpanCuts
 from ..kernel.span import CLOSING, OPENING
 from ..plant import Days, Plant
 from .master import Master, MonthCuts, Proposal
@@ -112,10 +113,20 @@ class RelaxedSpan:
         least = metering.peaks(days.load_kw - days.pv_per_kw * box.pv_high_kw - box.battery_high_kw)
         return least, np.minimum(metering.peaks(days.load_kw) + box.battery_high_kw, self.plant.import_limit_kw)
 
-    def new_master(self) -> Master:
-        days, metering, plant, (least, most) = self.span.days, self.span.metering, self.plant, self.range_kw
+    def billed_range(self, near: Floats | None = None) -> tuple[Floats, Floats]:
+        """Of the billed demands. Given peaks to stay `near`, it ends where a tier's price falls, so that the master
+        sees the price that holds at those peaks, and not the mean of two tiers."""
+        metering = self.span.metering
+        least, most = map(metering.billed_kw, self.range_kw)
+        if near is None:
+            return least, most
+        low, high = metering.convex_range(metering.billed_kw(near))
+        return np.maximum(least, low), np.minimum(most, high)
+
+    def new_master(self, near: Floats | None = None) -> Master:
+        days, metering, plant, (_, most) = self.span.days, self.span.metering, self.plant, self.range_kw
         month_bill = (self.level or 1.0) * days.load_kw.size * plant.step_hours / (len(metering.month_edges) - 1)
-        master = Master(metering, plant, least, most, month_bill)
+        master = Master(metering, plant, most, self.billed_range(near), month_bill)
         # The peak of the net load is convex in the PV size, so a chord to a slightly larger one lies under it at
         # every size but those in between.
         peaks, more_kw = metering.peaks(self.net_kw), 1e-7 * float(most.max()) + 1e-9
@@ -125,10 +136,14 @@ class RelaxedSpan:
         return master
 
     def optimum(
-        self, is_close: Callable[[float, float], bool], known: Sequence[MonthCuts] = (), pattern: Ints | None = None
+        self,
+        is_close: Callable[[float, float], bool],
+        known: Sequence[MonthCuts] = (),
+        pattern: Ints | None = None,
+        near: Floats | None = None,
     ) -> Optimum:
         """Stop once `is_close(best cost, floor)`. `known` cuts hold for this plant's box and this `pattern` too."""
-        metering, master, passes = self.span.metering, self.new_master(), []
+        metering, master, passes = self.span.metering, self.new_master(near), []
         for cuts in known:
             master.add(cuts)
         if known:
@@ -155,3 +170,15 @@ def limit_penalty(days: Days, plant: Plant) -> float:
     """A price on import past the grid's limit that nothing can be worth, or 0 if the load never reaches the limit."""
     level = float(np.abs(days.import_price).max() + np.abs(days.feed_in).max()) or 1.0
     return 1e4 * level if plant.import_limit_kw < days.load_kw.max() else 0.0
+
+
+def pattern_of(days: Days, power_kw: Floats, export_kw: Floats, held: NDArray[np.bool_]) -> Ints:
+    """On the `held` days: each step's mode in this schedule, and its direction where that matters."""
+    power, steps = power_kw[held], np.arange(power_kw.shape[1])
+    # An idle step keeps the mode of the last step that ran, or takes that of the day's first.
+    last_run = np.maximum.accumulate(np.where(power != 0, steps, (power != 0).argmax(axis=1)[:, None]), axis=1)
+    mode = np.where(np.take_along_axis(power, last_run, axis=1) < 0, DISCHARGES, CHARGES)
+    direction = np.where(export_kw[held] > 0, EXPORTS, IMPORTS)
+    pattern = np.full(power_kw.shape, ANY)
+    pattern[held] = mode + direction * (days.feed_in[held] > days.import_price[held])
+    return pattern

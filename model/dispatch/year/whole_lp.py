@@ -1,17 +1,19 @@
-"""One LP of the whole span, for the rare tariff whose prices change within a demand window.
+"""One LP of the whole span, for the rare schedule that the convex pass can't find by itself.
 
-How a window's allowance is best shared among its steps then depends on the battery's whole schedule. The LP takes
-seconds for a year, where the convex pass takes milliseconds, so it is used only to finish a reported design.
+That is so where prices change within a demand window, since how the window's allowance is best shared then depends on
+the battery's whole schedule; and where the best schedule just fills a tier, or just nets a period's import to zero. The
+LP takes seconds for a year, where the convex pass takes milliseconds, so it only finishes a reported design.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Floats, Ints
+from ...lp import SparseLp
 from ...tariff.metering import UNMEASURED
 from ..kernel.cuts import CHARGES, DISCHARGES, EXPORTS, IMPORTS
-from ..lp import SparseLp
 from .master import charge_for
 from .relaxed_span import RelaxedSpan, Span
 
@@ -20,7 +22,10 @@ LP_EFFORT = 60  # for each step; see `Engines.effort`
 
 class LpSolution(NamedTuple):
     cost: float
-    import_kw: Floats  # [day, step]
+    import_kw: Floats  # [day, step], like the next two
+    export_kw: Floats
+    power_kw: Floats  # positive when charging
+    midnight_kwh: Floats  # [day, OPENING or CLOSING]
 
 
 def has_uneven_windows(span: Span) -> bool:
@@ -34,8 +39,16 @@ def has_uneven_windows(span: Span) -> bool:
     return len(set(metering.window_steps.tolist())) > 1
 
 
-def solve_whole(relaxed: RelaxedSpan, pattern: Ints) -> LpSolution | None:
-    """The cheapest schedule that keeps to the `pattern`. With ANY throughout, its cost is a floor."""
+AddBill = Callable[[SparseLp, Ints, Ints, float], None]  # given the columns of import and export, and their unit in kWh
+
+
+def solve_whole(
+    relaxed: RelaxedSpan, pattern: Ints, near: Floats | None = None, add_bill: AddBill | None = None
+) -> LpSolution | None:
+    """The cheapest schedule that keeps to the `pattern`. With ANY throughout, its cost is a floor.
+
+    Demand tiers are priced as they are `near` these peaks. `add_bill` takes the place of the days' own prices.
+    """
     span, plant, held = relaxed.span, relaxed.plant, pattern.ravel()
     days, metering, hours, count = span.days, span.metering, plant.step_hours, pattern.size
     unit = plant.battery_kw or float(days.load_kw.max())
@@ -45,8 +58,12 @@ def solve_whole(relaxed: RelaxedSpan, pattern: Ints) -> LpSolution | None:
     most_sold = np.clip(pv - load + most_out, 0, plant.export_limit_kw / unit)
 
     lp = SparseLp()
-    bought = lp.columns(0.0, most_bought * (held & EXPORTS == 0), hours * days.import_price.ravel())
-    sold = lp.columns(0.0, most_sold * (held & IMPORTS == 0), -hours * days.feed_in.ravel())
+    bought = lp.columns(
+        0.0, most_bought * (held & EXPORTS == 0), 0.0 if add_bill else hours * days.import_price.ravel()
+    )
+    sold = lp.columns(0.0, most_sold * (held & IMPORTS == 0), 0.0 if add_bill else -hours * days.feed_in.ravel())
+    if add_bill:
+        add_bill(lp, bought, sold, unit * hours)
     charge = lp.columns(0.0, power * (held & DISCHARGES == 0))
     discharge = lp.columns(0.0, most_out * (held & CHARGES == 0), hours * plant.wear_per_kwh)
     is_fixed = np.arange(count + 1) % (count if span.carry_over else pattern.shape[1]) == 0
@@ -61,8 +78,14 @@ def solve_whole(relaxed: RelaxedSpan, pattern: Ints) -> LpSolution | None:
         cap_of = metering.cap_of[:, ::width, at].ravel()
         windows = bought.reshape(-1, width)[cap_of != UNMEASURED]
         lp.rows(0.0, np.inf, (float(width), caps[cap_of[cap_of != UNMEASURED]]), *((-1.0, step) for step in windows.T))
-    charge_for(lp, metering, caps, *relaxed.range_kw, unit, unit)
+    if len(metering):
+        charge_for(lp, metering, caps, relaxed.billed_range(near), unit, unit)
     span.engines.spend(LP_EFFORT * count)
     if not lp.solve():
         return None
-    return LpSolution(lp.objective * unit, np.maximum(lp.values[bought], 0.0).reshape(pattern.shape) * unit)
+    values = np.where(np.abs(lp.values) > 1e-9, lp.values, 0.0) * unit
+    flows = values[bought], values[sold], values[charge] - values[discharge]
+    imported, exported, power_kw = (flow.reshape(pattern.shape) for flow in flows)
+    midnights = values[stored[:: pattern.shape[1]]]
+    by_day = np.column_stack([midnights[:-1], midnights[1:]])
+    return LpSolution(lp.objective * unit, imported, exported, power_kw, by_day)

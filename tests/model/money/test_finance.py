@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sites import best, write_site
 
-from parksweep.model.money.finance import annual_cost, cash_flow, recovery_factor
+from parksweep.model.money.cash import Financing, Ownership, annual_cost, unit_tables
+from parksweep.model.money.finance import irr, payback_years, recovery_factor
 
 
 def test_recovery_factor_matches_the_tables():
@@ -23,20 +24,22 @@ def test_annual_cost_follows_the_formula_of_the_docs(rate, life, horizon):
     assert annual_cost(life, rate, horizon) == pytest.approx(
         present / sum((1 + rate) ** -y for y in range(1, horizon + 1))
     )
+    table = unit_tables(Ownership(()), life, Financing(rate, horizon)).per_capital
+    assert table.sum(axis=0) @ (1 + rate) ** -np.arange(horizon + 1.0) == pytest.approx(-present)
 
 
 @pytest.mark.parametrize("rate", [0, 0.05, 0.5])
 def test_irr_is_the_root_on_either_side_of_the_discount_rate(rate):
-    assert cash_flow([(100, 2)], np.array([60.0, 72.0])).irr(rate) == pytest.approx(0.2)
-    assert cash_flow([(100, 1)], np.array([80.0])).irr(rate) == pytest.approx(-0.2)
-    assert math.isnan(cash_flow([(100, 1)], np.array([-5.0])).irr(rate))
+    assert irr(np.array([-100, 60.0, 72.0]), rate) == pytest.approx(0.2)
+    assert irr(np.array([-100, 80.0]), rate) == pytest.approx(-0.2)
+    assert math.isnan(irr(np.array([-100, -5.0]), rate))
 
 
 def test_payback_counts_a_replacement_that_undoes_it():
-    assert cash_flow([(100, 10)], np.full(10, 40.0)).payback_years() == pytest.approx(2.5)
+    assert payback_years(100.0 * (np.arange(10) == 0), np.full(10, 40.0)) == pytest.approx(2.5)
     # Repaid after 3.3 years, in debt again from the replacement in year 5 until 200 / 30.
-    assert cash_flow([(100, 5)], np.full(10, 30.0)).payback_years() == pytest.approx(200 / 30)
-    assert math.isnan(cash_flow([(100, 10)], np.full(10, 9.0)).payback_years())
+    assert payback_years(100.0 * (np.arange(10) % 5 == 0), np.full(10, 30.0)) == pytest.approx(200 / 30)
+    assert math.isnan(payback_years(100.0 * (np.arange(10) == 0), np.full(10, 9.0)))
 
 
 def test_result_adds_up(tmp_path):

@@ -5,7 +5,7 @@ from typing import Any
 import highspy
 import numpy as np
 
-from ..arrays import Floats, Ints
+from .arrays import Floats, Ints
 
 Term = tuple[Floats | float, Ints]  # a factor, and the column that it multiplies in each row
 
@@ -51,6 +51,18 @@ class SparseLp:
         columns = np.column_stack([column for _, column in terms])
         values = np.column_stack([np.broadcast_to(factor, len(columns)) for factor, _ in terms])
         return self._add(low, high, len(terms) * np.arange(len(columns)), columns.ravel(), values.ravel())
+
+    def sums(self, totals: Ints, row: Ints, column: Ints, factor: Floats) -> Ints:
+        """Each of the `totals`' columns equals the sum of factor · column over the entries of its row."""
+        row, column = np.append(row, np.arange(len(totals))), np.append(column, totals)
+        pairs, entry = np.unique(row * self.width + column, return_inverse=True)
+        values = np.bincount(entry, np.append(-factor, np.ones(len(totals))))
+        return self._add(
+            0.0, 0.0, np.searchsorted(pairs // self.width, np.arange(len(totals))), pairs % self.width, values
+        )
+
+    def set_costs(self, columns: Ints, costs: Floats) -> None:
+        self._highs.changeColsCost(len(columns), columns.astype(np.int32), costs)
 
     def dense_rows(self, low: Floats | float, high: Floats | float, matrix: Floats) -> Ints:
         """low ≤ matrix · the first columns ≤ high."""

@@ -1,0 +1,140 @@
+"""How the years of a plant's life differ, and which few of them a search dispatches.
+
+Each year is in some *state*: the PV has faded so far, the battery has such a health, and the load and the feed-in price
+have grown. A reported design is dispatched in every state that occurs. A search dispatches a few, and reads the others
+off parabolas through those. A rise of all prices alike changes no schedule, and is no part of a state.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats
+
+# Where three points give the mean of a smooth curve over 0 to 1 best (Gauss and Legendre).
+_SPREAD = 0.15**0.5
+SHORTEST_LIFE = 0.25
+
+
+class State(NamedTuple):
+    health: float = 1.0  # scales the capacity; 0 is no battery
+    pv_factor: float = 1.0
+    load_factor: float = 1.0
+    feed_in_factor: float = 1.0  # against the import prices
+
+
+class Mix(NamedTuple):
+    """Each year as a weighted sum of states. The first state is the first year's, or a search's middle one."""
+
+    states: tuple[State, ...]
+    shares: Floats  # [year, state]
+
+
+class Lifetime(NamedTuple):
+    horizon: int
+    battery_life: float = 1.0
+    end_health: float = 1.0
+    is_scaled: bool = False  # ageing scales the new battery's saving, and the years are not dispatched again
+    cycle_life: float = math.inf
+    pv_life: float = 1.0
+    pv_fade: float = 0.0
+    load_growth: float = 0.0
+    feed_in_drift: float = 0.0  # how much faster than import prices it grows
+    is_limited: bool = False  # whether an import limit may make the worst years infeasible
+
+    @property
+    def has_cycle_life(self) -> bool:
+        return self.cycle_life < math.inf
+
+    @property
+    def drifts(self) -> bool:
+        """Whether anything but the battery changes over the years."""
+        return self.horizon > 1 and bool(self.pv_fade or self.load_growth or self.feed_in_drift)
+
+    def life_at(self, cycles_per_year: Floats) -> Floats:
+        return np.clip(self.cycle_life / np.maximum(cycles_per_year, 1e-12), SHORTEST_LIFE, self.battery_life)
+
+    def years(self, life: float | None = None) -> Mix:
+        """Every state that occurs, for a battery of this life."""
+        return _years(self, life or self.battery_life)
+
+    def searched(self, life: float | None = None) -> Mix:
+        """The states that a search dispatches, which are the same for every life."""
+        return _searched(self, life or self.battery_life)
+
+
+def _healths(own: Lifetime, life: float) -> Floats:
+    """Health falls linearly over the life. A year has its mid-year health; with a cycle life, its mean health, which
+    does not jump as the life changes."""
+    if own.has_cycle_life:
+        lives, rest = np.divmod(np.arange(own.horizon + 1) / life, 1)
+        return np.round(1 - (1 - own.end_health) * np.diff(life * (lives + rest**2) / 2), 12)
+    return np.round(1 - (1 - own.end_health) * ((np.arange(own.horizon) + 0.5) % life) / life, 12)
+
+
+def _pv_ages(own: Lifetime) -> Floats:
+    return np.arange(own.horizon) % own.pv_life
+
+
+def _state(own: Lifetime, health: float, pv_age: float, year: float) -> State:
+    return State(health, (1 - own.pv_fade) ** pv_age, (1 + own.load_growth) ** year, (1 + own.feed_in_drift) ** year)
+
+
+def _scaled(own: Lifetime, new: Mix) -> Mix:
+    """The new battery's saving times the mean health is the mix of that battery and none."""
+    mean = (1 + own.end_health) / 2
+    without = tuple(state._replace(health=0.0) for state in new.states)
+    return Mix(new.states + without, np.hstack([mean * new.shares, (1 - mean) * new.shares]))
+
+
+@lru_cache(256)
+def _years(own: Lifetime, life: float) -> Mix:
+    if own.is_scaled and own.end_health < 1:
+        return _scaled(own, own._replace(end_health=1.0).years(life))
+    ages = zip(_healths(own, life).tolist(), _pv_ages(own).tolist(), range(own.horizon), strict=True)
+    by_year = [_state(own, *one) for one in ages]
+    place = {state: at for at, state in enumerate(dict.fromkeys(by_year))}
+    return Mix(tuple(place), np.eye(len(place))[[place[state] for state in by_year]])
+
+
+def _parabola(at: Floats, nodes: Sequence[float]) -> Floats:
+    """`[place, node]`: the weights that give a parabola's values from those at three nodes."""
+    return np.vander(at, 3) @ np.linalg.inv(np.vander(nodes))
+
+
+@lru_cache(1024)
+def _searched(own: Lifetime, life: float) -> Mix:
+    if own.is_scaled and own.end_health < 1:
+        return _scaled(own, own._replace(end_health=1.0).searched(life))
+    every, ages = own.years(life), own.end_health < 1
+    if len(every.states) <= 3 and not (own.has_cycle_life and ages):
+        return every
+    healths = _healths(own, life)
+    if not (own.drifts or own.has_cycle_life):
+        nodes = np.linspace(healths.max(), healths.min(), 3)
+        weights = _parabola((healths - nodes[0]) / (nodes[-1] - nodes[0]), [0, 0.5, 1])
+        return Mix(tuple(State(health) for health in nodes.tolist()), weights)
+
+    # A middle state, and two more for each thing that changes. A change runs from 0 at best to 1 at worst.
+    pv_ages, last = _pv_ages(own), own.horizon - 1
+    grows, is_pv_replaced = bool(own.load_growth or own.feed_in_drift), bool(own.pv_fade) and pv_ages.max() < last
+
+    def state_at(wear: float = 0.5, time: float = 0.5, fade: float = 0.5) -> State:
+        pv_age = (fade if is_pv_replaced else time) * float(pv_ages.max())
+        return _state(own, 1 - (1 - own.end_health) * wear, pv_age, time * last)
+
+    changes = {"wear": (1 - healths) / (1 - own.end_health)} if ages else {}
+    changes |= {"time": np.arange(own.horizon) / last} if own.drifts and (grows or not is_pv_replaced) else {}
+    changes |= {"fade": pv_ages / pv_ages.max()} if is_pv_replaced and pv_ages.max() else {}
+    sides = 0.5 - _SPREAD, 0.5 + _SPREAD
+    states = [state_at(), *(state_at(**{name: side}) for name in changes for side in sides)]
+    weights = np.hstack([_parabola(at, [0.5, *sides])[:, 1:] for at in changes.values()])
+    weights = np.column_stack([1 - weights.sum(axis=1), weights])
+    if own.is_limited:  # these have no weight, but must be feasible
+        worn = own.horizon - 1 - int(healths[::-1].argmin())
+        worst = [every.states[int(every.shares[year].argmax())] for year in (last if own.load_growth >= 0 else 0, worn)]
+        states += [state_at(1.0, float(own.load_growth >= 0), 1.0)] if own.has_cycle_life else worst
+    return Mix(tuple(states), np.pad(weights, ((0, 0), (0, len(states) - weights.shape[1]))))

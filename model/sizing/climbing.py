@@ -1,0 +1,106 @@
+"""The searches over designs: the swarm, the polish, and the walk over steps. They need only each design's value."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from ..arrays import Floats
+from ..design import PV_KW, Design
+from ..money.costs import Costs
+from .asking import Asking
+from .case import Method
+from .lattice import Lattice, Values
+from .search.machine import Search
+from .search.polish import polish
+from .search.swarms import swarm
+from .space import Space
+from .worth import INFEASIBLE
+
+# The next three are shares of the benefit.
+POLISHED = 2e-5  # the polish stops when its designs differ by less than this
+PROVED_NEAR = 3e-4  # a design this near the bound needs no polish
+UNEXPLAINED = 0.01  # if the best design is this far below the bound, the polish first looks further afield
+RESTARTS = 4
+
+
+class Climber:
+    """Keeps the best design so far. `measure` values designs that it has not seen, and `scale` is a typical bill."""
+
+    def __init__(self, space: Space, measure: Values, scale: float, *, is_noisy: bool) -> None:
+        self.space, self._measure, self._scale = space, measure, scale
+        # A candidate's caps in a coupled year are less exact than POLISHED, and a polish would chase that noise.
+        self._polished = POLISHED * (5 if is_noisy else 1)
+        self.known: dict[Design, float] = {}
+        self.best, self.best_value = space.ranges.low, -np.inf
+
+    def enter(self, designs: Sequence[Design], values: Floats) -> None:
+        self.known.update(zip(designs, values.tolist(), strict=True))
+        if len(values) and values.max() > self.best_value:
+            self.best, self.best_value = designs[int(values.argmax())], float(values.max())
+
+    @property
+    def is_feasible(self) -> bool:
+        return self.best_value > INFEASIBLE
+
+    def values(self, designs: Sequence[Design]) -> Asking[Floats]:
+        if unseen := [design for design in dict.fromkeys(designs) if design not in self.known]:
+            self.enter(unseen, (yield from self._measure(unseen)))
+        return np.array([self.known[design] for design in designs])
+
+    def follow(self, search: Search, space: Space | None = None) -> Asking[None]:
+        while not search.done:
+            search.tell((yield from self.values([(space or self.space).design(point) for point in search.ask()])))
+
+    def share_of_benefit(self, share: float) -> float:
+        return share * max(abs(self.best_value if self.is_feasible else 0.0), 1e-3 * abs(self._scale))
+
+    def swarm(self, method: Method) -> Asking[list[float]]:
+        """Returns the best value after each generation."""
+        cube = np.zeros(len(self.space.free)), np.ones(len(self.space.free))
+        start = self.space.point(self.best) if self.is_feasible else None
+        search = swarm(
+            method.algorithm, *cube, method.population, method.iterations, method.seed,
+            tolerance=method.tolerance, start=start,
+        )  # fmt: skip
+        yield from self.follow(search)
+        return search.history
+
+    def polish(self, guides: Sequence[Floats | Design], bound: float, *, explore: bool) -> Asking[None]:
+        """From the best so far and the `guides`, which are the relaxed model's best designs."""
+        space = self.space
+        for point in map(space.point, guides):
+            values = yield from self.values(
+                [space.design(p) for p in (point, 0 * point, point * (space.free == PV_KW))]
+            )
+            if values[0] <= INFEASIBLE:  # the relaxed model stands on the edge of what the import limit allows
+                larger = [np.minimum(point * (1 + more), 1) for more in (1e-4, 1e-3, 1e-2, 0.1, 0.5)]
+                yield from self.values([space.design(p) for p in (*larger, np.ones_like(point))])
+        if explore and not bound - self.best_value <= self.share_of_benefit(UNEXPLAINED):
+            # The relaxed model is a poor guide here, and the benefit may have several peaks.
+            for start in dict.fromkeys([self.best, *(space.design(space.point(guide)) for guide in guides)]):
+                edges = space.edges(start, -0.3)
+                yield from self.follow(polish(space.point(start), edges, self.share_of_benefit(10 * POLISHED)))
+        for _ in range(RESTARTS):
+            before = self.best_value
+            if bound - before <= self.share_of_benefit(PROVED_NEAR):
+                break
+            yield from self._improve(space, self.best)
+            if self.best_value - before <= self.share_of_benefit(5 * self._polished):
+                break
+        point = space.point(self.best)
+        yield from self.values([space.design(np.where(np.abs(point - 0.5) > 0.498, point.round(), point))])
+
+    def _improve(self, space: Space, start: Design, reach: float = 0.03) -> Asking[Design]:
+        search = polish(space.point(start), space.edges(start, reach), self.share_of_benefit(self._polished))
+        yield from self.follow(search, space)
+        return space.design(search.best)
+
+    def buildable(self, costs: Costs) -> Asking[list[Design]]:
+        """The best design; or where sizes come in steps, those that were tried, the best first."""
+        lattice = Lattice(self.space.ranges, costs)
+        if not lattice:
+            return [self.best]
+        starts = [self.best, self.best.without_battery(), self.best._replace(pv_kw=0.0)]
+        starts = [self.space.design(self.space.point(start)) for start in starts]
+        return (yield from lattice.search(list(dict.fromkeys(starts)), self.values, partial(self._improve, reach=0.15)))
