@@ -1,16 +1,20 @@
 """Tables, charts and the report, from a result Dataset alone. docs/analysis.md lists what each gives."""
 
+from .deciding import plot_outcomes, plot_risk_drivers
 from .design_plots import plot_convergence, plot_monthly_bills, plot_optimizers, plot_pv_energy
 from .dispatch_plots import plot_battery_power, plot_day, plot_state_of_charge
 from .money import plot_cash_flow
+from .near_best import plot_near_best
 from .report import report_html
 from .result import open_result
+from .risk import decision, risk_drivers
 from .sweep_plots import plot_axis, plot_bias, plot_break_even, plot_heat_map, plot_sobol, plot_tornado
 from .tables import bias_table, break_even, scenarios, sensitivity, tidy, typical_day
 
 __all__ = [
     "bias_table",
     "break_even",
+    "decision",
     "open_result",
     "plot_axis",
     "plot_battery_power",
@@ -21,12 +25,16 @@ __all__ = [
     "plot_day",
     "plot_heat_map",
     "plot_monthly_bills",
+    "plot_near_best",
     "plot_optimizers",
+    "plot_outcomes",
     "plot_pv_energy",
+    "plot_risk_drivers",
     "plot_sobol",
     "plot_state_of_charge",
     "plot_tornado",
     "report_html",
+    "risk_drivers",
     "scenarios",
     "sensitivity",
     "tidy",

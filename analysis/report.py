@@ -10,11 +10,12 @@ import numpy as np
 import xarray as xr
 from plotly.offline import get_plotlyjs
 
+from .deciding import decision_tiles, rule_words, what_to_choose
 from .design_plots import plot_optimizers
 from .dispatch_plots import day_series
 from .look import text, title
 from .numbers import label, number, value_text
-from .result import focus, is_comparison, one_point, point_dims
+from .result import focus, is_comparison, is_decided, is_sample, one_point, point_dims
 from .sections import Section, heat_map_axes, optimizer_rows, sections_of
 from .tables import typical_day
 from .words import guarantee, input_caveats, place, run_caveats, what_to_build
@@ -115,7 +116,19 @@ def report_html(result: xr.Dataset) -> str:
         result = result.isel(day=slice(MOST_DAYS), time=slice(MOST_DAYS * result.sizes["time"] // result.sizes["day"]))
         caveats.append(f"The charts of dispatch show the first {MOST_DAYS:,} days; the figures are of all.")
     point, sections = one_point(result), list(sections_of(result))
-    nearest = "of median benefit" if result.attrs["method"] == "sobol" else "nearest the study's own values"
+    if is_decided(result):
+        answer, tiles, lead = what_to_choose(result), decision_tiles(result), rule_words(result)
+        selectors = _selectors(result, sections)
+        return render(
+            result.attrs["name"],
+            sections,
+            answer=answer,
+            tiles=tiles,
+            guarantee=lead,
+            caveats=caveats,
+            selectors=selectors,
+        )
+    nearest = "of median benefit" if is_sample(result) else "nearest the study's own values"
     return render(
         result.attrs["name"],
         sections,

@@ -46,6 +46,16 @@ def is_comparison(result: xr.Dataset) -> bool:
     return result.attrs.get("method") == "optimizers"
 
 
+def is_sample(result: xr.Dataset) -> bool:
+    """Whether its points were drawn at random."""
+    return result.attrs["method"] in ("sobol", "random")
+
+
+def is_decided(result: xr.Dataset) -> bool:
+    """Whether it holds one design for all its points, from `sweep.choose`."""
+    return "chosen_pv_kw" in result and bool(result["chosen_pv_kw"].sel(scenario="pv_storage").notnull())
+
+
 def axes_of(result: xr.Dataset) -> list[str]:
     """The coordinates that the sweep varies."""
     return [str(name) for name, coord in result.coords.items() if "study_key" in coord.attrs and coord.ndim]
@@ -81,13 +91,13 @@ def _distances(result: xr.Dataset, axis: str) -> xr.DataArray:
 def focus(result: xr.Dataset) -> dict[str, int]:
     """The position of the point that stands for a sweep.
 
-    It is the solved point nearest to the study's own values; of a Sobol sample, that of median benefit.
+    It is the solved point nearest to the study's own values; of a sample, that of median benefit.
     """
     dims = point_dims(result)
     if not dims:
         return {}
     best = result.sel(scenario="pv_storage")
-    if result.attrs["method"] == "sobol":
+    if is_sample(result):
         away = abs(best["benefit"] - (best["benefit"].median() if best["benefit"].count() else 0)).fillna(0)
     elif dims == ["point"]:
         away = result["point"]
@@ -104,7 +114,7 @@ def one_point(result: xr.Dataset) -> xr.Dataset:
 
 
 def along(result: xr.Dataset, axis: str) -> xr.Dataset:
-    """The points that differ from the focus in this axis alone (all, of a Sobol sample), in its order."""
+    """The points that differ from the focus in this axis alone (all, of a sample), in its order."""
     if axis not in axes_of(result):
         raise InputError(
             f"{axis!r} is not an axis of this result. Its axes are: {', '.join(axes_of(result)) or 'none'}."

@@ -10,9 +10,11 @@ import plotly.graph_objects as go
 import xarray as xr
 
 from . import design_plots, dispatch_plots, sweep_plots, tables
+from .deciding import decision_words, driver_rows, outcome_rows, plot_outcomes, plot_risk_drivers
 from .money import bill_rows, cash_rows, has_items, levelised_words, plot_bill_items, plot_cash_flow
+from .near_best import has_map, near_best_words, plot_near_best
 from .numbers import number, percent, table_row, value_text
-from .result import SCENARIO_NAMES, axes_of, one_point, point_dims
+from .result import SCENARIO_NAMES, axes_of, is_decided, is_sample, one_point, point_dims
 from .words import place, was_searched
 
 _LISTS = ("tariff.periods.", "tariff.demand_charges.", "tariff.options.")  # whose items get a row each
@@ -102,25 +104,27 @@ def heat_map_axes(result: xr.Dataset) -> list[str]:
 
 
 def _of_sweep(result: xr.Dataset) -> Iterator[Section]:
-    is_sample, axes = result.attrs["method"] == "sobol", axes_of(result)
+    axes = axes_of(result)
     yield Section(
         "spread",
         "How far the answer moves",
-        [f"PV and battery, over {result['status'].size // 3:,} points."],
+        [f"The best PV and battery for each of the {result['status'].size // 3:,} points, had it been known."],
         rows=sweep_rows(result),
     )
     if not tables.sensitivity(result).empty:
         words = ["The benefit at the ends of each axis, with the others at the headline's values."]
         yield Section("tornado", "What matters most", words, [sweep_plots.plot_tornado(result)])
-    if is_sample and result["sobol_total"].sel(scenario="pv_storage", output="benefit").notnull().all():
+    if "sobol_total" in result and result["sobol_total"].sel(scenario="pv_storage", output="benefit").notnull().all():
         yield Section("sobol", "What matters most", ["Sobol indices of the benefit."], [sweep_plots.plot_sobol(result)])
-    elif is_sample:
+    elif "sobol_total" in result:
         yield Section(
             "sobol",
             "What matters most",
             ["Sobol indices need a benefit at every point, and one that varies."],
         )
-    words = ["Each dot is a point of the sample." if is_sample else "The other axes are at the headline's values."]
+    words = [
+        "Each dot is a point of the sample." if is_sample(result) else "The other axes are at the headline's values."
+    ]
     yield Section(
         "axes",
         "Benefit and size along each axis",
@@ -129,8 +133,20 @@ def _of_sweep(result: xr.Dataset) -> Iterator[Section]:
     )
     if flat := heat_map_axes(result):
         yield Section("heat", "Two axes at a time", figures=[sweep_plots.plot_heat_map(result, flat[0], flat[1])])
-    if "forecast_bias" in axes and not is_sample:
+    if "forecast_bias" in axes and not is_sample(result):
         yield from _bias(result)
+
+
+def _of_decision(result: xr.Dataset) -> Iterator[Section]:
+    yield Section(
+        "decision", "What it will earn", decision_words(result), [plot_outcomes(result)], outcome_rows(result)
+    )
+    if rows := driver_rows(result):
+        words = [
+            "Each input's share is of the variance of the net present value. The battery stops paying where the one "
+            "design earns no more than the one design of PV alone, on average over the other inputs."
+        ]
+        yield Section("risk", "What drives the risk", words, [plot_risk_drivers(result)], rows)
 
 
 def _of_dispatch(result: xr.Dataset, best: xr.Dataset) -> Iterator[Section]:
@@ -183,9 +199,17 @@ def sections_of(result: xr.Dataset) -> Iterator[Section]:
     point = one_point(result)
     best = point.sel(scenario="pv_storage")
     where = [f"At {place(result)}."] if point_dims(result) else []
+    if is_decided(result):
+        where = [f"Not the one design, but the best for a single future, had it been known: {place(result)}."]
+    if is_decided(result):
+        yield from _of_decision(result)
     yield Section("scenarios", "The three scenarios", where, rows=scenario_rows(result))
     if point_dims(result) and result["benefit"].sel(scenario="pv_storage").notnull().any():
         yield from _of_sweep(result)
+    if words := near_best_words(point):
+        how = "The map keeps the best design's hours of storage, and the spans let them vary too."
+        figures = [plot_near_best(point)] if has_map(point) else []
+        yield Section("near-best", "How much freedom there is", [words, *[how] * bool(figures)], figures)
     if (point["status"] == "ok").any():
         yield Section("months", "Monthly bills", where, [design_plots.plot_monthly_bills(point)])
     if has_items(point, "bill_item"):

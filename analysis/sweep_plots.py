@@ -10,7 +10,7 @@ from plotly.subplots import make_subplots
 from ..model.errors import InputError
 from .look import BLUE, GREEN, GREY, INK, ORANGE, SCENARIO_COLOURS, SKY, colour_bar, styled, text, title
 from .numbers import value_text
-from .result import SCENARIO_NAMES, along, focus, one_point
+from .result import SCENARIO_NAMES, along, focus, is_sample, one_point
 from .tables import bias_table, break_even, sensitivity
 
 MOST_DOTS = 1500
@@ -24,12 +24,12 @@ def ticks(coord: xr.DataArray) -> list[Any]:
 
 
 def plot_axis(result: xr.Dataset, axis: str) -> go.Figure:
-    """Benefit and sizes along one axis. Of a Sobol sample, a scatter of its points."""
-    line, is_sample = along(result, axis), result.attrs["method"] == "sobol"
+    """Benefit and sizes along one axis. Of a sample, a scatter of its points."""
+    line, sampled = along(result, axis), is_sample(result)
     line = line.isel({axis: slice(None, None, -(-line.sizes[axis] // MOST_DOTS))})
     x, best = ticks(line[axis]), line.sel(scenario="pv_storage")
     is_words = isinstance(x[0], str)
-    mode = "markers" if is_sample or is_words else "lines+markers" if len(x) < 40 else "lines"
+    mode = "markers" if sampled or is_words else "lines+markers" if len(x) < 40 else "lines"
     figure = make_subplots(1, 2, horizontal_spacing=0.13)
     traces = [
         (1, line["benefit"].sel(scenario=s), SCENARIO_NAMES[s], SCENARIO_COLOURS[s], "circle")
@@ -44,8 +44,8 @@ def plot_axis(result: xr.Dataset, axis: str) -> go.Figure:
         marker = {
             "color": colour,
             "symbol": symbol,
-            "size": 4 if is_sample else 8,
-            "opacity": 0.6 if is_sample else 1,
+            "size": 4 if sampled else 8,
+            "opacity": 0.6 if sampled else 1,
         }
         figure.add_scatter(
             x=x, y=values.values, name=name, mode=mode, marker=marker, legend="legend2" if column == 2 else "legend",

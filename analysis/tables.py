@@ -9,12 +9,25 @@ import xarray as xr
 
 from ..model.errors import InputError
 from ..model.money.cash import annual_cost
-from .result import along, axes_of, one_point, setting
+from .result import along, axes_of, is_sample, one_point, setting
 
-Table = Literal["summary", "monthly", "bill", "cash_flow", "cash_item", "daily", "dispatch", "convergence", "sobol"]
+Table = Literal[
+    "summary",
+    "monthly",
+    "bill",
+    "cash_flow",
+    "cash_item",
+    "daily",
+    "dispatch",
+    "convergence",
+    "sobol",
+    "near_best",
+    "map",
+]
 _LAST_DIMS = {
     "summary": "scenario", "monthly": "month", "bill": "item", "cash_flow": "year", "cash_item": "flow",
     "daily": "day", "dispatch": "time", "convergence": "iteration", "sobol": "parameter",
+    "near_best": "size", "map": "map_point",
 }  # fmt: skip
 SIDE_BY_SIDE = (
     "pv_kw", "battery_kwh", "battery_kw", "capital_cost", "purchase_cost", "demand_cost", "fixed_cost",
@@ -54,7 +67,7 @@ def scenarios(result: xr.Dataset) -> pd.DataFrame:
 def sensitivity(result: xr.Dataset, variable: str = "benefit") -> pd.DataFrame:
     """A tornado's numbers: the variable at each axis's first and last solved value, the widest swing first."""
     rows = {}
-    for axis in axes_of(result) if result.attrs["method"] != "sobol" else ():
+    for axis in axes_of(result) if not is_sample(result) else ():
         line = along(result, axis)[variable].sel(scenario="pv_storage").dropna(axis)
         if line.size > 1:
             rows[axis] = (*line[axis].values[[0, -1]].tolist(), *line.values[[0, -1]], np.ptp(line.values))
@@ -83,7 +96,7 @@ def break_even(result: xr.Dataset) -> pd.DataFrame:
     pay at a higher cost still, so the largest `break_even` is a lower limit.
     """
     axis = "battery_cost_per_kwh"
-    if axis in axes_of(result) and result.attrs["method"] != "sobol":
+    if axis in axes_of(result) and not is_sample(result):
         line = along(result, axis)
         points = [line.isel({axis: at}) for at in range(line.sizes[axis])]
     else:

@@ -6,8 +6,9 @@ from collections import Counter
 import numpy as np
 import xarray as xr
 
+from ..model.design import SIZES
 from .numbers import amount, rounded, value_text
-from .result import SCENARIO_NAMES, axes_of, focus, one_point, point_dims, setting
+from .result import SCENARIO_NAMES, axes_of, focus, is_sample, one_point, point_dims, setting
 
 WIDE_GAP = 0.05
 HIGHER_PEAK = 1.01  # times today's
@@ -18,9 +19,17 @@ def place(result: xr.Dataset, position: dict[str, int] | None = None) -> str:
     """A point's axes and their values; by default the focus's."""
     point = result.isel(focus(result) if position is None else position)
     values = {point[axis].attrs["study_key"]: point[axis].item() for axis in axes_of(result)}
-    if result.attrs["method"] == "sobol":  # a sample's further digits mean nothing
+    if is_sample(result):  # a sample's further digits mean nothing
         values = {key: float(f"{value:.4g}") if isinstance(value, float) else value for key, value in values.items()}
     return ", ".join(f"{key} = {value_text(value)}" for key, value in values.items())
+
+
+def plant_words(scenario: xr.Dataset, prefix: str = "") -> str:
+    pv, energy, power = (float(scenario[prefix + name]) for name in SIZES)
+    plant = f"{amount(pv, 'kW')} of PV" if pv else "no PV"
+    return plant + (
+        f" and a battery of {amount(energy, 'kWh')} and {amount(power, 'kW')}" if energy else " and no battery"
+    )
 
 
 def what_to_build(point: xr.Dataset) -> str:
@@ -33,10 +42,8 @@ def what_to_build(point: xr.Dataset) -> str:
             "infeasible": "No size is feasible: ",
         }
         return why[status] + best["message"].item()
-    pv, energy, power = (float(best[name]) for name in ("pv_kw", "battery_kwh", "battery_kw"))
-    plant = f"{amount(pv, 'kW')} of PV" if pv else "no PV"
-    plant += f" and a battery of {amount(energy, 'kWh')} and {amount(power, 'kW')}" if energy else " and no battery"
-    if not (pv or energy):
+    plant = plant_words(best)
+    if not (best["pv_kw"] or best["battery_kwh"]):
         return (
             "Build nothing: no PV or battery in the ranges pays for itself."
             if was_searched(best)
@@ -130,6 +137,8 @@ def run_caveats(result: xr.Dataset) -> list[str]:
             "The tariff's option changes. " + "; ".join(f"{name}: {option}" for name, option in paid if option) + "."
         )
     found += _higher_peak(result) + _other_ways(point)
+    if "chosen_message" in result and (why := result["chosen_message"].sel(scenario="pv_storage").item()):
+        found.append(f"No one design is chosen for all the points, because {why}")
     status = result["status"].sel(scenario="pv_storage")
     for state, verb in (
         ("pending", "are not finished"),

@@ -17,7 +17,7 @@ from parksweep.model.dispatch.engines import Engines
 from parksweep.model.dispatch.year.calls import ACTUAL, REPORTED, evaluation
 from parksweep.model.dispatch.year.evaluation import Year
 from parksweep.model.study.loading import load_study
-from parksweep.model.work.batches import Calls, Jobs, Report
+from parksweep.model.work.batches import Batch, Jobs, Report
 from parksweep.model.work.outcome import Finished
 from parksweep.sweep.controller import BATCH_SECONDS, BATCHES_A_SECOND, SLICE_SECONDS
 from parksweep.sweep.plan import Plan, make_plan
@@ -32,7 +32,7 @@ class Echo(DispatchActor):
 
     claimed_seconds = 0.0  # so the controller sends its largest batches
 
-    def run(self, batch: Jobs | Calls, *rest: Any) -> Report:
+    def run(self, batch: Batch, *rest: Any) -> Report:
         canned: Finished | None = getattr(self, "canned", None)
         if isinstance(batch, Jobs) and canned:
             return Report(self.claimed_seconds, {job.point: canned for job in batch.jobs}, {}, [])

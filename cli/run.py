@@ -5,7 +5,9 @@ from pathlib import Path
 
 import xarray as xr
 
-from ..analysis.result import is_comparison, one_point, open_result, point_dims
+from ..analysis.deciding import decision_words, driver_rows, outcome_rows, what_to_choose
+from ..analysis.near_best import near_best_words
+from ..analysis.result import is_comparison, is_decided, one_point, open_result, point_dims
 from ..analysis.sections import optimizer_rows, scenario_rows, sweep_rows
 from ..analysis.words import guarantee, place, run_caveats, what_to_build
 from ..model.errors import InputError
@@ -20,8 +22,21 @@ from .terminal import notice, say, table
 from .watching import Watcher, describe
 
 
+def _show_decision(result: xr.Dataset) -> None:
+    say(result.attrs["name"])
+    for rows in filter(None, (sweep_rows(result), outcome_rows(result), driver_rows(result))):
+        say()
+        table(rows)
+    say()
+    for line in (what_to_choose(result), *decision_words(result), *(f"- {text}" for text in run_caveats(result))):
+        say(line)
+
+
 def _show_summary(result: xr.Dataset) -> None:
     point = one_point(result)
+    if is_decided(result):
+        _show_decision(result)
+        return
     say(result.attrs["name"] + (f", at {place(result)}" if point_dims(result) else ""))
     say()
     if (point["status"] == "ok").any():
@@ -30,7 +45,15 @@ def _show_summary(result: xr.Dataset) -> None:
     if point_dims(result):
         table(sweep_rows(result))
         say()
-    for line in filter(None, (what_to_build(point), guarantee(point), *(f"- {text}" for text in run_caveats(result)))):
+    for line in filter(
+        None,
+        (
+            what_to_build(point),
+            guarantee(point),
+            near_best_words(point),
+            *(f"- {text}" for text in run_caveats(result)),
+        ),
+    ):
         say(line)
 
 
@@ -74,11 +97,12 @@ def show_status(output: Path) -> None:
         say(f"{output}: running. {describe(progress, '')}.")
         return
     left = progress.total - progress.done
+    state = "stopped while choosing one design" if progress.is_choosing else "stopped" if left else "complete"
     say(
-        f"{output}: {'stopped' if left else 'complete'}. {progress.done - progress.failed:,} of {progress.total:,} "
+        f"{output}: {state}. {progress.done - progress.failed:,} of {progress.total:,} "
         f"points done, {progress.failed:,} failed, {left:,} pending."
         + " The same run command goes on from here."
-        * bool(left or progress.failed)
+        * bool(left or progress.failed or progress.is_choosing)
     )
 
 

@@ -21,6 +21,9 @@ def describe(progress: Progress, currency: str) -> str:
         parts.append("done" if progress.done else terminal.count(progress.candidates, "candidate"))
     if progress.failed:
         parts.append(f"{progress.failed:,} failed")
+    if progress.is_choosing:
+        workers = terminal.count(progress.actors, "worker") if progress.actors else "starting workers"
+        return f"{parts[0]}, choosing one design: {progress.candidates:,} tries so far, {workers}"
     if progress.best_benefit is not None:
         parts.append(f"best benefit {amount(progress.best_benefit, currency)}")
     if progress.done < progress.total:
@@ -51,9 +54,10 @@ class Watcher(Observer):
 
     def progress(self, progress: Progress) -> None:
         line, now = describe(progress, self._currency), time.monotonic()
+        is_last = progress.done == progress.total and not progress.is_choosing
         if not self._bar.disable:
             total = progress.total if progress.total > 1 else None
             self._bar.update(self._task, description=line, total=total, completed=progress.done)
-        elif line != self._line and (now - self._printed > LINE_SECONDS or progress.done == progress.total):
+        elif line != self._line and (now - self._printed > LINE_SECONDS or is_last):
             self._line, self._printed = line, now
             terminal.notice(line)

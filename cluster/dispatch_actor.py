@@ -6,7 +6,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from ..model.arrays import Floats
-from ..model.work.batches import Calls, Jobs, Report
+from ..model.work.batches import Batch, Report
 
 
 @cache
@@ -29,7 +29,7 @@ class DispatchActor:
             self._worker = Worker(self._arrays.__getitem__)
         return fingerprint(), socket.gethostname()
 
-    def run(self, batch: Jobs | Calls, forget: bool, names: list[str], *arrays: Floats) -> Report:
+    def run(self, batch: Batch, forget: bool, names: list[str], *arrays: Floats) -> Report:
         """Take in the arrays that this actor lacked, after dropping all others if told to `forget`."""
         if forget:
             self._arrays.clear()

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import NamedTuple, Protocol
 
 from ..model.dispatch.year.calls import Fetch
-from ..model.work.batches import Calls, Jobs, Report
+from ..model.work.batches import Batch, Report
 
 
 class Lost(NamedTuple):
@@ -28,7 +28,7 @@ class Pool(Protocol):
         """Say how many actors the remaining work could use, and how long it would take one, if that is known."""
         ...
 
-    def submit(self, ticket: object, batch: Jobs | Calls, arrays: Iterable[str]) -> None:
+    def submit(self, ticket: object, batch: Batch, arrays: Iterable[str]) -> None:
         """Give a batch, which needs the named arrays, to the least busy actor. There must be room."""
         ...
 
@@ -46,7 +46,7 @@ class InProcess:
         from ..model.work.worker import Worker
 
         self._worker = Worker(fetch)
-        self._waiting: list[tuple[object, Jobs | Calls]] = []
+        self._waiting: list[tuple[object, Batch]] = []
 
     def room(self, depth: int) -> int:
         return int(not self._waiting)
@@ -54,7 +54,7 @@ class InProcess:
     def want(self, actors: int, seconds: float | None) -> None:
         """There is one, whatever is wanted."""
 
-    def submit(self, ticket: object, batch: Jobs | Calls, arrays: Iterable[str]) -> None:
+    def submit(self, ticket: object, batch: Batch, arrays: Iterable[str]) -> None:
         self._waiting.append((ticket, batch))
 
     def collect(self, seconds: float) -> list[tuple[object, Report | Lost]]:

@@ -16,7 +16,7 @@ from ray.exceptions import RayError, RayTaskError
 
 from ..model.dispatch.year.calls import Fetch
 from ..model.errors import RunError
-from ..model.work.batches import Calls, Jobs, Report
+from ..model.work.batches import Batch, Report
 from .dispatch_actor import DispatchActor, fingerprint
 from .pool import Lost
 
@@ -73,7 +73,7 @@ class ActorPool:
     def want(self, actors: int, seconds: float | None) -> None:
         self._wanted = actors
 
-    def submit(self, ticket: object, batch: Jobs | Calls, arrays: Iterable[str]) -> None:
+    def submit(self, ticket: object, batch: Batch, arrays: Iterable[str]) -> None:
         actor = next(iter(self._by_load[0] or self._by_load[1]))
         forget = len(actor.holds) > ARRAYS_HELD
         if forget:

@@ -17,6 +17,7 @@ PICTURES = {
     "tutorial-answer.png": ("works.html", "header", "#scenarios"),
     "tutorial-day.png": ("works.html", "#day", "#day"),
     "tutorial-tornado.png": ("what-if.html", "#tornado", "#tornado"),
+    "tutorial-decision.png": ("uncertain.html", "header", "#decision"),
     "report.png": ("study.html", "header", "header"),
 }
 QUIET = ["--disable-background-networking", "--disable-component-update", "--host-resolver-rules=MAP * ~NOTFOUND"]

@@ -94,7 +94,8 @@ def _variables() -> Iterator[str]:
         | variables.FIGURES
         | variables.ARRAYS
         | variables.ITEMISED,
-        "In a single run": variables.ADVICE_FIGURES,
+        "In a single run": variables.ADVICE_FIGURES | variables.NEAR_BEST,
+        "With `sweep.choose`": variables.DECISION,
         "With a forecast": variables.FORECAST_FIGURES,
         "In a single run, or with `--dispatch`": variables.SERIES | inputs(variables.INPUT_SERIES),
         "There, with a forecast": variables.FORECAST_SERIES,

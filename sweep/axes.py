@@ -2,11 +2,13 @@
 
 import itertools
 import math
+import statistics
 from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import ValidationError
 
+from ..model.arrays import Floats
 from ..model.errors import InputError
 from ..model.study.faults import explain
 from ..model.study.keys import value_at, with_value
@@ -26,6 +28,19 @@ class Points(NamedTuple):
     varied: list[str]  # one at a time: the key that each point changes
     base: tuple[Any, ...]  # the study's own values
 
+    @property
+    def central(self) -> tuple[Any, ...]:
+        """Each axis's median. Of words or files, the study's own if it is among them, and else the first."""
+        if self.varied:
+            return self.base
+        row = []
+        for values, own in zip(zip(*self.rows, strict=True), self.base, strict=True):
+            if all(type(value) in (int, float) for value in values):
+                row.append(statistics.median_low(values))
+            else:
+                row.append(own if own in values else values[0])
+        return tuple(row)
+
 
 def _tidy(value: float) -> float:
     """0.07, not 0.06999999999999999, so that `sel` finds it."""
@@ -34,8 +49,8 @@ def _tidy(value: float) -> float:
 
 def _values(where: str, axis: list[Any] | Span) -> list[Any]:
     if isinstance(axis, Span):
-        noise = 1e-13 * max(abs(axis.start), abs(axis.to))
-        values = [_tidy(v) if abs(v) > noise else 0.0 for v in np.linspace(axis.start, axis.to, axis.count or 0)]
+        noise = 1e-13 * max(map(abs, axis.ends))
+        values = [_tidy(v) if abs(v) > noise else 0.0 for v in np.linspace(*axis.ends, axis.count or 0)]
     else:
         values = axis
     for value in values:
@@ -53,7 +68,11 @@ def _count(where: str, sweep: Sweep) -> int:
                 f"{where}: sweep.samples: should be a power of 2, such as {1 << sweep.samples.bit_length()}."
             )
         return sweep.samples * (len(sweep.axes) + 2)
+    if sweep.method == "random":
+        return sweep.samples
     for key, axis in sweep.axes.items():
+        if isinstance(axis, Span) and not axis.is_even:
+            raise InputError(f"{where}: sweep.axes.{key}: a distribution needs a sample. Set sweep.method: random.")
         if isinstance(axis, Span) and axis.count is None:
             raise InputError(f"{where}: sweep.axes.{key}: count is missing. Say how many values to take.")
     lengths = [(axis.count or 0) if isinstance(axis, Span) else len(axis) for axis in sweep.axes.values()]
@@ -68,16 +87,40 @@ def _takes_only_whole_numbers(study: Study, key: str, near: float) -> bool:
     return False
 
 
-def _sobol_rows(study: Study, sweep: Sweep) -> list[tuple[Any, ...]]:
-    """Saltelli's design. A span is sampled all along; a list is a choice among its values."""
-    from SALib.sample.sobol import sample
+def _shares(sweep: Sweep) -> Floats:
+    """`[point, axis]`, from 0 to 1: Saltelli's design, or a Latin hypercube."""
+    if sweep.method == "sobol":
+        from SALib.sample.sobol import sample
 
-    shares = sample(sobol_problem(list(sweep.axes)), sweep.samples, calc_second_order=False, seed=sweep.seed)
+        return sample(sobol_problem(list(sweep.axes)), sweep.samples, calc_second_order=False, seed=sweep.seed)
+    from scipy.stats import qmc
+
+    return qmc.LatinHypercube(len(sweep.axes), rng=np.random.default_rng(sweep.seed)).random(sweep.samples)
+
+
+def _quantiles(span: Span, shares: Floats) -> Floats:
+    from scipy import stats
+
+    start, to = span.ends
+    if span.mean is not None and span.sd is not None:
+        cuts = (np.array(span.ends) - span.mean) / span.sd
+        return stats.truncnorm.ppf(np.clip(shares, 1e-12, 1 - 1e-12), *cuts, loc=span.mean, scale=span.sd)
+    if span.likely is not None:
+        return stats.triang.ppf(shares, (span.likely - start) / (to - start), loc=start, scale=to - start)
+    return start + shares * (to - start)
+
+
+def _sampled_rows(study: Study, sweep: Sweep) -> list[tuple[Any, ...]]:
+    """A span is sampled all along; a list is a choice among its values."""
     columns = []
-    for (key, axis), share in zip(sweep.axes.items(), shares.T, strict=True):
+    for (key, axis), share in zip(sweep.axes.items(), _shares(sweep).T, strict=True):
         if isinstance(axis, Span):
-            tidy = round if _takes_only_whole_numbers(study, key, axis.start) else _tidy
-            columns.append([tidy(value) for value in (axis.start + share * (axis.to - axis.start)).tolist()])
+            values = _quantiles(axis, share)
+            is_whole = _takes_only_whole_numbers(study, key, float(values.min()))
+            if is_whole and axis.is_even and sweep.method == "random":  # the ends are as likely as the rest
+                least, most = math.ceil(min(axis.ends)), math.floor(max(axis.ends))
+                values = least + np.floor(share * (most + 1 - least))
+            columns.append([round(value) if is_whole else _tidy(value) for value in values.tolist()])
         else:
             choices = _values(f"{study.label}: sweep.axes.{key}", axis)
             columns.append([choices[int(part * len(choices))] for part in share])
@@ -106,13 +149,18 @@ def points_of(study: Study) -> Points:
     if count > MAX_POINTS:
         raise InputError(
             f"{study.label}: the sweep has {count:,} points, and the limit is {MAX_POINTS:,}. "
-            "Give its axes fewer values, or use sweep.method: one_at_a_time or sobol."
+            "Give its axes fewer values, or use sweep.method: one_at_a_time, or fewer samples."
         )
     _refuse_unsweepable(study.label, keys)
     resolved = study.settings.model_dump(mode="json")
     base = tuple(value_at(resolved, key) for key in keys)
-    if sweep.method == "sobol":
-        return Points("sobol", keys, _sobol_rows(study, sweep), [], [], base)
+    if sweep.choose and (sizes := [key for key in keys if key.split(".")[0] == "size"]):
+        raise InputError(
+            f"{study.label}: sweep.axes.{sizes[0]}: sweep.choose searches one design for all the points, so they "
+            "must all allow the same sizes. Take this axis out, or leave sweep.choose out."
+        )
+    if sweep.method in ("sobol", "random"):
+        return Points(sweep.method, keys, _sampled_rows(study, sweep), [], [], base)
     axes = [_values(f"{study.label}: sweep.axes.{key}", axis) for key, axis in sweep.axes.items()]
     if sweep.method == "grid":
         return Points("grid", keys, list(itertools.product(*axes)), axes, [], base)

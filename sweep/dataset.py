@@ -11,10 +11,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..model.design import SIZES, Design
 from ..model.money.cash import CASH_FLOWS
 from ..model.sizing.case import SCENARIOS
 from ..model.sizing.figures import bill_items
+from ..model.sizing.near_best import MAP_SIDE
 from ..model.tariff.bill import in_bill_order
+from ..model.work.choosing import Choice, Decision, OwnBests
 from ..model.work.outcome import unpack
 from . import variables
 from .axes import sobol_problem
@@ -50,7 +53,10 @@ class Results:
         self._columns = {name: at for at, name in enumerate(self._figures)}
         series = variables.SERIES | (variables.FORECAST_SERIES if has_forecast else {})
         self._array_labels = variables.ARRAYS | (series if cases[0].keep_series else {})
+        self._array_labels |= variables.NEAR_BEST if cases[0].near_best else {}
         self._lengths = {
+            "size": len(SIZES),
+            "map_point": MAP_SIDE**2,
             "month": 12,
             "year": 1 + max(case.costs.horizon for case in cases),
             # The first population, each generation, and the polish.
@@ -77,6 +83,7 @@ class Results:
             for name, (_, _, rows, kinds) in variables.ITEMISED.items()
         }
         self._days = Counter[str]()
+        self.decisions: list[Decision] | None = None  # by scenario, once `sweep.choose` has made them
 
     def add(self, point: int, outcome: bytes) -> None:
         self._packed[point] = outcome
@@ -106,6 +113,12 @@ class Results:
             for name, values in arrays.items():
                 self._arrays[name][point, :, : values.shape[1]] = values
         self._packed, self._packed_bytes = {}, 0
+
+    def own_bests(self) -> list[OwnBests]:
+        """By scenario."""
+        self._unpack()
+        sizes, benefit = [self._columns[name] for name in SIZES], self._columns["benefit"]
+        return [OwnBests(numbers[:, sizes], numbers[:, benefit]) for numbers in self._numbers.swapaxes(0, 1)]
 
     def _label(self, long_name: str, units: str) -> dict[str, str]:
         return {"long_name": long_name, "units": units.replace("{money}", self._money)}
@@ -171,7 +184,29 @@ class Results:
             self._add_series(data, coords, sizes)
         if plan.points.method == "sobol":
             self._add_sobol(data, coords)
+        if plan.cases[0].near_best:
+            coords["size"] = ("size", np.array(SIZES, object), self._label("size", "1"))
+        if plan.rule:
+            self._add_decisions(data, dims, shape)
         return xr.Dataset(data, coords, self._attributes())
+
+    def _add_decisions(self, data: dict[str, Any], dims: tuple[str, ...], shape: tuple[int, ...]) -> None:
+        failed = (self._words["status"] == "failed").any()
+        why = "some points failed." if failed else "the run is not finished."
+        decisions = self.decisions or [Decision(None, None, why)] * len(SCENARIOS)
+        unknown = np.full(len(self._plan.cases), np.nan)
+        none = Choice(Design(np.nan, np.nan, np.nan), unknown, unknown)
+        found: dict[str, Any] = {"chosen_message": ("scenario", np.array([one.message for one in decisions], object))}
+        for kind in ("chosen", "central"):
+            designs, benefits, npvs = zip(*(getattr(one, kind) or none for one in decisions), strict=True)
+            found |= {
+                f"{kind}_{size}": ("scenario", values)
+                for size, values in zip(SIZES, np.transpose(designs), strict=True)
+            }
+            found[f"{kind}_benefit"] = dims, np.transpose(benefits).reshape(shape)
+            found[f"{kind}_npv"] = dims, np.transpose(npvs).reshape(shape)
+        found["regret"] = dims, np.maximum(data["benefit"][1] - found["chosen_benefit"][1], 0)
+        data |= {name: (*found[name], self._label(*words)) for name, words in variables.DECISION.items()}
 
     def _add_series(self, data: dict[str, Any], coords: dict[str, Any], sizes: dict[str, int]) -> None:
         plan = self._plan
@@ -220,6 +255,8 @@ class Results:
     def _attributes(self) -> dict[str, Any]:
         plan, settings = self._plan, self._plan.study.settings
 
+        central = dict(zip(map(axis_name, plan.points.keys), plan.points.central, strict=True)) if plan.rule else {}
+
         def notes(kind: str) -> str:
             return "\n".join(note.text for note in plan.store.notes if note.kind == kind)
 
@@ -232,6 +269,7 @@ class Results:
             "base_point": json.dumps(
                 {axis_name(k): v for k, v in zip(plan.points.keys, plan.points.base, strict=True)}
             ),
+            **({"central_point": json.dumps(central, ensure_ascii=False)} if plan.rule else {}),
             "input_sha256": json.dumps(plan.store.hashes, ensure_ascii=False),
             "versions": json.dumps({package: version(package) for package in PACKAGES}),
             "input_readings": notes("read"),

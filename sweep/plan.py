@@ -19,7 +19,7 @@ from ..model.study.loading import Study
 from ..model.study.settings import Settings
 from ..model.work.prepare import case_of
 from ..model.work.store import InputStore
-from .axes import Points, points_of
+from .axes import BASE, Points, points_of
 
 MAX_RESULT_BYTES = 2_000_000_000
 _FAULTS_SHOWN = 10
@@ -44,6 +44,7 @@ class Plan:
     cases: list[Case]
     store: InputStore
     first: Settings  # of the first point
+    central: Case | None = None  # with `sweep.choose`: the case in which every axis is at its median
 
     @property
     def is_sweep(self) -> bool:
@@ -52,8 +53,15 @@ class Plan:
     @cached_property
     def point_keys(self) -> list[str]:
         """What a point is known by in a checkpoint: its axes' values, in the alphabetical order of their keys."""
-        order = sorted(range(len(self.points.keys)), key=self.points.keys.__getitem__)
-        return [json.dumps([_plain(row[at]) for at in order]) for row in self.points.rows]
+        return [self.key_of(row) for row in self.points.rows]
+
+    def key_of(self, row: tuple[Any, ...]) -> str:
+        return json.dumps([_plain(value) for _, value in sorted(zip(self.points.keys, row, strict=True))])
+
+    @property
+    def rule(self) -> str | None:
+        """By which one design is chosen for all the points."""
+        return self.study.settings.sweep.choose if self.study.settings.sweep else None
 
     @cached_property
     def digest(self) -> str:
@@ -154,4 +162,12 @@ def make_plan(study: Study, *, dispatch: bool = False) -> Plan:
         raise InputError(f"{study.label}: --dispatch needs the same days and step at every point. Leave it out.")
     for solver in {case.setup.solver for case in cases}:
         require_solver(solver)
-    return Plan(study, points, cases, store, first)
+    plan = Plan(study, points, cases, store, first)
+    if plan.rule:
+        try:
+            settings = variations.at(points.central, BASE if points.varied else None)
+        except ValidationError as error:
+            faults_there = "; ".join(text for _, text in explain(error))
+            raise InputError(f"{study.label}: with every axis of the sweep at its median: {faults_there}") from None
+        plan.central = case_of(settings, store.read(settings), in_sweep=True, keep_series=False)
+    return plan

@@ -21,6 +21,7 @@ class Progress(NamedTuple):
     best_benefit: float | None
     seconds_left: float | None
     candidates: int  # dispatched so far by the searches that the controller runs itself
+    is_choosing: bool = False  # the points are done, and one design is being searched for all
 
 
 class Observer:

@@ -22,6 +22,7 @@ from . import output as files
 from .checkpoint import Checkpoint, changes_since, checkpoint_path, discard, read_facts
 from .controller import Controller
 from .dataset import Results
+from .deciding import Decider
 from .families import Families
 from .plan import Plan, make_plan
 from .progress import Observer, Progress, Tally
@@ -128,14 +129,30 @@ class _Run:
                 self._record(point, finished)
                 done[point] = finished.findings
                 inherited.update([point] * is_inherited)
-        # Sobol sampling of a list repeats points. Each is solved once, as the first of its kind.
+        # Sampling a list repeats points. Each is solved once, as the first of its kind.
         self._repeats = {points[0]: points[1:] for points in points_by_key.values() if len(points) > 1}
         distinct = [points[0] for points in points_by_key.values()]
         self._families = Families({point: plan.cases[point] for point in distinct}, done, inherited)
         remaining = sum(point not in done for point in distinct)
         self.controller = Controller(plan, self._families, checkpoint, self.fetch, remaining, self._on_finished)
+        self._decider: Decider | None = None
+        self._move_on()
         if done:
             observer.notice(f"Resuming: {len(done):,} of {len(plan.cases):,} points are in the checkpoint.")
+
+    def _move_on(self) -> None:
+        """From the points to choosing one design, and from that to the end."""
+        if self._plan.rule and not (self._decider or self.controller.remaining or self._tally.failed):
+            self._decider = Decider(self._plan, self._checkpoint, self.results.own_bests())
+        self.results.decisions = self._decider.decisions if self._decider else None
+
+    @property
+    def is_choosing(self) -> bool:
+        return self._decider is not None and self._decider.decisions is None
+
+    @property
+    def is_unfinished(self) -> bool:
+        return bool(self.controller.remaining) or self.is_choosing
 
     def fetch(self, name: str) -> Floats:
         arrays = self._families.arrays
@@ -151,7 +168,12 @@ class _Run:
 
     def progress(self, actors: int) -> Progress:
         found = [search.found for search in self.controller.searches]
-        return self._tally.progress(actors, [one.best_benefit for one in found], sum(len(one.table) for one in found))
+        progress = self._tally.progress(
+            actors, [one.best_benefit for one in found], sum(len(one.table) for one in found)
+        )
+        if self._decider and self.is_choosing:
+            return progress._replace(is_choosing=True, candidates=self._decider.judged, seconds_left=None)
+        return progress
 
     def commit(self, actors: int = 0) -> None:
         self._checkpoint.commit(self.progress(actors)._asdict())
@@ -171,8 +193,9 @@ class _Run:
             start + FIRST_REFRESH_SECONDS,
             start + PATIENCE_SECONDS,
         )
-        while self.controller.remaining and not stop.is_set():
-            self.controller.step(pool, TICK_SECONDS)
+        while self.is_unfinished and not stop.is_set():
+            (self._decider or self.controller).step(pool, TICK_SECONDS)
+            self._move_on()
             now = time.monotonic()
             if now >= tick:
                 self._observer.progress(self.progress(pool.size))
@@ -212,7 +235,7 @@ def execute(plan: Plan, output: Path | None, open_pool: OpenPool, observer: Obse
         checkpoint.has_output = refreshed == output
         this = _Run(plan, checkpoint, observer, refreshed)
         this.commit()
-        if this.controller.remaining:
+        if this.is_unfinished:
             try:
                 with open_pool(this.fetch) as pool:
                     try:
@@ -222,7 +245,7 @@ def execute(plan: Plan, output: Path | None, open_pool: OpenPool, observer: Obse
             except Exception:
                 if not stop.is_set():  # else a signal reached Ray's processes too, and is the real cause
                     raise
-        if this.controller.remaining:
+        if this.is_unfinished:
             this.refresh()
             raise KeyboardInterrupt
 

@@ -65,6 +65,28 @@ ARRAYS = {
     "depreciation": ("depreciation for tax", "{money}", "year"),
     "best_benefit": ("best benefit found so far", _A_YEAR, "iteration"),
 }
+NEAR_BEST = {
+    "near_best_min": ("least size among the designs near the best benefit", "kW or kWh", "size"),
+    "near_best_max": ("greatest size among the designs near the best benefit", "kW or kWh", "size"),
+    "map_pv_kw": ("PV rating", "kW", "map_point"),
+    "map_battery_kwh": ("battery capacity", "kWh", "map_point"),
+    "map_battery_kw": ("battery power", "kW", "map_point"),
+    "map_benefit": ("benefit", _A_YEAR, "map_point"),
+}
+DECISION = {
+    "chosen_pv_kw": ("PV rating of the one design", "kW"),
+    "chosen_battery_kwh": ("battery capacity of the one design", "kWh"),
+    "chosen_battery_kw": ("battery power of the one design", "kW"),
+    "chosen_benefit": ("benefit of the one design", _A_YEAR),
+    "chosen_npv": ("net present value of the one design", "{money}"),
+    "regret": ("benefit of the point's own design less that of the one design", _A_YEAR),
+    "chosen_message": ("why no design is chosen", "1"),
+    "central_pv_kw": ("PV rating of the design for the central case", "kW"),
+    "central_battery_kwh": ("battery capacity of the design for the central case", "kWh"),
+    "central_battery_kw": ("battery power of the design for the central case", "kW"),
+    "central_benefit": ("benefit of the design for the central case", _A_YEAR),
+    "central_npv": ("net present value of the design for the central case", "{money}"),
+}
 # With their last two dimensions.
 ITEMISED = {
     "bill_item": ("the month's bill by item; income is negative", "{money}/month", "month", "item"),

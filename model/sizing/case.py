@@ -30,6 +30,7 @@ class Case(NamedTuple):
     bound: bool
     keep_series: bool
     is_alone: bool  # a single run, which also tries other ways of running the battery
+    near_best: float = 0.0  # the share of the benefit within which other designs are looked for
 
     @property
     def family(self) -> tuple[object, ...]:

@@ -120,6 +120,10 @@ class Dispatched:
     def bill(self) -> float:
         return float(self.case.costs.weights @ self.bills)
 
+    @property
+    def npv(self) -> float:
+        return present_value(self.table[CASH].sum(axis=0), self.case.costs.financing.rate)
+
     def _levelised(self, table: Floats, energy_kwh: Floats) -> float:
         """Before tax and loans, and after grants and credits."""
         cost = -self._yearly([CAPITAL, GRANT, OM, REPLACEMENT, DECOMMISSION, SALVAGE, CREDIT], table)
@@ -134,7 +138,7 @@ class Dispatched:
         is_capped = costs.battery.grant(self.design.battery_kw, self.design.battery_kwh) >= subsidy.most
         return {
             "capital_cost": capital,
-            "npv": present_value(flow, costs.financing.rate),
+            "npv": self.npv,
             "irr": irr(flow, costs.financing.rate) if capital else np.nan,
             "payback_years": payback_years(outlays, income) if capital else np.nan,
             "pv_levelised_cost": self._levelised(self._pv, self._new_pv_kwh),

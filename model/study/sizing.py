@@ -88,6 +88,8 @@ class Search(Section):
     """Of the swarm."""
     polish: bool = True
     """Finish with Nelder–Mead, from the better of the swarm's best and the relaxation's."""
+    near_best: Fraction = 0.01
+    """A single run maps the designs within this share of the best benefit; 0 saves that time."""
 
 
 class Solver(Section):

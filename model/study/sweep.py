@@ -1,21 +1,51 @@
 """The section that repeats a study over values of its keys."""
 
-from typing import Annotated, Any, Literal
+import math
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, Tag
+from pydantic import BeforeValidator, Field, Tag, model_validator
 
-from .fields import NESTED, SCALAR, Number, Section, Whole, as_list, by_shape
+from .fields import NESTED, SCALAR, Number, Positive, Section, Whole, as_list, by_shape
 
 
 class Span(Section):
-    """Evenly spaced values of an axis."""
+    """Evenly spaced values of an axis, or the distribution that a sample draws from."""
 
-    start: Number = Field(alias="from")
-    """The first value."""
-    to: Number
-    """The last value."""
+    start: Number | None = Field(None, alias="from")
+    """The first value, or the least. A normal distribution may do without."""
+    to: Number | None = None
+    """The last value, or the greatest. A normal distribution may do without."""
     count: Annotated[Whole, Field(ge=1)] | None = None
-    """How many. Sobol sampling needs none."""
+    """How many. A sample needs none, and draws from the whole span."""
+    likely: Number | None = None
+    """The most likely value, which makes the distribution triangular."""
+    mean: Number | None = None
+    """Of a normal distribution, before `from` and `to` cut it off."""
+    sd: Positive | None = None
+    """That distribution's standard deviation."""
+
+    @property
+    def is_even(self) -> bool:
+        return self.likely is None and self.mean is None
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        return -math.inf if self.start is None else self.start, math.inf if self.to is None else self.to
+
+    @model_validator(mode="after")
+    def _is_one_distribution(self) -> Self:
+        start, to = self.ends
+        if (self.mean is None) != (self.sd is None):
+            raise ValueError("mean and sd go together. Give both")
+        if self.mean is not None and self.likely is not None:
+            raise ValueError("give likely for a triangular distribution, or mean and sd for a normal one, not both")
+        if self.mean is None and None in (self.start, self.to):
+            raise ValueError(f"{'from' if self.start is None else 'to'} is missing. Give from and to, or mean and sd")
+        if not (self.is_even or start < to):
+            raise ValueError(f"from ({start:g}) must be below to ({to:g})")
+        if self.likely is not None and not start <= self.likely <= to:
+            raise ValueError(f"likely ({self.likely:g}) must lie between from ({start:g}) and to ({to:g})")
+        return self
 
 
 Axis = Annotated[
@@ -28,11 +58,13 @@ Axis = Annotated[
 class Sweep(Section):
     """Repeat the study over values of its keys."""
 
-    method: Literal["grid", "one_at_a_time", "sobol"] = "grid"
-    """Every combination; each axis alone around the study's own values; or Sobol sampling."""
+    method: Literal["grid", "one_at_a_time", "sobol", "random"] = "grid"
+    """Every combination; each axis alone around the study's own values; Sobol sampling; or a Latin hypercube."""
     axes: Annotated[dict[str, Axis], Field(min_length=1, max_length=24)]
-    """A dotted key to a list of values, or to `{from, to, count}`."""
+    """A dotted key to a list of values, to `{from, to, count}`, or to a distribution."""
     samples: Annotated[Whole, Field(ge=2)] = 64
-    """Sobol's N, a power of 2. The sweep has N × (axes + 2) points."""
+    """The points of a `random` sweep. Or Sobol's N, a power of 2, for N × (axes + 2) points."""
     seed: Whole = 0
-    """Of the Sobol sample."""
+    """Of the sample."""
+    choose: Literal["mean", "p10", "worst_regret"] | None = None
+    """Search one design for all the points: by its mean benefit, its tenth percentile, or its greatest regret."""

@@ -2,5 +2,6 @@
 
 `store` reads a study's files, and `prepare` makes a `Case` of its settings. `scenarios`, driven by `point_run`,
 takes a case from start to finish by asking calls, which a `worker` answers. The `audit` checks some days.
-`batches`, `journal` and `outcome` are what is sent and saved.
+`choosing` searches one design for many `futures`, by sending `errands`. `batches`, `journal` and `outcome` are what is
+sent and saved.
 """

@@ -7,6 +7,7 @@ from ..dispatch.year.calls import Answer, Fetch
 from ..sizing.asking import Call
 from ..sizing.case import Case
 from ..sizing.optimise import NO_KNOWLEDGE, Knowledge
+from .errands import Errand
 from .journal import Journal
 from .outcome import Finished
 
@@ -44,9 +45,19 @@ class Calls(NamedTuple):
     seconds: float
 
 
+class Errands(NamedTuple):
+    """Answer these errands of the search for one design."""
+
+    errands: list[Errand]
+    seconds: float
+
+
+Batch = Jobs | Calls | Errands
+
+
 class Report(NamedTuple):
     seconds: float
     finished: dict[int, Finished]
     journals: dict[int, Journal]  # the new answers of a point that ran out of time
-    answers: list[Answer]  # to the first of the calls, as far as time allowed
+    answers: list[Answer]  # to the first of the calls or errands, as far as time allowed
     error: str = ""  # of the call after those

@@ -122,4 +122,5 @@ def case_of(settings: Settings, inputs: Inputs, *, in_sweep: bool, keep_series: 
         bound=settings.solver.bound,
         keep_series=keep_series,
         is_alone=not in_sweep,
+        near_best=0.0 if in_sweep else search.near_best,
     )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..design import NOTHING, Design, Ranges
+from ..design import NOTHING, SIZES, Design, Ranges
 from ..dispatch import columns
 from ..dispatch.year.calls import REPORTED, WITH_FLOWS, Answer, Describe
 from ..money.lifetime import Mix
@@ -13,6 +13,7 @@ from ..sizing.advice import other_ways
 from ..sizing.asking import Asking, gather, without_limit, years_of
 from ..sizing.case import Case
 from ..sizing.figures import Dispatched, Figures, billed
+from ..sizing.near_best import near_best
 from ..sizing.optimise import Findings, Knowledge, Sizing, Yardstick, size
 from ..sizing.space import Space
 from ..sizing.worth import lives_of, rows_of, searched_years, todays_row
@@ -66,7 +67,7 @@ def dispatch_years(
     return Dispatched(case, design, life, mix, found, today)
 
 
-def _audit(plant: Dispatched) -> Asking[None]:
+def audit_plant(plant: Dispatched) -> Asking[None]:
     calls = years_of(plant.case, plant.design, plant.mix.states, REPORTED)
     answers = (one.answer for draws in plant.years for one in draws)
     yield from audit(plant.case, zip((year[0] for draws in calls for year in draws), answers, strict=True))
@@ -114,7 +115,7 @@ def _best_of(case: Case, ranges: Ranges, sizing: Sizing, today: Dispatched, site
     plant = min(plants, key=lambda one: (one.first_bad_day < np.inf, -one.benefit), default=None)
     if plant is None or plant.first_bad_day < np.inf:
         return Scenario({"evaluations": sizing.evaluations}, {}, "infeasible", _why_infeasible(case, ranges, plant))
-    yield from _audit(plant)
+    yield from audit_plant(plant)
     scenario = yield from _scenario(plant, today, site)
     figures, bound = scenario.figures, sizing.bound if ranges.is_searched else plant.benefit
     # Only `netting_pays_more` makes a gap unknown, and it may do so in later years alone.
@@ -145,4 +146,9 @@ def solve_point(case: Case, known: Knowledge, found: Findings) -> Asking[list[Sc
         if may_do_without and ranges.is_searched and "pv_kw" in simpler:
             sizing.finalists.insert(0, Design(simpler["pv_kw"], 0.0, 0.0))  # a battery must earn its place
         scenarios.append((yield from _best_of(case, ranges, sizing, today, site)))
+        figures = scenarios[-1].figures
+        if case.near_best and ranges.is_searched and "benefit" in figures:
+            best = Design(*(figures[name] for name in SIZES))
+            tried = np.reshape([] if case.setup.has_options else list(found.table.values()), (-1, len(row)))
+            scenarios[-1].arrays.update((yield from near_best(case, ranges, best, figures["benefit"], row, tried)))
     return scenarios

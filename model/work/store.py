@@ -35,6 +35,7 @@ class InputStore:
         self._load: Callable[..., tuple[Calendar, str]] = cache(self._read_load)
         self._series: Callable[..., str] = cache(self._read_series)
         self._tariffs = TariffReader(self, study.label)
+        self._is_load_scale_swept = bool(study.settings.sweep and "site.load.scale" in study.settings.sweep.axes)
 
     @property
     def notes(self) -> list[Note]:
@@ -43,7 +44,13 @@ class InputStore:
     def read(self, settings: Settings) -> Inputs:
         """Read and check all that these settings name. Raises `InputError` with a fault of each file."""
         pv, tariff, forecast = settings.pv, settings.tariff, settings.forecast
-        calendar, load = self._load(settings.site)
+        site, load_scale = settings.site, 1.0
+        if self._is_load_scale_swept and site.load.scale > 0:  # so that the file is read and sent once
+            site, load_scale = (
+                site.model_copy(update={"load": site.load.model_copy(update={"scale": 1.0})}),
+                site.load.scale,
+            )
+        calendar, load = self._load(site)
         predicted = forecast and forecast.profile
         if predicted and predicted.rated_kw is None and pv and pv.profile:
             predicted = predicted.model_copy(update={"rated_kw": pv.profile.rated_kw})
@@ -66,8 +73,8 @@ class InputStore:
         if tariff.options:
             self._require_an_option(options, load, calendar)
         if any(rates.charges for rates in options) or settings.grid.import_limit_kw is not None:
-            self._warn_of_hidden_peak(settings.site, calendar)
-        return Inputs(calendar, load, *names, options=options)
+            self._warn_of_hidden_peak(site, calendar)
+        return Inputs(calendar, load, *names, options=options, load_scale=load_scale)
 
     def _require_an_option(self, options: tuple[Rates, ...], load: str, calendar: Calendar) -> None:
         kw = self.array(load)

@@ -1,7 +1,7 @@
 """What an actor does: answer calls and solve whole points, with its engines kept warm between them."""
 
 import time
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -14,7 +14,8 @@ from ..dispatch.year.options import evaluate_options
 from ..errors import describe_failure
 from ..sizing.asking import Call, Relax
 from ..sizing.bound import CUT_WIDTH, relax
-from .batches import Calls, Job, Jobs, Report
+from .batches import Batch, Calls, Job, Jobs, Report
+from .errands import Errand, steps_of
 from .journal import Journal, key_of
 from .outcome import Finished, failure, pack
 from .point_run import PointRun
@@ -49,14 +50,27 @@ class Worker:
             return evaluate_options([self._year(setup.under(at)) for at in range(len(setup.inputs.options))], call)
         return self._year(setup).evaluate(call)
 
-    def run(self, batch: Jobs | Calls) -> Report:
+    def run_errand(self, errand: Errand) -> Answer:
+        steps = steps_of(errand)
+        try:
+            calls = next(steps)
+            while True:
+                calls = steps.send([self.answer(errand.case.setup, call) for call in calls])
+        except StopIteration as end:
+            return end.value
+
+    def run(self, batch: Batch) -> Report:
         """Does at least one call, however little time there is."""
         start = time.monotonic()
         report, deadline = Report(0.0, {}, {}, []), start + batch.seconds
-        if isinstance(batch, Calls):
-            for call in batch.calls:
+        if not isinstance(batch, Jobs):
+            if isinstance(batch, Calls):
+                tasks = [partial(self.answer, batch.setup, call) for call in batch.calls]
+            else:
+                tasks = [partial(self.run_errand, errand) for errand in batch.errands]
+            for task in tasks:
                 try:
-                    report.answers.append(self.answer(batch.setup, call))
+                    report.answers.append(task())
                 except Exception as error:
                     report = report._replace(error=describe_failure(error))
                 if report.error or time.monotonic() > deadline:

@@ -62,6 +62,7 @@ def test_a_sizing_shows_the_files_numbers_and_any_day(show, tmp_path):
     page, best = show(result), result.sel(scenario="pv_storage")
     assert sections(page) == {
         "scenarios",
+        "near-best",
         "months",
         "bill",
         "cash",
@@ -163,3 +164,15 @@ def test_a_users_words_stay_words(show, tmp_path):
     assert "Repaired: site.csv: 2 missing values" in page.inner_text("#caveats")
     assert "(<i>元</i>/month)" in page.text_content("#months-0 .ytitle")
     assert not page.locator("img, b, i").count()
+
+
+@pytest.mark.parametrize("method", ["random", "sobol", "grid", "one_at_a_time"])
+def test_a_sweep_that_chooses_opens_with_the_decision(show, tmp_path, method):
+    axes = {"battery.cost_per_kwh": {"from": 300, "to": 1500, "count": 3}, "battery.max_starts_per_day": [2, None]}
+    sweep = {"method": method, "samples": 8, "axes": axes, "choose": "p10" if method == "grid" else "mean"}
+    result = solve(varied_site(tmp_path, days=2, sweep=sweep))
+    page, best = show(result), result.sel(scenario="pv_storage")
+    assert amount(float(best["chosen_pv_kw"]), "kW") in page.inner_text("#answer")
+    assert number(float(best["chosen_npv"].quantile(0.1))) in page.inner_text("#tiles")
+    assert page.locator("section").first.get_attribute("id") == "decision"
+    assert "battery.cost_per_kwh" in page.inner_text("#risk table")

@@ -93,8 +93,8 @@ def nodes(running):
 
 @pytest.fixture(scope="module")
 def sweep(tmp_path_factory):
-    axes = {"tariff.scale": {"from": 1, "to": 2, "count": 6}, "battery.cost_per_kwh": [200, 300, 400]}
-    study = varied_site(tmp_path_factory.mktemp("sweep"), days=30, sweep={"axes": axes})
+    axes = {"tariff.scale": {"from": 1, "to": 2, "count": 4}, "battery.cost_per_kwh": [200, 300, 400]}
+    study = varied_site(tmp_path_factory.mktemp("sweep"), days=12, sweep={"axes": axes, "choose": "mean"})
     return study, solve(study)
 
 
@@ -146,7 +146,7 @@ def test_inputs_travel_to_an_actor_once(nodes, tmp_path):
     nodes.sweep(write_site(tmp_path, sweep={"axes": {"size.battery_kwh": {"from": 1, "to": 300, "count": 300}}}))
     arrays = [int(count) for *_, count in nodes.batches()]
     assert len(arrays) > 2
-    assert sum(arrays) == 3  # load, PV and price
+    assert sum(arrays) == 4  # load, PV, price and the period of each step
 
 
 def test_pool_asks_for_what_is_wanted_and_lets_go_of_it(nodes):
@@ -155,9 +155,9 @@ def test_pool_asks_for_what_is_wanted_and_lets_go_of_it(nodes):
         return sorted(one["State"] for one in ray._private.state.actors().values() if one["State"] != "DEAD")
 
     with nodes.pool(None) as pool:
-        pool.want(3)
+        pool.want(3, None)
         wait_until(lambda: states() == ["ALIVE", "PENDING_CREATION", "PENDING_CREATION"] and pool.size == 1)
-        pool.want(0)
+        pool.want(0, None)
         wait_until(lambda: not states())
 
 

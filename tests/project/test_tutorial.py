@@ -7,7 +7,8 @@ from sites import ROOT, cli
 
 def test_tutorial_runs_as_written(tmp_path, monkeypatch):
     def command(words):
-        ran = cli(*words, *["--workers", 0] * (words[0] == "run"))
+        few = ["--set", "sweep.samples=3"] * ("uncertain.yaml" in words)
+        ran = cli(*words, *few, *["--workers", 0] * (words[0] == "run"))
         assert ran.exit_code == 0, ran.stderr
         return ran.stdout
 

@@ -66,8 +66,8 @@ def test_no_candidate_is_dispatched_twice(tmp_path, monkeypatch):
     seen, evaluate = [], Year.evaluate
     monkeypatch.setattr(Year, "evaluate", lambda year, call: seen.append(call) or evaluate(year, call))
     monkeypatch.setattr("parksweep.model.work.worker.ANSWERS_KEPT", 0)
-    result = solve(varied_site(tmp_path))
-    designs = [call.design for call in seen if call.depth == SEARCHED and not call.what_if]
+    result = solve(varied_site(tmp_path), {"search.near_best": 0})
+    designs = [call.design for call in seen if call.depth == SEARCHED and call.limited and not call.what_if]
     assert len(designs) == len(set(designs)) == result["evaluations"][1:].sum()
 
 

@@ -1,0 +1,95 @@
+"""Keeping a pool busy with the search for one design, once every point has its own."""
+
+import math
+from collections import Counter, deque
+from collections.abc import Sequence
+
+from ..cluster.pool import Lost, Pool
+from ..model.dispatch.year.calls import Answer
+from ..model.errors import RunError
+from ..model.work.batches import Errands, Report
+from ..model.work.choosing import Decision, OwnBests, choose
+from ..model.work.errands import Errand
+from ..model.work.futures import Futures
+from ..model.work.outcome import pack, unpack
+from .checkpoint import Checkpoint
+from .controller import BATCH_SECONDS, SLICE_SECONDS, STRIKES
+from .plan import Plan
+
+JOURNAL = "choose"  # its key in the checkpoint; a point's key starts with a bracket
+ROUNDS_LEFT = 50  # a guess, by which the pool judges whether more workers would pay
+
+
+class Decider:
+    """The search runs here and its errands on the workers. It asks the same every time, so it resumes by replaying."""
+
+    def __init__(self, plan: Plan, checkpoint: Checkpoint, owns: Sequence[OwnBests]) -> None:
+        assert plan.rule and plan.central
+        self._checkpoint, self._journal = checkpoint, checkpoint.journal(JOURNAL)
+        central = Futures([plan.central], [plan.key_of(plan.points.central)])
+        self._steps = choose(plan.rule, Futures(plan.cases, plan.point_keys), central, owns)
+        self._asked: Sequence[Errand] = ()
+        self._unsent: deque[Errand] = deque()
+        self._waiting: set[str] = set()
+        self._strikes = Counter[str]()
+        self._seconds: dict[str, float] = {}  # for one errand, by kind
+        self._widest = 1
+        self.judged = 0  # designs, each at one point
+        self.decisions: list[Decision] | None = None
+        self._advance(None)
+
+    def _advance(self, answers: list[Answer] | None) -> None:
+        while True:
+            try:
+                self._asked = next(self._steps) if answers is None else self._steps.send(answers)
+            except StopIteration as end:
+                self.decisions = end.value
+                return
+            self.judged += len(self._asked)
+            if new := {errand.key: errand for errand in self._asked if errand.key not in self._journal}:
+                self._waiting, self._unsent, self._widest = set(new), deque(new.values()), max(self._widest, len(new))
+                return
+            answers = self._answers()
+
+    def _answers(self) -> list[Answer]:
+        return [unpack(self._journal[errand.key]).arrays for errand in self._asked]
+
+    def step(self, pool: Pool, seconds: float) -> None:
+        """Hand out what there is room for, and take in what ends within `seconds`."""
+        each = self._seconds.get("judge")
+        pool.want(self._widest, each and each * ROUNDS_LEFT * len(self._waiting))
+        unsent = self._unsent
+        while unsent and pool.room(1):
+            fitting = BATCH_SECONDS / self._seconds.get(unsent[0].kind, math.inf)
+            count = 1 if self._strikes[unsent[0].key] else int(min(math.ceil(len(unsent) / pool.room(1)), fitting))
+            errands = [unsent.popleft() for _ in range(max(count, 1))]
+            arrays = {name for errand in errands for name in errand.case.array_names}
+            pool.submit(errands, Errands(errands, SLICE_SECONDS), arrays)
+        for errands, result in pool.collect(seconds):
+            if isinstance(errands, list):  # and not a late answer to a point
+                self._take(errands, result)
+        if not self._waiting:
+            self._advance(self._answers())
+
+    def _take(self, errands: list[Errand], result: Report | Lost) -> None:
+        if isinstance(result, Lost):
+            self._strikes.update(errand.key for errand in errands if result.was_running)
+            if len(errands) == 1 and self._strikes[errands[0].key] >= STRIKES:
+                raise _failure(errands[0], f"its actor was lost {STRIKES} times, the last with: {result.why}")
+            self._unsent.extendleft(reversed(errands))
+            return
+        answers = {errand.key: pack({}, answer) for errand, answer in zip(errands, result.answers, strict=False)}
+        self._journal.update(answers)
+        self._checkpoint.add_answers(JOURNAL, answers.items())
+        self._waiting -= answers.keys()
+        if result.error:
+            raise _failure(errands[len(answers)], result.error)
+        self._unsent.extendleft(reversed(errands[len(answers) :]))
+        self._seconds[errands[0].kind] = max(result.seconds / len(answers), 1e-7)
+
+
+def _failure(errand: Errand, why: str) -> RunError:
+    return RunError(
+        f"Choosing one design failed at the point {errand.point}: {why}\n"
+        "The points are saved. The same command tries again; without sweep.choose, it writes the result."
+    )
