@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from ..cluster.opening import RAY_START_SECONDS, cpu_count
 from ..model.design import SIZES
 from ..model.study.loading import load_study
@@ -59,7 +61,36 @@ def _show_run(plan: Plan, seen: Preview, workers: int | None) -> None:
     say(f"  {count(len(plan.cases), 'point')}, roughly {duration(seconds)} on {count(max(cores, 1), 'core')}")
 
 
-def show_check(study: Path, overrides: list[str], workers: int | None, dispatch: bool) -> None:
+def _write_plot(plan: Plan, seen: Preview, path: Path) -> None:
+    from ..analysis.input_plots import Shown, inputs_html
+    from .publish import write_page
+
+    inputs, store, money = plan.cases[0].setup.inputs, plan.store, f"{plan.first.currency or 'money'}/kWh"
+    shifts = "Shifts and tariff periods that follow summer time stand an hour earlier in summer here."
+    price, feed_in = seen.rates.step_prices(store.array)
+    every = [("site.load", "Load", "kW", shifts, seen.load_kw), ("tariff.prices", "Import price", money, shifts, price)]
+    every += [("tariff.feed_in", "Feed-in price", money, shifts, feed_in)] * bool(np.ptp(feed_in))
+    sun = "It should be one smooth lens around noon, with no step in spring or autumn."
+    for key, heading, unit, hint, name in (
+        ("pv.profile", "PV output", "kW per kW", sun, inputs.pv),
+        ("forecast.profile", "PV forecast", "kW per kW", sun, inputs.forecast),
+        ("grid.co2_kg_per_kwh", "CO₂ of imported energy", "kg/kWh", "", inputs.co2),
+    ):
+        every += [(key, heading, unit, hint, store.array(name))] if name else []
+    none = np.empty(0, np.int64)
+    series = [
+        Shown(heading, unit, hint, values, store.filled.get(key, none)) for key, heading, unit, hint, values in every
+    ]
+    caveats = [f"Repaired: {text}" if kind == "repair" else text for kind, text in store.notes if kind != "read"]
+    readings = [text for kind, text in store.notes if kind == "read"]
+    write_page(
+        path, lambda: inputs_html(plan.first.name or plan.study.path.stem, inputs.calendar, series, caveats, readings)
+    )
+
+
+def show_check(
+    study: Path, overrides: list[str], workers: int | None, dispatch: bool, plot: Path | None = None
+) -> None:
     plan = make_plan(load_study(study, overrides), dispatch=dispatch)
     require_workers(workers)
     seen = preview(plan)
@@ -69,3 +100,5 @@ def show_check(study: Path, overrides: list[str], workers: int | None, dispatch:
     say()
     show_tariff(plan, seen.rates, seen.invoice)
     _show_run(plan, seen, workers)
+    if plot:
+        _write_plot(plan, seen, plot)

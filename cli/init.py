@@ -19,7 +19,7 @@ def _tariff_file(name: str) -> dict[str, bytes]:
     return {f"{name.lower()}.yaml": known[name.lower()].read_bytes().replace(b"../study.yaml", b"study.yaml")}
 
 
-def copy_example(folder: Path, extras: list[str], tariff: str | None = None) -> None:
+def copy_example(folder: Path, extras: list[str], tariff: str | None, load: str | None, overrides: list[str]) -> None:
     """Files that are there already stay as they are, whatever they hold."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: this is a file. Name a folder for the example.")
@@ -29,6 +29,15 @@ def copy_example(folder: Path, extras: list[str], tariff: str | None = None) -> 
     if tariff is not None:
         files |= _tariff_file(tariff)
     files |= {name: make() for name, make in example.FILES.items()}
+    if load is not None:
+        if (folder / "study.yaml").exists():
+            raise InputError(f"{folder / 'study.yaml'} is there already. Name another folder, or set site.load in it.")
+        from .own_study import study_for
+
+        files["study.yaml"] = study_for(CONFIGS / "study.yaml", load, folder, overrides).encode()
+        del files["synthetic-load.csv"]
+    elif overrides:
+        raise InputError("--set goes with --load here. Add --load FILE, or set the key in the study.")
     for extra in extras:
         files |= {
             f"{extra}/{path.name}": path.read_bytes() for path in sorted((CONFIGS / extra).iterdir()) if path.is_file()
@@ -46,4 +55,5 @@ def copy_example(folder: Path, extras: list[str], tariff: str | None = None) -> 
         path.write_bytes(content)
         say(f"Wrote {path}")
     study = shlex.quote(str(folder / (next(iter(_tariff_file(tariff))) if tariff else "study.yaml")))
-    say(f"The example's load is synthetic. Next: parksweep check {study}, then parksweep run {study}")
+    caveat = "The example's load is synthetic." if load is None else "Put in your own weather, tariff and costs."
+    say(f"{caveat} Next: parksweep check {study}, then parksweep run {study}")

@@ -87,19 +87,30 @@ def init(
     tariff: Annotated[
         str | None, typer.Option(metavar="NAME", help="Start from a tariff: china, germany or us.")
     ] = None,
+    load: Annotated[str | None, typer.Option(metavar="FILE", help="Write the study for this meter file.")] = None,
+    overrides: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="With --load: a key of site that the file needs."),
+    ] = None,
 ) -> None:
     """Copy a commented example study and its data."""
     from .init import copy_example
 
-    copy_example(folder, ["cluster"] * cluster + ["paper"] * paper, tariff)
+    copy_example(folder, ["cluster"] * cluster + ["paper"] * paper, tariff, load, overrides or [])
 
 
 @command
-def check(study: StudyFile, overrides: Overrides = None, workers: Workers = None, dispatch: Dispatch = False) -> None:
+def check(
+    study: StudyFile,
+    overrides: Overrides = None,
+    workers: Workers = None,
+    dispatch: Dispatch = False,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE.html", help="Draw each series as it was read.")] = None,
+) -> None:
     """Validate a study; say what was read and how large the run is."""
     from .check import show_check
 
-    show_check(study, overrides or [], workers, dispatch)
+    show_check(study, overrides or [], workers, dispatch, plot)
 
 
 @command

@@ -1,5 +1,6 @@
 """`parksweep report` and `export`."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import cast
 
@@ -20,10 +21,13 @@ def _require_suffix(output: Path, *suffixes: str) -> None:
 
 def write_report(result: Path, output: Path | None) -> None:
     dataset = open_result(result)
-    output = output or result.with_suffix(".html")
+    write_page(output or result.with_suffix(".html"), lambda: report_html(dataset))
+
+
+def write_page(output: Path, page: Callable[[], str]) -> None:
     _require_suffix(output, ".html", ".htm")
     with replacing(output) as beside:
-        beside.write_text(report_html(dataset), encoding="utf-8")
+        beside.write_text(page(), encoding="utf-8")
     say(f"Wrote {output}")
 
 

@@ -212,7 +212,12 @@ class Results:
         plan = self._plan
         calendar, array = plan.cases[0].setup.inputs.calendar, plan.store.array
         starts = calendar.minutes(calendar.step_minutes).astype("datetime64[m]").astype("datetime64[ns]")
-        coords["time"] = ("time", starts, {"long_name": "start of the step, in the site's standard time"})
+        clock = {"utc_offset": "unknown", "site_timezone": calendar.zone or "unknown"}
+        if calendar.offset is not None:
+            clock["utc_offset"] = "{}{:02}:{:02}".format(
+                "-" if calendar.offset < 0 else "+", *divmod(abs(calendar.offset), 60)
+            )
+        coords["time"] = ("time", starts, {"long_name": "start of the step, in the site's standard time"} | clock)
         coords["day"] = ("day", calendar.dates.astype("datetime64[ns]"), {"long_name": "day"})
         # The load is the same in every scenario, but selecting one must work on every variable alike.
         series = {name: np.empty((len(plan.cases), len(SCENARIOS), len(starts))) for name in variables.INPUT_SERIES}

@@ -4,12 +4,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, NamedTuple
 
+from ..arrays import Ints
 from ..errors import InputError
 from ..study.fields import suggestion
 from . import example
 
 MAX_FILE_BYTES = 500_000_000
 MAX_ROWS = 6_000_000  # ten years of minute data are 5.3 million
+PART_LINES = 10**9
 
 
 class Note(NamedTuple):
@@ -25,14 +27,25 @@ class Source:
     name: str  # as the study spells it
     key: str  # of its section, such as site.load
     notes: list[Note] = field(default_factory=list)
+    parts: list["Source"] = field(default_factory=list)  # where it stands for several files
+    data: bytes | None = None  # of a file that was unpacked
+    filled: tuple[Ints, int | None] | None = None  # the minutes whose values were made up, and their offset from UTC
+
+    def place(self, line: int) -> str:
+        """Among several parts, a line is the part's position times PART_LINES, plus the line in that part."""
+        part, line = divmod(int(line), PART_LINES)
+        name = self.parts[part].name if self.parts else self.name
+        return f"{name}, line {line:,}" if line else name
 
     def error(self, what: str, line: int | None = None) -> InputError:
-        return InputError(f"{self.name}, line {line:,}: {what}" if line else f"{self.name}: {what}")
+        return InputError(f"{self.place(line) if line else self.name}: {what}")
 
     def note(self, kind: Literal["read", "repair", "warning"], text: str) -> None:
         self.notes.append(Note(kind, f"{self.name}: {text}"))
 
     def read_bytes(self) -> bytes:
+        if self.data is not None:
+            return self.data
         if self.name.startswith(example.PREFIX) and (make := example.FILES.get(self.name.partition(":")[2])):
             return make()
         try:

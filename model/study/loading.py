@@ -18,7 +18,7 @@ from .settings import Settings
 MAX_STUDY_BYTES = 1_000_000
 MAX_VALUES = 200_000  # once aliases are expanded
 MAX_EXTENDS = 8
-_PATH_KEYS = ("file", "load", "profile", "weather", "prices", "feed_in", "urdb", "co2_kg_per_kwh")
+_PATH_KEYS = ("file", "load", "export", "profile", "weather", "prices", "feed_in", "urdb", "co2_kg_per_kwh")
 
 
 @dataclass(frozen=True)

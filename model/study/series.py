@@ -1,27 +1,66 @@
 """The sections that name a file: the load, PV output, weather and prices."""
 
+from collections.abc import Callable
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from .fields import Fraction, Number, Positive, Section, Whole, Zone
+
+
+def _one_or_several(kind: Any, words: str) -> Callable[[Any], Any]:
+    def checked(value: Any) -> Any:
+        items = tuple(value) if isinstance(value, list | tuple) else (value,)
+        if not items or not all(isinstance(item, kind) and not isinstance(item, bool) for item in items):
+            raise ValueError(f"should be {words}, or a list of them")
+        if len(set(items)) < len(items) or (None in items and len(items) > 1):
+            raise ValueError("names one twice, or has an empty item. Give each once")
+        return items if len(items) > 1 else items[0]
+
+    return checked
 
 
 class FileSection(Section):
     file: str
     """The file's path, relative to the study. A path alone may stand for the whole section."""
+    member: str | None = None
+    """The file inside a zip, where several could be meant. For a series, a pattern joins several in time."""
+
+    @property
+    def files(self) -> tuple[str, ...]:
+        return (self.file,) if isinstance(self.file, str) else self.file
+
+    @property
+    def shown_name(self) -> str:
+        """How messages name it."""
+        return " + ".join(self.files) if len(self.files) < 4 else f"{self.files[0]} … {self.files[-1]}"
 
     @model_validator(mode="before")
     @classmethod
     def _path_alone(cls, value: Any) -> Any:
-        return {"file": value} if isinstance(value, str) else value
+        return {"file": value} if isinstance(value, str | list) else value
 
 
 class Series(FileSection):
-    """A column of a CSV or xlsx file. Give the other keys only where the file does not settle them."""
+    """A column of a table, or a channel of a meter file. Give other keys only where the file does not settle them."""
 
-    column: int | str | None = None
-    """The values' header, or their column's number from 1."""
+    file: Annotated[str | tuple[str, ...], BeforeValidator(_one_or_several(str, "a path"))]  # pyright: ignore[reportIncompatibleVariableOverride]
+    """A path, relative to the study; or a list or a pattern such as `2024-*.csv`, whose files are joined in time.
+    It alone may stand for the whole section."""
+    column: Annotated[
+        int | str | tuple[int | str, ...] | None,
+        BeforeValidator(_one_or_several(int | str | None, "a header or a number")),
+    ] = None
+    """The values' header, or their column's number from 1; in NEM12 and Green Button files, the channel. A list is
+    added up."""
+    where: dict[str, str | int | float] | None = None
+    """`{HEADER: VALUE}`: keep only these rows, where meters or channels share a column."""
+    cumulative: bool = False
+    """The values are a meter's running total."""
+    max_kw: Positive | None = None
+    """Values beyond this, of either sign and before `scale`, are faults and are treated as gaps."""
+    annual_kwh: Positive | None = None
+    """Scale the series to this yearly energy, before `scale`."""
     time_column: int | str | None = None
     """The same for the stamps."""
     sheet: int | str | None = None
@@ -47,6 +86,9 @@ class Series(FileSection):
     scale: Number = 1
     """A factor on the values."""
 
+    def __hash__(self) -> int:
+        return hash((self.file, self.column, self.scale))  # `where` has no hash
+
 
 class PvProfile(Series):
     """A series of PV output."""
@@ -66,7 +108,9 @@ class Site(Section):
     """The site's load and clock."""
 
     load: Series
-    """The site's consumption. It sets the calendar."""
+    """The site's consumption; with `export`, what it imported. It sets the calendar."""
+    export: Series | None = None
+    """What a site with `pv.existing_kw` fed in. Its consumption is then import − export + that PV's output."""
     step_minutes: Literal[15, 30, 60] | None = None
     """The dispatch step. By default the load's own, or 15 if that is finer."""
     timezone: Zone | None = None
@@ -76,7 +120,7 @@ class Site(Section):
 
 
 class Weather(FileSection):
-    """An EPW, TMY3, PVGIS, NSRDB or PVWatts file, and the array that stands in that weather."""
+    """An EPW, TMY2, TMY3, PVGIS, NSRDB or PVWatts file, and the array that stands in that weather."""
 
     tilt_deg: Annotated[Number, Field(ge=0, le=90)] | None = None
     """From the horizontal. By default the latitude, up to 35."""
@@ -86,3 +130,5 @@ class Weather(FileSection):
     """Change of power per °C of cell temperature, as a fraction."""
     loss_fraction: Fraction = 0.14
     """Soiling, wiring, mismatch and inverter together."""
+    shift_minutes: Annotated[Number, Field(ge=-1440, le=1440)] = 0
+    """Moves the file's clock later, or earlier if negative."""

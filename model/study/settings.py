@@ -42,4 +42,6 @@ class Settings(Section):
             raise ValueError("pv: is missing. It can be left out only if size.pv_kw is 0")
         if self.battery is None and (greatest.battery_kwh or greatest.battery_kw):
             raise ValueError("battery: is missing. It can be left out only if both of its sizes are 0")
+        if self.site.export and not (self.pv and self.pv.existing_kw):
+            raise ValueError("site.export: needs pv.existing_kw, the rating of the PV that fed it in")
         return self

@@ -11,6 +11,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..errors import InputError
 from ..inputs.calendar import Calendar, month_days
+from ..inputs.containers import one_file
 from ..inputs.source import Note, Source
 from ..inputs.tables.headers import Role
 from ..study.series import FileSection, PriceSeries
@@ -57,7 +58,7 @@ class TariffReader:
             raise InputError(f"{self._study}: {error}") from None
 
     def _read_urdb(self, key: str, spec: Urdb, calendar: Calendar) -> UrdbTerms:
-        source = self._store.source(key, spec)
+        source = one_file(self._store.source(key, spec), spec.member)
         terms = read_urdb(source, spec.label, calendar, self._store.keep_array)
         self._store.add_notes(source.notes)
         return terms

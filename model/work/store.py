@@ -6,17 +6,18 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..dispatch.setup import Inputs
 from ..errors import InputError
 from ..inputs.calendar import Calendar
+from ..inputs.containers import find_files
 from ..inputs.meters.align import calendar_of, lay_on
 from ..inputs.meters.series import read_series
 from ..inputs.source import Note, Source
 from ..inputs.tables.headers import Role
 from ..inputs.weather.pv import pv_from_profile, pv_from_weather
 from ..study.loading import Study
-from ..study.series import FileSection, PriceSeries, PvProfile, Site, Weather
+from ..study.series import FileSection, PriceSeries, PvProfile, Series, Site, Weather
 from ..study.settings import Settings
 from ..tariff.rates import Rates
 from ..tariff.reading import TariffReader
@@ -31,9 +32,11 @@ class InputStore:
         self._notes: dict[Note, None] = {}
         self._peaks: dict[Site, tuple[float, float]] = {}
         self.hashes: dict[str, str] = {}  # SHA-256 by file, as the study spells it
+        self.filled: dict[str, Ints] = {}  # by a series' key, the minutes of standard time whose values were made up
         self.array = lru_cache(ARRAYS_KEPT)(lambda name: np.ascontiguousarray(self._recipes[name]()))
         self._load: Callable[..., tuple[Calendar, str]] = cache(self._read_load)
         self._series: Callable[..., str] = cache(self._read_series)
+        self._consumption: Callable[..., str] = cache(self._with_own_pv)
         self._tariffs = TariffReader(self, study.label)
         self._is_load_scale_swept = bool(study.settings.sweep and "site.load.scale" in study.settings.sweep.axes)
 
@@ -45,7 +48,9 @@ class InputStore:
         """Read and check all that these settings name. Raises `InputError` with a fault of each file."""
         pv, tariff, forecast = settings.pv, settings.tariff, settings.forecast
         site, load_scale = settings.site, 1.0
-        if self._is_load_scale_swept and site.load.scale > 0:  # so that the file is read and sent once
+        if (
+            self._is_load_scale_swept and site.load.scale > 0 and not site.export
+        ):  # so that the file is read and sent once
             site, load_scale = (
                 site.model_copy(update={"load": site.load.model_copy(update={"scale": 1.0})}),
                 site.load.scale,
@@ -70,11 +75,29 @@ class InputStore:
             faults.append(str(error))
         if faults:
             raise InputError("\n".join(faults))
+        if site.export and pv:
+            exported = self._series("site.export", "export", site.export, calendar)
+            load = self._consumption(load, exported, names[0], pv.existing_kw)
         if tariff.options:
             self._require_an_option(options, load, calendar)
         if any(rates.charges for rates in options) or settings.grid.import_limit_kw is not None:
             self._warn_of_hidden_peak(site, calendar)
         return Inputs(calendar, load, *names, options=options, load_scale=load_scale)
+
+    def _with_own_pv(self, imported: str, exported: str, pv: str, existing_kw: float) -> str:
+        def unclipped() -> Floats:
+            return self.array(imported) - self.array(exported) + existing_kw * self.array(pv)
+
+        load = unclipped()
+        if (load < -1e-6 * existing_kw).any():
+            share = -load[load < 0].sum() / np.abs(load).sum()
+            text = (
+                f"site.export: in {(load < 0).sum():,} steps the site fed in more than pv.existing_kw would have made, "
+                f"so its consumption there is set to 0, which adds {share:.1%}. The PV's own metered output, as "
+                "pv.profile, cures this."
+            )
+            self.add_notes([Note("warning" if share > 0.01 else "repair", text)])
+        return self.keep_recipe(lambda: np.maximum(unclipped(), 0), imported, exported, pv, existing_kw)
 
     def _require_an_option(self, options: tuple[Rates, ...], load: str, calendar: Calendar) -> None:
         kw = self.array(load)
@@ -92,11 +115,23 @@ class InputStore:
         self._notes.update(dict.fromkeys(notes))
 
     def source(self, key: str, spec: FileSection) -> Source:
-        source = Source(self._study.path.parent / spec.file, spec.file, key)
-        digest = hashlib.sha256(source.read_bytes()).hexdigest()
-        if self.hashes.setdefault(spec.file, digest) != digest:
+        """The digest of several files is that of their digests, one after the other."""
+        source = find_files(self._study.path.parent, spec, key)
+        digests = [hashlib.sha256(part.read_bytes()).hexdigest() for part in source.parts or [source]]
+        digest = hashlib.sha256("".join(digests).encode()).hexdigest() if source.parts else digests[0]
+        if self.hashes.setdefault(" + ".join(spec.files), digest) != digest:
             raise source.error("it changed while the study was running. Start the run again.")
         return source
+
+    def _digest(self, spec: FileSection) -> str:
+        return self.hashes[" + ".join(spec.files)]
+
+    def _keep_filled(self, source: Source, calendar: Calendar) -> None:
+        if source.filled:
+            minutes, offset = source.filled
+            self.filled[source.key] = minutes + (
+                0 if offset is None or calendar.offset is None else calendar.offset - offset
+            )
 
     def keep_recipe(self, recipe: Callable[[], Floats], *identity: object) -> str:
         name = hashlib.sha256(repr(identity).encode()).hexdigest()[:24]
@@ -116,10 +151,15 @@ class InputStore:
             raise source.error("the load is zero throughout. Check site.load.column.")
         if peak > 20 * np.quantile(load[load > 0], 0.99):
             date = calendar.dates[load.max(axis=1).argmax()]
-            source.note("warning", f"its peak of {peak:,.0f} kW on {date} is far above the rest. Is it a meter fault?")
+            source.note(
+                "warning",
+                f"its peak of {peak:,.0f} kW on {date} is far above the rest. If it is a meter fault, set "
+                "site.load.max_kw.",
+            )
         self._peaks[site] = peak, float(load.max())
         self.add_notes(source.notes)
-        return calendar, self.keep_recipe(lambda: load, site.model_dump_json(), self.hashes[site.load.file])
+        self._keep_filled(source, calendar)
+        return calendar, self.keep_recipe(lambda: load, site.model_dump_json(), self._digest(site.load))
 
     def _read_series(self, key: str, role: Role, spec: FileSection, calendar: Calendar) -> str:
         def make() -> Floats:
@@ -129,21 +169,23 @@ class InputStore:
             elif isinstance(spec, PvProfile):
                 values = pv_from_profile(source, spec, role, calendar)
             else:
-                assert isinstance(spec, PriceSeries)
-                values = lay_on(source, read_series(source, spec, role, calendar.zone), calendar) + spec.adder
+                assert isinstance(spec, Series)
+                values = lay_on(source, read_series(source, spec, role, calendar.zone), calendar)
+                values += spec.adder if isinstance(spec, PriceSeries) else 0.0
+            self._keep_filled(source, calendar)
             if len(self._notes) < 200:  # an axis through a file's keys would repeat them without end
                 self.add_notes(source.notes)
             return values
 
-        if spec.file not in self.hashes:
+        if " + ".join(spec.files) not in self.hashes:
             self.source(key, spec)
-        return self.keep_recipe(make, key, spec.model_dump_json(), self.hashes[spec.file], calendar)
+        return self.keep_recipe(make, key, spec.model_dump_json(), self._digest(spec), calendar)
 
     def _warn_of_hidden_peak(self, site: Site, calendar: Calendar) -> None:
         fine, coarse = self._peaks[site]
         if fine > 1.001 * coarse:
             text = (
-                f"{site.load.file}: averaging to {calendar.step_minutes} minutes hides a peak: {fine:,.0f} kW "
+                f"{site.load.shown_name}: averaging to {calendar.step_minutes} minutes hides a peak: {fine:,.0f} kW "
                 f"becomes {coarse:,.0f} kW. If the grid meters quarter hours, set site.step_minutes: 15."
             )
             self.add_notes([Note("warning", text)])

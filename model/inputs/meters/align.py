@@ -58,6 +58,8 @@ def calendar_of(source: Source, load: Regular, site: Site) -> tuple[Calendar, Fl
     if calendar.days < LEAST_DAYS_OF_A_YEAR:
         source.note("warning", f"only {calendar.days} days are scaled to a year; other seasons may differ.")
     cells = cells[whole]
+    if site.load.annual_kwh and cells.any():  # again, since part days were dropped
+        cells *= site.load.annual_kwh * abs(site.load.scale) / (cells.sum() * cell / 60 * calendar.year_scale)
     peak = float(cells.reshape(-1, 15 // cell).mean(axis=1).max())
     return calendar, cells.reshape(calendar.days, calendar.steps, -1).mean(axis=2), peak
 

@@ -8,11 +8,11 @@ import pandas as pd
 
 from ...arrays import Floats, Ints
 from ...study.fields import zone_of
-from ...study.series import Series
 from ..calendar import DAY
 from ..source import Source
 from ..tables.records import Records
 from ..tables.stamps import show
+from .steps import Measure, at_one_step, commonest_step
 
 # One zone for each set of dates on which clocks change, to recognise local time when no zone is set.
 _CHANGING_ZONES = (
@@ -71,35 +71,44 @@ def _faults(starts: Ints, step: int) -> int:
     return int(np.count_nonzero(np.diff(np.sort(starts)) != step))
 
 
-def _step(source: Source, records: Records, minutes: Ints) -> int:
-    gaps = np.diff(np.unique(minutes))
-    if not len(gaps):
-        raise source.error("all its rows have the same time. Give at least a day of data.", int(records.lines[0]))
-    sizes, counts = np.unique(gaps, return_counts=True)
-    step = int(sizes[counts.argmax()])
-    if 60 % step:
-        raise source.error(
-            f"its rows are {step:,} minutes apart. The step must be an hour or divide one; "
-            f"if the time of day is in another column, name it with {source.key}.time_column."
-        )
-    return step
+def oldest_first(source: Source, records: Records) -> Records:
+    stamps, moves = records.stamps, np.diff(records.stamps.minutes)
+    if np.count_nonzero(moves < 0) <= np.count_nonzero(moves > 0):
+        return records
+    source.note("read", "newest row first")
+    stamps = stamps._replace(minutes=stamps.minutes[::-1], offsets=stamps.offsets[::-1])
+    return Records(stamps, records.values[::-1], records.lines[::-1])
 
 
-def _in_order(source: Source, records: Records) -> tuple[Records, int]:
-    """Oldest first, with each 00:00 that closes a day dated on the next; and the step in minutes."""
-    stamps = records.stamps
-    moves = np.diff(stamps.minutes)
-    if np.count_nonzero(moves < 0) > np.count_nonzero(moves > 0):
-        stamps = stamps._replace(minutes=stamps.minutes[::-1], offsets=stamps.offsets[::-1])
-        records = Records(stamps, records.values[::-1], records.lines[::-1])
-        source.note("read", "newest row first")
-    minutes = stamps.minutes.copy()
-    step = _step(source, records, minutes)
-    closing = np.flatnonzero((minutes[1:] % DAY == 0) & (np.diff(minutes) == step - DAY)) + 1
+def _with_closing_midnights(source: Source, records: Records) -> Records:
+    """Each 00:00 that closes a day is dated on the next."""
+    minutes = records.stamps.minutes.copy()
+    jumps = np.diff(minutes) + DAY
+    closing = np.flatnonzero((minutes[1:] % DAY == 0) & (jumps > 0) & (jumps <= 60)) + 1
     if len(closing) * 2 > np.count_nonzero(minutes % DAY == 0):
         minutes[closing] += DAY
         source.note("read", "each 00:00 carries the date of the day that it ends")
-    return records._replace(stamps=stamps._replace(minutes=minutes)), step
+    return records._replace(stamps=records.stamps._replace(minutes=minutes))
+
+
+def _without_spring_zeros(
+    source: Source, minutes: Ints, values: Floats, step: int, zone: str, marks: str | None
+) -> Floats:
+    """Blanks in place of the zeros that a logger writes for the hour that never was.
+
+    Among other zeros, such as PV's at night, they count as that only if the file repeats the autumn hour.
+    """
+    for shift in {"start": (0,), "end": (step, 0)}.get(marks or "", (0, step)) if (values == 0).any() else ():
+        never = _from_local(minutes - shift, zone, 0)[1]
+        beside = np.setdiff1d(np.clip([never - 1, never + 1], 0, len(values) - 1), never)
+        if (
+            len(never)
+            and not np.nan_to_num(values[never]).any()
+            and (values[beside].all() or len(np.unique(minutes)) < len(minutes))
+        ):
+            source.note("read", f"the zeros at {show(minutes[never[0]])} stand for the hour that the clocks skipped")
+            return np.where(np.isin(np.arange(len(values)), never), np.nan, values)
+    return values
 
 
 def _readings(minutes: Ints, step: int, zone: str, marks: str | None) -> list[tuple[int, str | None, Ints, Ints]]:
@@ -128,12 +137,16 @@ def _refuse_clock_change(source: Source, minutes: Ints, lines: Ints, step: int) 
             )
 
 
-def to_intervals(source: Source, records: Records, spec: Series, site_zone: str | None) -> Intervals:
-    records, step = _in_order(source, records)
+def to_intervals(source: Source, records: Records, zone: str | None, measure: Measure) -> Intervals:
+    """The records come oldest first. A running total's intervals start at its readings."""
+    records = _with_closing_midnights(source, records)
+    records, step = at_one_step(source, records, records.stamps.marks, measure)
+    step = step or commonest_step(source, records)
     (minutes, offsets, marks), values, lines = records
-    marks, zone = spec.stamps or marks, spec.timezone or site_zone
     if marks is None and minutes.min() % DAY == step and minutes.max() % DAY == 0:
         marks = "end"
+    if zone and np.isnan(offsets).all():
+        values = _without_spring_zeros(source, minutes, values, step, zone, marks)
     filled = ~np.isnan(values)  # tables with a cell for every hour leave the one that never was blank
 
     if not np.isnan(offsets).all():
@@ -177,5 +190,8 @@ def to_intervals(source: Source, records: Records, spec: Series, site_zone: str 
     if phase and marks is None and (offset or 0) % 60 == 0:
         source.note("read", f"stamps {phase} minutes into an interval")
         minutes = minutes - phase
+    if measure.is_total:
+        source.note("read", f"{step}-minute step, of a running total")
+        return Intervals(minutes, offset, step, values, lines)
     source.note("read", f"{step}-minute step, stamps at interval {marks or 'start'}")
     return Intervals(minutes - step * (marks == "end"), offset, step, values, lines)

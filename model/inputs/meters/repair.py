@@ -5,11 +5,12 @@ import numpy as np
 from ...arrays import Floats, Ints
 from ...study.series import Series
 from ..calendar import DAY
-from ..source import MAX_ROWS, Source
+from ..source import MAX_ROWS, PART_LINES, Source
 from ..tables.stamps import show
 from .clock import Intervals
 
 SHORT_GAP_MINUTES = 120
+LEAP = 50  # times a busy interval's energy: a new meter's reading, and not use
 MOST_INTERPOLATED = 0.1  # more missing than this is a change of step or a broken export, not gaps
 
 
@@ -26,13 +27,15 @@ def _without_duplicates(source: Source, data: Intervals, rule: str | None) -> tu
     times, first, counts = np.unique(starts, return_index=True, return_counts=True)
     if len(times) == len(starts):
         return starts, values, lines
-    differs = np.flatnonzero(values != values[first].repeat(counts))
+    differs = np.flatnonzero(~np.isclose(values, values[first].repeat(counts), rtol=1e-12, atol=0))
     if len(differs) and rule is None:
         at = differs[0]
         raise source.error(
-            f"{show(starts[at])} has the value {values[at]:g} here and {values[at - 1]:g} in line {lines[at - 1]:,}. "
+            f"{show(starts[at])} has the value {values[at]:g} here and {values[at - 1]:g} in "
+            f"{source.place(lines[at - 1]).removeprefix(source.name + ', ')}. "
             f"Remove one, or set {source.key}.duplicates to first, last or mean. "
-            "If the clocks went back then, set site.timezone.",
+            "If the clocks went back then, set site.timezone; if meters or channels share the column, "
+            f"{source.key}.where.",
             int(lines[at]),
         )
     kept = {"last": values[first + counts - 1], "mean": np.add.reduceat(values, first) / counts}
@@ -54,6 +57,29 @@ def _similar_days(values: Floats, holes: Ints, per_day: int) -> Floats:
             near = np.where((places >= 0) & (places < len(values)), values.take(places, mode="clip"), np.nan)
             filled[todo] = np.where(np.isnan(near).any(axis=0), np.fmax(*near), near.mean(axis=0))
     return filled
+
+
+def from_totals(source: Source, data: Intervals, spec: Series) -> Intervals:
+    """Each interval's energy from a meter's readings. What a short gap hides is shared out evenly."""
+    times, readings, lines = _without_duplicates(source, data, spec.duplicates)
+    counts = np.diff(times) // data.step
+    rises = np.diff(readings) / counts
+    if not (rises > 0).any() or (rises < 0).sum() > 3 + 0.01 * len(rises):
+        raise source.error(
+            f"its values do not keep rising, as a running total's do. Leave {source.key}.cumulative out."
+        )
+    broken = (rises < 0) | (rises > LEAP * np.quantile(rises[rises > 0], 0.9))
+    if broken.any():
+        first = show(times[broken.argmax() + 1])
+        source.note(
+            "repair", f"the total falls or leaps {broken.sum():,} times, first at {first}: a reset or a new meter."
+        )
+    counts[broken | (counts * data.step > SHORT_GAP_MINUTES + data.step)] = 0
+    if (counts * data.step > max(60, data.step)).any() or ((counts > 1).any() and (counts > 1).mean() < 0.01):
+        source.note("repair", f"the energy across {(counts > 1).sum():,} gaps between readings is shared out evenly.")
+    within = np.arange(counts.sum()) - (counts.cumsum() - counts).repeat(counts)
+    starts = times[:-1].repeat(counts) + data.step * within
+    return data._replace(starts=starts, values=rises.repeat(counts), lines=lines[:-1].repeat(counts))
 
 
 def regular(source: Source, data: Intervals, spec: Series, may_lack_leap_day: bool) -> tuple[int, Floats]:
@@ -79,6 +105,7 @@ def regular(source: Source, data: Intervals, spec: Series, may_lack_leap_day: bo
                 int(lines[begin]),
             )
 
+    source.filled = first + step * np.flatnonzero(np.isnan(values)), data.offset
     short, long, per_day = [], [], DAY // step
     for begin, stop in runs_of(np.isnan(values)):
         since, until = show(first + begin * step), show(first + stop * step)
@@ -92,7 +119,7 @@ def regular(source: Source, data: Intervals, spec: Series, may_lack_leap_day: bo
             raise source.error(
                 f"no values from {since} to {until} ({(stop - begin) * step / 60:,.4g} hours).\nGaps over 2 hours "
                 f"are not filled unless you set {source.key}.fill_gaps: similar_days.",
-                int(lines[np.searchsorted(slots, begin) - 1]) + 1,
+                (line := int(lines[np.searchsorted(slots, begin) - 1])) + bool(line % PART_LINES),
             )
     missing = sum(map(len, short))
     if missing > max(MOST_INTERPOLATED * len(values), SHORT_GAP_MINUTES / step) and not spec.fill_gaps:

@@ -1,9 +1,9 @@
-"""What a header says, in English, German or Chinese: its unit, and what its column holds."""
+"""What a header says, in English, German, French, Spanish, Italian or Chinese: its unit, and what its column holds."""
 
 import re
 from typing import Literal
 
-Role = Literal["load", "pv", "forecast", "price", "feed_in"]
+Role = Literal["load", "export", "pv", "forecast", "price", "feed_in"]
 
 # kW or kWh in one of each unit, and a price per kWh in one of each price unit.
 POWER = {"W": 1e-3, "kW": 1.0, "MW": 1e3}
@@ -17,26 +17,31 @@ _CHINESE_UNITS = (
 _UNIT = re.compile(r"(?<![A-Za-zÀ-ÿ])([kKMm]?[Ww])(?:[·. ]?([hH]))?(?![A-Za-zÀ-ÿ]|/m[²2^])|(?<=[a-z])(kW|MW)(h)?\b")
 _PRICE_UNIT = re.compile(r"(?:(?<![a-z])(ct|cents?|c|p|¢|rp\.?|分)\s*(?:/|_?per_?|_)\s*)?([km])wh", re.IGNORECASE)
 
-_PV = r"pv|solar|generat|erzeug|produ[ck]t|yield|ertrag|ac system output|^p$|发电|光伏"
-_FEED_IN = r"feed.?in|export|einspeis|sell|上网"
+_PV = r"pv|solar|generat|erzeug|produ[ckz]|yield|ertrag|ac system output|^p$|发电|光伏"
+_FEED_IN = r"feed.?in|export|einspeis|sell|inject|vertid|immess|上网"
 ROLE_WORDS: dict[Role, str] = {
-    "load": r"load|consum|usage|demand|verbrauch|(?<![a-z])last|bezug|用电|负荷|有功",
+    "load": r"load|consum|usage|demand|verbrauch|(?<![a-z])last|bezug|conso|import|soutir|prelev|carico|用电|负荷|有功",
+    "export": _FEED_IN,
     "pv": _PV,
     "forecast": r"forecast|prognose|预测",
-    "price": r"price|preis|tarif|(?<![a-z])rate|电价|价格",
+    "price": r"price|preis|prix|precio|prezzo|tarif|(?<![a-z])rate|电价|价格",
     "feed_in": _FEED_IN,
 }
-REACTIVE = r"reactive|blind|(?<![a-z])k?var|无功"
+REACTIVE = r"r[eé]ac?t+iv|blind|(?<![a-z])k?var|无功"
 READING = r"z(ä|ae)hlerstand|meter.?reading|register|cumulative|示数|表底|底数"
 TOTAL = r"total|sum|gesamt|average|mean|mittel|(?<![a-z])(min|max)(imum)?(?![a-z])|合计|总计|小计|平均"
-END = r"(?<![a-z])(end|ende|ending|bis|to|until|he)(?![a-z])|结束|截止"
-START = r"(?<![a-z])(start|begin|beginn|beginning|von|from|ab)(?![a-z])|开始|起始"
-TIME = r"time|date|zeit|datum|epoch|unix|时间|日期|时刻"
+END = r"(?<![a-z])(end|ende|ending|bis|to|until|he|fin|fine|hasta)(?![a-z])|结束|截止"
+START = r"(?<![a-z])(start|begin|beginn|beginning|von|from|ab|d[eé]but|inicio|inizio|desde)(?![a-z])|开始|起始"
+TIME = r"time|date|zeit|datum|fecha|(?<![a-z])(data|hora|ora|heure)(?![a-z])|epoch|unix|时间|日期|时刻"
+UNIT = r"unit|einheit|unidad|(?<![a-z])uom|单位"
+RATING = (
+    r"size|power|souscrit|contrat|impegnat|disponibil|anschluss"  # a title's line with a unit that is not the data's
+)
 PARTS = {
     "year": r"year|jahr|年份?",
     "month": r"month|monat|月份?",
     "day": r"day|tag|日",
-    "hour": r"hour([ _]?(ending|beginning|of day))?|he|hr|stunde|小?时",
+    "hour": r"hour([ _]?(ending|beginning|of day))?|he|hr|stunde|hora|ora|heure|小?时",
     "minute": r"minute|min|分钟?",
 }
 
@@ -57,6 +62,12 @@ def unit_in(header: str, role: Role) -> str | None:
         return None
     power = (found[1] or found[3]).upper().replace("K", "k")
     return power + ("h" if found[2] or found[4] else "")
+
+
+def unit_of_cell(cell: str, role: Role) -> str | None:
+    """The unit that a cell of text beside the values names. Reactive ones count here, so that a mix can be told."""
+    reactive = re.search(r"(?<![a-z])[km]?var?h?(?![a-z])", cell, re.IGNORECASE)
+    return reactive[0] if reactive else unit_in(cell, role) if len(cell) < 60 else None
 
 
 def offset_in(header: str) -> float | None:

@@ -9,10 +9,12 @@ from ...study.fields import suggestion
 from ...study.series import Series
 from ..source import Source
 from . import headers
+from .day_rows import day_groups
 from .headers import Role, says
 from .numbers import is_blank, is_number, unit_after
 from .stamps import is_stamp, is_time, split_stamp
-from .table import HEAD_ROWS, Row, Table
+from .table import HEAD_ROWS, Table
+from .workbooks import Row
 
 Kind = Literal["stamp", "time", "number", "text", "blank"]
 
@@ -25,6 +27,9 @@ class Layout(NamedTuple):
     clock: dict[str, int]  # the columns of the time: stamp, time, serial, or keys of headers.PARTS
     values: list[int]  # one column, or one for each interval of a day
     marks: str | None  # "start" or "end", where the columns show which
+    times_of_day: list[str]  # of the values' columns, where a row is a day
+    unit_column: int | None  # where each row names its unit
+    row_unit: str | None  # what the first rows say there
 
     @property
     def is_pvgis(self) -> bool:
@@ -126,7 +131,10 @@ def _clock(
         if re.fullmatch(words, names[column], re.IGNORECASE)
     }
     stamps = [c for c, kind in enumerate(kinds) if kind == "stamp"] or [
-        c for c in numbers if (says(headers.TIME, names[c]) or c == chosen) and is_stamp(cell_at(cells, c))
+        c
+        for c in numbers
+        if (says(headers.TIME, names[c]) or c in (chosen, parts.get("day")) or len(numbers) > 24)
+        and is_stamp(cell_at(cells, c))
     ]
     times = [column for column, kind in enumerate(kinds) if kind == "time"]
     if chosen is not None and chosen not in stamps + times + numbers:
@@ -167,14 +175,16 @@ def _only_rises(data: list[Row], column: int) -> bool:
     return len(steps) > 40 and (min(steps) > 0 or max(steps) < 0)
 
 
-def _value_column(source: Source, role: Role, numbers: list[int], names: list[str], data: list[Row]) -> int:
+def _value_column(
+    source: Source, role: Role, numbers: list[int], names: list[str], data: list[Row], cumulative: bool
+) -> int:
     """Narrow the numeric columns down to one by what their headers say, or ask."""
     if not numbers:
         raise source.error("no column of numbers was found here. Is this the right file or sheet?", data[0][0])
     others = [words for other, words in headers.ROLE_WORDS.items() if other != role and other in ("pv", "load")]
     left = numbers
     for keep in (
-        lambda c: not says(headers.READING, names[c]) and not _only_rises(data, c),
+        lambda c: (says(headers.READING, names[c]) or _only_rises(data, c)) == cumulative,
         lambda c: not re.fullmatch("|".join(headers.PARTS.values()), names[c], re.IGNORECASE),
         lambda c: says(headers.ROLE_WORDS[role], names[c]),
         lambda c: not says(headers.REACTIVE, names[c]),
@@ -195,16 +205,37 @@ def _value_column(source: Source, role: Role, numbers: list[int], names: list[st
     return left[0]
 
 
-def _day_columns(numbers: list[int], names: list[str]) -> list[int]:
-    """The columns of a table with a row for each day; none if it is no such table."""
-    for columns in (
-        [column for column, name in enumerate(names) if is_time(name)],
-        [column for column in numbers if re.search(r"\d", names[column])],
-        [column for column in numbers if not says(headers.TOTAL, names[column])],
-    ):
-        if len(columns) in (24, 48, 96):
-            return columns
-    return []
+def _day_group(
+    source: Source, spec: Series, groups: dict[str, tuple[dict[int, str], str | None]]
+) -> tuple[dict[int, str], str | None]:
+    """`column` may give the start of the headers that are meant; or one column, and then a row is no day."""
+    if spec.column is not None:
+        left = [first for first in groups if first.lower().startswith(str(spec.column).lower())]
+        return groups[left[0]] if len(left) == 1 and isinstance(spec.column, str) else ({}, None)
+    left = [first for first in groups if not says(headers.REACTIVE, first)] or list(groups)
+    if len(left) > 1:
+        raise source.error(
+            f"each row holds several days' worth of columns, from {' and from '.join(map(repr, left))}. "
+            f"Set {source.key}.column to the first header of those that are meant."
+        )
+    return groups[left[0]]
+
+
+def _refuse_shared_column(
+    source: Source, data: list[Row], names: list[str], clock: dict[str, int], labels: list[int]
+) -> None:
+    """Where most times stand several times, and another column tells those rows apart, they are channels."""
+    times = [tuple(cell_at(cells, column) for column in clock.values()) for _, cells in data]
+    for column in labels if clock and len(set(times)) < 0.7 * len(times) else ():
+        texts = [cell_at(cells, column).strip() for _, cells in data]
+        kinds = list(dict.fromkeys(texts))
+        if names[column] and len(set(times)) * len(kinds) <= 1.2 * len(times) <= 1.3 * len(
+            set(zip(times, texts, strict=True))
+        ):
+            raise source.error(
+                f"it has a row for each {names[column]!r}: {', '.join(map(repr, kinds[:8]))}. "
+                f"Choose one with {source.key}.where: {{{names[column]!r}: {kinds[0]!r}}}."
+            )
 
 
 def find_layout(source: Source, table: Table, spec: Series, role: Role) -> Layout:
@@ -218,16 +249,33 @@ def find_layout(source: Source, table: Table, spec: Series, role: Role) -> Layou
     names = [f"{name} {unit_after(cell_at(data[0][1], column))}".strip() for column, name in enumerate(names)]
     clock, marks = _clock(source, spec, kinds, names, data)
     numbers = [c for c, kind in enumerate(kinds) if kind == "number" and c not in clock.values()]
-    values = _day_columns(numbers, names) if list(clock) == ["stamp"] and spec.column is None else []
+    assert not isinstance(spec.column, tuple)
+    times: dict[int, str] = {}
+    if list(clock) == ["stamp"] and (groups := day_groups(numbers, names)):
+        times, counted = _day_group(source, spec, groups)
+        marks = counted if times else marks
+    values = list(times)
     if (not values and spec.column is not None and any(names)) or (
         not values and (isinstance(spec.column, int) or (spec.column and len(numbers) > 1))
     ):
         values = [_named(source, "column", spec.column, names)]
     elif not values:
         blank = [c for c, kind in enumerate(kinds) if kind == "blank" and headers.unit_in(names[c], role)]
-        values = [_value_column(source, role, numbers or blank, names, data)]
+        values = [_value_column(source, role, numbers or blank, names, data, spec.cumulative)]
     width = Counter(len(cells) for _, cells in data).most_common(1)[0][0]
     if table.separator == "," and any(names) and first:
         named = len(rows[first - 1][1])
         width = named if any(any(cells[named:]) for _, cells in data) else width
-    return Layout(data[0][0], title, names, width, clock, values, marks)
+    labels = [column for column in range(len(kinds)) if column not in (*clock.values(), *values)]
+    _refuse_shared_column(
+        source, data, names, clock, [column for column in labels if kinds[column] == "text"] or labels
+    )
+    units = {
+        column: unit
+        for column in labels
+        if kinds[column] == "text" and (unit := headers.unit_of_cell(cell_at(data[0][1], column), role))
+    }
+    # Of several, it is the one that follows the values.
+    unit_column = min(units, key=lambda column: (column != values[-1] + 1, -column), default=None)
+    row_unit = None if unit_column is None else units[unit_column]
+    return Layout(data[0][0], title, names, width, clock, values, marks, list(times.values()), unit_column, row_unit)

@@ -1,6 +1,7 @@
 """A table's rows as stamps and values, for each layout."""
 
 import calendar
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +11,10 @@ from ...study.series import Series
 from ..calendar import DAY
 from ..source import Source
 from . import headers
+from .headers import Role
 from .layout import Layout, cell_at
 from .numbers import is_blank, is_number, parse_numbers
-from .stamps import Stamps, day_number, is_time, parse_stamps, split_stamp
+from .stamps import Stamps, day_number, parse_stamps, split_stamp, unmarked
 from .table import Table
 
 _EXCEL_EPOCH = day_number(1899, 12, 30)
@@ -24,7 +26,9 @@ class Records(NamedTuple):
     lines: Ints
 
 
-def _data_rows(source: Source, table: Table, layout: Layout) -> tuple[Ints, dict[str, list[str]], list[str]]:
+def _data_rows(
+    source: Source, table: Table, layout: Layout, role: Role
+) -> tuple[Ints, dict[str, list[str]], list[str]]:
     """Lines, the cells of the time columns, and the value cells, without totals, repeated headers or footer."""
     clock = layout.clock
     lead = clock.get("stamp", next(iter(clock.values()), layout.values[0]))
@@ -32,6 +36,7 @@ def _data_rows(source: Source, table: Table, layout: Layout) -> tuple[Ints, dict
     texts: dict[str, list[str]] = {part: [] for part in (*clock, "of day")}
     values: list[str] = []
     skipped: list[int] = []
+    unit_of = cache(lambda cell: headers.unit_of_cell(cell, role))
     odd: tuple[int, str] | None = None
     for line, cells in table.rows():
         if line < layout.first_line:
@@ -56,6 +61,15 @@ def _data_rows(source: Source, table: Table, layout: Layout) -> tuple[Ints, dict
             raise source.error(
                 "this row has more cells than the header. If commas are decimal or thousands marks here, "
                 "export the file with semicolons or quotes.",
+                line,
+            )
+        if layout.unit_column is not None and (unit := unit_of(cell_at(cells, layout.unit_column))) not in (
+            None,
+            layout.row_unit,
+        ):
+            raise source.error(
+                f"this row is in {unit}, and the first in {layout.row_unit}. Choose the rows of one unit with "
+                f"{source.key}.where, or split the file.",
                 line,
             )
         lines.append(line)
@@ -115,8 +129,11 @@ def _from_parts(source: Source, spec: Series, parts: dict[str, Floats], lines: I
     return parse_stamps(source, dates, [""] * len(dates), lines, None).minutes
 
 
-def read_records(source: Source, table: Table, layout: Layout, spec: Series, sets_calendar: bool) -> Records:
-    lines, texts, cells = _data_rows(source, table, layout)
+def read_records(source: Source, table: Table, layout: Layout, spec: Series, role: Role) -> Records:
+    lines, texts, cells = _data_rows(source, table, layout, role)
+    sets_calendar = role == "load"
+    if "hour" in texts:
+        texts["hour"] = list(map(unmarked, texts["hour"]))
     per_row, clock = len(layout.values), layout.clock
     values = parse_numbers(source, cells, lines.repeat(per_row), spec.decimal, table.separator)
     numeric = {
@@ -149,15 +166,18 @@ def read_records(source: Source, table: Table, layout: Layout, spec: Series, set
             raise source.error(f"hour {numeric['hour'][at]:g} is not of a day. Export stamps instead.", int(lines[at]))
         stamps = Stamps(midnights + minutes, unknown, "end" if minutes.min() > 0 and minutes.max() == DAY else None)
     elif per_row > 1:
-        dates, labels = np.repeat(texts["stamp"], per_row).tolist(), [layout.names[c] for c in layout.values]
-        labelled = all(map(is_time, labels))
-        if not labelled:
-            labels = ["{}:{:02}".format(*divmod(k * DAY // per_row, 60)) for k in range(per_row)]
+        dates, labels = np.repeat(texts["stamp"], per_row).tolist(), layout.times_of_day
         stamps = parse_stamps(source, dates, labels * len(lines), lines.repeat(per_row), spec.day_first)
         order = np.argsort(stamps.minutes[::per_row], kind="stable").repeat(per_row) * per_row
         order += np.tile(np.arange(per_row), len(lines))
-        stamps = Stamps(stamps.minutes[order], unknown, stamps.marks if labelled else "start")
-        return Records(stamps, values[order], lines.repeat(per_row)[order])
+        stamps = Stamps(stamps.minutes[order], unknown, layout.marks or stamps.marks)
+        # The columns of the repeated autumn hour are blank on other days.
+        is_second = np.tile(
+            [unmarked(label) in map(unmarked, labels[:at]) for at, label in enumerate(labels)], len(lines)
+        )
+        kept = ~(is_second & np.isnan(values[order]))
+        stamps = stamps._replace(minutes=stamps.minutes[kept], offsets=unknown[kept])
+        return Records(stamps, values[order][kept], lines.repeat(per_row)[order][kept])
     else:
         times = texts["time" if "time" in clock else "of day"]
         times = [(split_stamp(time) or ("", time))[1] for time in times] if "time" in clock else times

@@ -44,6 +44,8 @@ _TIME = re.compile(
     rf"|(?P<zone>{'|'.join(_ZONES)})?\s*(?:(?P<sign>[+-])(?P<oh>\d{{1,2}}):?(?P<om>\d\d)?)?)",
     re.IGNORECASE,
 )
+# How loggers mark the two runs of the autumn hour. Their order in the file tells them apart, so a mark is dropped.
+_AUTUMN_MARK = re.compile(r"(?<=\d) ?[AB](?=:|\s*$|\s*[-–])|\s*(?:\*+|\(?(?:DST|STD|[ECMP][SD]T|AE[SD]T)\)?$)")
 _DASHED_OFFSET = re.compile(r"(.*?)-(\d\d):(\d\d)")
 
 
@@ -76,9 +78,13 @@ def is_time(cell: str) -> bool:
     return re.search("[:时点]|[ap]m", cell, re.IGNORECASE) is not None and time_of_day(cell.strip()) is not None
 
 
+def unmarked(text: str) -> str:
+    return _AUTUMN_MARK.sub("", text)
+
+
 def time_of_day(text: str) -> tuple[int, float, bool] | None:
     """Minutes after midnight, the offset from UTC or NaN, and whether the text is a span "00:00-00:15"."""
-    found = _TIME.fullmatch(text or "0")
+    found = _TIME.fullmatch(unmarked(text) or "0")
     if not found:
         return None
     hour, half = int(found["h"]), (found["ampm"] or found["half"] or "").lower()

@@ -2,23 +2,18 @@
 
 import codecs
 import csv
-import datetime as dt
 import io
 import re
-import warnings
-import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache
 from itertools import islice, pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from ...errors import InputError
-from ...study.fields import suggestion
 from ...study.series import Series
-from ..source import MAX_FILE_BYTES, MAX_ROWS, Source
+from ..source import MAX_ROWS, Source
+from .workbooks import Row, is_workbook, markup_rows, sheet_rows, too_long
 
-Row = tuple[int, list[str]]  # its line, from 1, and its cells
 HEAD_ROWS = 400
-MAX_UNPACKING_RATIO = 100  # real workbooks unpack to about ten times their size
 
 _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -36,24 +31,56 @@ class Table(NamedTuple):
 
 def read_table(source: Source, spec: Series) -> Table:
     data = source.read_bytes()
-    if data.startswith(b"PK\x03\x04"):
-        rows = _sheet_rows(source, data, spec.sheet)
+    if is_workbook(data):
+        rows = sheet_rows(source, data, spec.sheet)
         return Table(lambda: iter(rows), "")
     text = decode(source, data, spec.encoding)
+    if text.lstrip().startswith("<") and re.search("<table", text, re.IGNORECASE):
+        rows = markup_rows(source, text, spec.sheet)
+        return Table(lambda: iter(rows), "")
     if text.count("\n") > MAX_ROWS:
-        raise _too_long(source)
+        raise too_long(source)
     separator = _separator(text[:200_000].split("\n")[:HEAD_ROWS])
     return Table(lambda: _text_rows(source, text, separator), separator)
 
 
-def _too_long(source: Source) -> InputError:
-    return source.error(f"it has over {MAX_ROWS:,} rows, the limit. Export fewer years, or a coarser step.")
+def rows_where(source: Source, table: Table, where: Mapping[str, str | int | float]) -> Table:
+    """The rows down to the header, and below it those that hold these values."""
+
+    def plain(text: object) -> str:
+        text = "".join(str(text).lower().split())
+        is_sheets_number = re.fullmatch(r"\d+\.\d+(e[-+]\d+)?", text)
+        return f"{float(text):.15g}" if is_sheets_number else text.lstrip("0") or text[:1]
+
+    head = list(islice(table.rows(), HEAD_ROWS))
+    headers = [(line, names) for line, cells in head if set(map(plain, where)) <= set(names := list(map(plain, cells)))]
+    if not headers:
+        raise source.error(
+            f"{source.key}.where: no row of headers has {', '.join(map(repr, where))}. Check the spelling."
+        )
+    header_line, names = headers[0]
+    wanted = {names.index(plain(name)): plain(value) for name, value in where.items()}
+    plain = cache(plain)
+
+    def rows() -> Iterator[Row]:
+        for line, cells in table.rows():
+            if line <= header_line or all(at < len(cells) and plain(cells[at]) == own for at, own in wanted.items()):
+                yield line, cells
+
+    if not any(line > header_line for line, _ in rows()):
+        seen = {
+            " / ".join(cells[at] for at in wanted if at < len(cells)): None
+            for line, cells in head
+            if line > header_line
+        }
+        raise source.error(
+            f"{source.key}.where: no row has these values. It has {', '.join(map(repr, list(seen)[:8]))}."
+        )
+    return Table(rows, table.separator)
 
 
 def decode(source: Source, data: bytes, encoding: str | None = None) -> str:
     """The file's text, with \\n ending its lines."""
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise source.error("this is an old or password-protected Excel file. Save it as plain .xlsx or as CSV.")
     encoding = encoding or _encoding(data)
     try:
         text = data.decode(encoding).lstrip("\ufeff").rstrip("\x00\x1a")
@@ -64,7 +91,7 @@ def decode(source: Source, data: bytes, encoding: str | None = None) -> str:
             f"it is not valid {encoding} text. Set {source.key}.encoding, or save it as UTF-8."
         ) from None
     if "\x00" in text[:100_000]:
-        raise source.error("this is neither text nor an xlsx workbook. Export it as CSV or xlsx.")
+        raise source.error("this is neither text nor a workbook. Export it as CSV or xlsx.")
     return re.sub(r"\r+\n?", "\n", text) if "\r" in text else text
 
 
@@ -115,65 +142,3 @@ def _text_rows(source: Source, text: str, separator: str) -> Iterator[Row]:
                 yield reader.line_num, cells
     except csv.Error:
         raise source.error("a quotation mark before here is never closed. Remove it.", reader.line_num) from None
-
-
-def _cell_text(value: Any) -> str:
-    if isinstance(value, float):
-        return f"{value:.16e}"  # so that no one takes its point for a thousands mark
-    if isinstance(value, dt.datetime):
-        return (value + dt.timedelta(milliseconds=500)).isoformat(" ", "seconds")
-    if isinstance(value, dt.timedelta):
-        minutes = round(value.total_seconds() / 60)
-        return f"{minutes // 60}:{minutes % 60:02}"
-    return "" if value is None else str(value)
-
-
-def _sheet_rows(source: Source, data: bytes, wanted: int | str | None) -> list[Row]:
-    import openpyxl
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            unpacked = sum(member.file_size for member in archive.infolist())
-        if unpacked > min(MAX_FILE_BYTES, max(MAX_UNPACKING_RATIO * len(data), 20_000_000)):
-            raise source.error(
-                f"it unpacks to {unpacked / 1e6:,.0f} MB. The limit is {MAX_FILE_BYTES / 1e6:,.0f} MB, and "
-                f"{MAX_UNPACKING_RATIO} times the file's own size. Save the sheet as CSV."
-            )
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            return list(_cells(source, _sheet(source, book.worksheets, wanted)))
-    except InputError:
-        raise
-    except Exception as error:  # a damaged workbook fails in zipfile, the XML parser or openpyxl
-        raise source.error(f"it can't be read as an xlsx workbook ({error}). Save it again, or as CSV.") from None
-
-
-def _cells(source: Source, sheet: Any) -> Iterator[Row]:
-    sheet.reset_dimensions()  # some writers state them wrongly
-    count = 0
-    for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
-        count += len(values)
-        if line > MAX_ROWS or count > 10 * MAX_ROWS:
-            raise _too_long(source)
-        if any(value is not None for value in values):
-            yield line, [_cell_text(value) for value in values]
-
-
-def _sheet(source: Source, sheets: list[Any], wanted: int | str | None) -> Any:
-    names = [sheet.title for sheet in sheets]
-    if wanted is None:
-        long = [sheet for sheet in sheets if len(list(islice(_cells(source, sheet), 24))) == 24]
-        if len(long) == 1 or len(sheets) == 1:
-            sheet = (long or sheets)[0]
-            source.note("read", f"sheet {sheet.title!r}")
-            return sheet
-        raise source.error(f"it has the sheets {', '.join(map(repr, names))}. Choose one with {source.key}.sheet.")
-    if str(wanted) in names:
-        return sheets[names.index(str(wanted))]
-    if isinstance(wanted, int) and 1 <= wanted <= len(sheets):
-        return sheets[wanted - 1]
-    raise source.error(
-        f"{source.key}.sheet: it has no sheet {wanted!r}, only {', '.join(map(repr, names))}."
-        + suggestion(str(wanted), names)
-    )

@@ -1,4 +1,5 @@
 """PV output per kW of rating.
 
-`formats` reads weather files. `pv` turns their weather, or a measured profile, into output on the site's calendar.
+`formats` reads weather files, with `resaved` for those that a spreadsheet has changed. `pv` turns their weather, or a
+measured profile, into output on the site's calendar.
 """

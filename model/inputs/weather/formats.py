@@ -3,6 +3,8 @@
 import io
 import json
 import re
+import tempfile
+from pathlib import Path
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -14,6 +16,7 @@ from ..calendar import DAY
 from ..meters.repair import SHORT_GAP_MINUTES, runs_of
 from ..source import MAX_ROWS, Source
 from ..tables.stamps import day_number
+from .resaved import as_published
 
 # What a real value can be. Formats mark a missing one with 9999, -999 or the like.
 _PLAUSIBLE = {
@@ -70,6 +73,20 @@ def _tmy3(text: str) -> _Raw:
     return _Raw("TMY3", frame, _naive(frame) - pd.Timedelta(hours=1), 30 - offset, meta, offset)
 
 
+def _tmy2(text: str) -> _Raw:
+    from pvlib.iotools import read_tmy2
+
+    head, *rows = (line.strip('",') for line in text.splitlines() if line.strip())
+    number, *_, state, zone, north, degrees, minutes, west, far, further, height = head.split()
+    with tempfile.TemporaryDirectory() as folder:  # pvlib takes only a path, and no place whose name has a space
+        path = Path(folder) / "weather.tm2"
+        head = " ".join([number, "place", state, zone, north, degrees, minutes, west, far, further, height])
+        path.write_text("\n".join([head, *(" " + row.lstrip() for row in rows)]), "ascii", "replace")
+        frame, meta = cast(_Read, read_tmy2(path))
+    frame = frame.rename(columns=str.lower).assign(temp_air=frame["DryBulb"] / 10, wind_speed=frame["Wspd"] / 10)
+    return _Raw("TMY2", frame, _naive(frame), 30 - 60 * meta["TZ"], meta, 60 * meta["TZ"])
+
+
 def _nsrdb(text: str) -> _Raw:
     from pvlib.iotools import read_nsrdb_psm4
 
@@ -102,6 +119,7 @@ def _parse(source: Source, text: str) -> _Raw:
     for marker, name, reader in (
         (r"\ALOCATION,", "EPW", _epw),
         (r"Date \(MM/DD/YYYY\),Time \(HH:MM\)", "TMY3", _tmy3),
+        (r"\A\"? ?\d{5} [^,\n]+ -?\d+ [NS] +\d+ +\d+ [EW] ", "TMY2", _tmy2),
         (r"\ASource,Location ID", "NSRDB", _nsrdb),
         (r"\ALatitude \(decimal degrees\)|\A\s*\{\s*\"inputs\"", "PVGIS", _pvgis),
     ):
@@ -114,7 +132,7 @@ def _parse(source: Source, text: str) -> _Raw:
                     "Download it again, and use it unchanged."
                 ) from None
     raise source.error(
-        "it is not an EPW, TMY3, PVGIS, NSRDB or PVWatts file as its publisher writes them. "
+        "it is not an EPW, TMY2, TMY3, PVGIS, NSRDB or PVWatts file as its publisher writes them. "
         "If it is a series of PV output, name it under pv.profile."
     )
 
@@ -159,7 +177,10 @@ def _column(source: Source, name: str, values: Floats, raw: _Raw, step: int) -> 
 def read_weather(source: Source, text: str) -> WeatherData:
     if text.count("\n") > MAX_ROWS:
         raise InputError(f"{source.name}: it has over {MAX_ROWS:,} rows, the limit. Download fewer years.")
-    raw = _parse(source, text)
+    try:
+        raw = _parse(source, text)
+    except InputError:
+        raw = _parse(source, as_published(text))
     minutes, rows, step = _even_minutes(source, raw.stamps)
     sunlight = next(([name] for name in ("per_kw", "poa_global") if name in raw.frame), ["ghi", "dni", "dhi"])
     wanted = sunlight if sunlight == ["per_kw"] else [*sunlight, "temp_air", "wind_speed"]

@@ -8,16 +8,19 @@ import pandas as pd
 from ...arrays import Floats
 from ...study.series import PvProfile, Weather
 from ..calendar import DAY, Calendar
+from ..containers import WEATHER_ENDINGS, one_file
 from ..meters.align import lay_on
 from ..meters.series import Regular, read_series
 from ..source import Source
 from ..tables.headers import Role
 from ..tables.stamps import show
-from ..tables.table import decode
 from .formats import WeatherData, read_weather
+from .resaved import weather_text
 
 MOST_PER_KW = 1.3  # cold, bright hours pass the rating, but not by this much
 FAR_MINUTES = 180  # between two zones
+DIM_W_M2 = 200
+NOTABLE_MINUTES_OFF, MOST_MINUTES_OFF = 20, 65  # between a file's daylight and the sun
 MOST_NIGHT_DRAW = 0.05  # an inverter's own use, as a share of the rating
 
 
@@ -55,16 +58,37 @@ def output_per_kw(irradiance: Floats, air_c: Floats, wind_m_s: Any, array: Weath
     return np.maximum(np.asarray(dc), 0) * (1 - array.loss_fraction)
 
 
+def minutes_late(weather: WeatherData) -> float:
+    """How much later than the sun the file's daylight is.
+
+    Light is counted only up to a dim level, so that dawn and dusk decide, and a climate's afternoon clouds don't.
+    """
+    import pvlib
+
+    day_of_year = weather.middles / DAY % 365.2422 + 1
+    solar_time = weather.middles + 4 * weather.longitude + pvlib.solarposition.equation_of_time_spencer71(day_of_year)
+    hour, bunching = _middle_of_day(solar_time, np.clip(weather.columns["ghi"], 0, DIM_W_M2))
+    return 60 * (hour - 12) * (bunching > 0.1)
+
+
+def _check_against_sun(source: Source, weather: WeatherData, array: Weather) -> None:
+    late = minutes_late(weather)
+    found = (
+        f"its daylight comes {abs(late):.0f} minutes {'later' if late > 0 else 'earlier'} than the sun at its own "
+        f"longitude. Set {source.key}.shift_minutes: {5 * round((array.shift_minutes - late) / 5)}"
+    )
+    if abs(late) > MOST_MINUTES_OFF:
+        raise source.error(f"{found}, or correct the time zone or the longitude in its header.")
+    if abs(late) > NOTABLE_MINUTES_OFF:
+        source.note("warning", f"{found}.")
+
+
 def _from_weather(source: Source, text: str, array: Weather) -> tuple[Regular, int | None]:
     """The output in UTC, and the offset of the place's standard time where the file gives it."""
     weather = read_weather(source, text)
-    columns = weather.columns
-    noon, _ = _middle_of_day(weather.middles + 4 * weather.longitude, np.maximum(next(iter(columns.values())), 0))
-    if "ghi" in columns and abs(noon - 12) > 0.9:
-        raise source.error(
-            f"its sunlight peaks {abs(noon - 12):.1f} hours from solar noon at its own longitude. "
-            "Correct the time zone or the longitude in its header."
-        )
+    weather, columns = weather._replace(middles=weather.middles + array.shift_minutes), weather.columns
+    if "ghi" in columns:
+        _check_against_sun(source, weather, array)
     place = f"{weather.kind} weather at {weather.latitude:g}°, {weather.longitude:g}°"
     if "ghi" in columns:
         tilt = min(abs(weather.latitude), 35.0) if array.tilt_deg is None else array.tilt_deg
@@ -82,16 +106,19 @@ def _from_weather(source: Source, text: str, array: Weather) -> tuple[Regular, i
 
 
 def _warn_unused(source: Source, array: Weather, keys: set[str] | None = None) -> None:
-    unused = sorted(array.model_fields_set & (keys or Weather.model_fields.keys() - {"file"}))
+    unused = sorted(
+        array.model_fields_set & (keys or Weather.model_fields.keys() - {"file", "member", "shift_minutes"})
+    )
     if unused:
         source.note("warning", f"it is simulated for an array of its own, so {', '.join(unused)} had no effect.")
 
 
 def pv_from_weather(source: Source, array: Weather, calendar: Calendar) -> Floats:
-    text = decode(source, source.read_bytes())
+    source = one_file(source, array.member, WEATHER_ENDINGS)
+    text = weather_text(source)
     if "PVWatts" in text[:300] or "DC System Size (kW)" in text[:4000]:
         _warn_unused(source, array)
-        return pv_from_profile(source, PvProfile(file=array.file), "pv", calendar)
+        return pv_from_profile(source, PvProfile(file=array.file), "pv", calendar, round(array.shift_minutes))
     series, local_offset = _from_weather(source, text, array)
     # A load in UTC says nothing of where the site is, so it is no sign that the weather is another place's.
     is_foreign = local_offset is not None and calendar.offset and abs(calendar.offset - local_offset) > FAR_MINUTES
@@ -106,8 +133,9 @@ def pv_from_weather(source: Source, array: Weather, calendar: Calendar) -> Float
     return _checked(source, lay_on(source, series, calendar), calendar, "site.timezone")
 
 
-def pv_from_profile(source: Source, spec: PvProfile, role: Role, calendar: Calendar) -> Floats:
+def pv_from_profile(source: Source, spec: PvProfile, role: Role, calendar: Calendar, shift_minutes: int = 0) -> Floats:
     series = read_series(source, spec, role, calendar.zone)
+    series = series._replace(start=series.start + shift_minutes)
     rated_kw = spec.rated_kw or series.rated_kw
     if not rated_kw:
         raise source.error(f"set {source.key}.rated_kw to the rating of the array that gave these values.")

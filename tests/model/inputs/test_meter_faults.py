@@ -40,7 +40,10 @@ FAULTS = {
     "impossible time": (changed(7, "2024-02-20 25:15,4"), "line 7: '25:15' is not a time"),
     "stray year": (changed(7, "2124-02-20 01:15,4"), "line 7: the dates jump"),
     "off the step": (changed(7, "2024-02-20 01:17,4"), "line 7: 2024-02-20 01:17 is off the file's 15-minute step"),
-    "step changes": (CLEAN[:961] + CLEAN[961::4], "the values are 60 minutes apart, and elsewhere 15"),
+    "step changes for a few hours": (
+        CLEAN[:961] + CLEAN[961:1001:2] + CLEAN[1001:],
+        "the values are 30 minutes apart, and elsewhere 15",
+    ),
     "daily values": (lines(load_at(days=40).iloc[::96]), "1,440 minutes apart"),
     "day or month": (lines(load_at("2024-03-04", 1), "%d/%m/%Y %H:%M"), "site.load.day_first"),
     "decimal or thousands": (
@@ -125,7 +128,7 @@ def test_file_past_a_limit_is_refused_unparsed(tmp_path):
 def test_workbook_that_unpacks_to_far_more_than_its_size_is_refused(tmp_path):
     with zipfile.ZipFile(tmp_path / "bomb.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/worksheets/sheet1.xml", b" " * 30_000_000)
-    with pytest.raises(InputError, match="unpacks to 30 MB"):
+    with pytest.raises(InputError, match="unpacks to over 20 MB"):
         read(tmp_path / "bomb.xlsx")
 
 
@@ -142,7 +145,7 @@ def test_workbook_with_two_sheets_of_data_asks_which(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("content", "words"), [(b"PK\x03\x04junk", "can't be read as an xlsx"), (b"\xd0\xcf\x11\xe0", "old or password")]
+    ("content", "words"), [(b"PK\x03\x04junk", "can't be unpacked"), (b"\xd0\xcf\x11\xe0", "without a password")]
 )
 def test_broken_workbook_is_named(tmp_path, content, words):
     (tmp_path / "meter.xlsx").write_bytes(content)

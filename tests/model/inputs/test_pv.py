@@ -172,7 +172,7 @@ def test_pvgis_output_is_per_kw_of_its_own_array(tmp_path, as_profile):
     [
         (pvgis_csv, {}, "its times are UTC.*Set site.timezone"),
         (tmy3, {"site.timezone": "UTC"}, "peaks at 1[89]:.* on another clock"),
-        (lambda: epw(zone=-4), {}, "hours from solar noon"),
+        (lambda: epw(zone=-4), {}, "shift_minutes: 180"),
         (lambda: epw()[:4000], {}, "no values for 2023-06-16"),
         (lambda: [*tmy3()[:50], *tmy3()[60:]], {}, "do not run evenly"),
         (lambda: ["LOCATION,x"], {}, "starts like EPW weather, but can't be read"),
