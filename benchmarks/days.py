@@ -59,7 +59,7 @@ def _solver_seconds(year: Year, designs: list[Any], days: int, solver_for: Calla
         answer = year.evaluate(*evaluation(year.setup, design, ACTUAL, REPORTED))
         if answer["blocks"][:, columns.BAD_DAYS].any():
             continue
-        bills, bill_of = answer["daily_bill"], solver_for(year.plant(design))
+        bills, bill_of = year.invoice(answer["readings"]).daily, solver_for(year.plant(design))
         first, *chosen = (at * len(bills) // len(designs) + np.arange(days + 1)) % len(bills)
         bill_of(first)
         start = time.perf_counter()
@@ -86,7 +86,7 @@ def _at_step(bench: Bench, minutes: int, counts: tuple[int, int, int], days: int
         run(bench.variant(*layers), bench.folder / f"candidates-{minutes}.nc", workers=1)
         swept = (time.perf_counter() - start) / len(plan.cases) / length
     alone, path = _year_seconds(year, designs[:200], SEARCHED) / length, f"A day through the sweep path, {step}"
-    yield speed_row(path, "Pyomo and HiGHS", swept, baseline, 1000)
+    yield speed_row(path, "Pyomo and HiGHS", swept, baseline, 5000)
     if minutes == 60 and find_spec("cplex"):  # a longer day does not fit its free edition
         with capture_output(capture_fd=True):  # it talks about its licence
             cplex = _solver_seconds(year, few, days, lambda plant: Baseline(year.actual, plant, "cplex").bill)

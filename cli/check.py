@@ -4,12 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ..cluster.opening import RAY_START_SECONDS, cpu_count
+from ..cluster.opening import RAY_START_SECONDS, cpu_count, require_workers
 from ..model.design import SIZES
 from ..model.study.loading import load_study
 from ..sweep.plan import Plan, make_plan
 from ..sweep.preview import Preview, preview
-from ..sweep.running import require_workers
 from .bill import show_tariff
 from .terminal import count, duration, say
 

@@ -1,5 +1,7 @@
 """The commands and their flags. Each imports what it needs when it runs, so that `--help` answers at once."""
 
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Callable
@@ -210,4 +212,7 @@ def optimizers(
 def main() -> None:
     # Nothing here multiplies large matrices, and starting BLAS's threads slows every import of numpy.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # The libraries make many objects that live to the end, and searching them for garbage slows a short run.
+    gc.set_threshold(100_000, 20, 100)
+    atexit.register(gc.freeze)
     sys.exit(app(prog_name="parksweep"))

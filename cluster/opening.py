@@ -9,12 +9,19 @@ from pathlib import Path
 from typing import Any, cast
 
 from ..model.dispatch.year.calls import Fetch
+from ..model.errors import InputError
 from . import runtime
 from .pool import InProcess, Pool
 
 CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
+MAX_WORKERS = 10_000
 RAY_START_SECONDS = 8  # with its actors, and its shutdown
 TRIAL_SECONDS = 3  # before the pace is trusted: the first point of a family is far slower than the rest
+
+
+def require_workers(workers: int | None) -> None:
+    if workers is not None and not 0 <= workers <= MAX_WORKERS:
+        raise InputError(f"--workers {workers}: give a number from 0 (this process alone) to {MAX_WORKERS:,}.")
 
 
 def cpu_count() -> int:

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
-from ..model.dispatch.kernel.jit import CACHE_VARIABLE, cache_root
+from ..model.cache import CACHE_VARIABLE, cache_root
 from ..model.errors import InputError, RunError
 
 NO_REPORTING = {

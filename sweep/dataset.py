@@ -15,7 +15,7 @@ from ..model.design import SIZES, Design
 from ..model.money.cash import CASH_FLOWS
 from ..model.sizing.case import SCENARIOS
 from ..model.sizing.figures import bill_items
-from ..model.sizing.near_best import MAP_SIDE
+from ..model.sizing.near_best import map_side
 from ..model.tariff.bill import in_bill_order
 from ..model.work.choosing import Choice, Decision, OwnBests
 from ..model.work.outcome import unpack
@@ -56,7 +56,7 @@ class Results:
         self._array_labels |= variables.NEAR_BEST if cases[0].near_best else {}
         self._lengths = {
             "size": len(SIZES),
-            "map_point": MAP_SIDE**2,
+            "map_point": map_side(cases[0]) ** 2,
             "month": 12,
             "year": 1 + max(case.costs.horizon for case in cases),
             # The first population, each generation, and the polish.

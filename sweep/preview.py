@@ -19,7 +19,9 @@ if TYPE_CHECKING:
 
 # Typical counts of years dispatched, measured on the example.
 _AFTER_SWARM, _WARM_POINT, _BOUND, _SWARM_SHARE = 40, 30, 60, 0.65
-_POINT_SECONDS = 0.001
+_NEAR_BEST, _CHOOSING, _CHOOSING_AT_A_POINT = 150, 4000, 12
+_START_SECONDS, _POINT_SECONDS = 4.0, 0.001
+_STEP_SECONDS, _MILP_STEP_SECONDS, _TIED = 1.5e-7, 1.5e-4, 25  # the last is a factor, where days are tied together
 
 
 class Preview(NamedTuple):
@@ -58,9 +60,21 @@ def _timed(worker: "Worker", case: Case) -> tuple[float, float, float]:
     return seconds[0], seconds[1], audit
 
 
-def _core_seconds(plan: Plan, worker: "Worker") -> float:
-    searched, reported, audit = _timed(worker, plan.cases[0])
-    families, total = set(), 0.0
+def _typical(case: Case) -> tuple[float, float, float]:
+    """The same three times without a trial, which would take as long as a short run."""
+    setup, calendar = case.setup, case.setup.inputs.calendar
+    step = (
+        _MILP_STEP_SECONDS
+        if setup.engine == "milp"
+        else _STEP_SECONDS * _TIED ** (setup.is_billed_whole or setup.demand_price > 0)
+    )
+    year = step * calendar.days * calendar.steps
+    return year, 2 * year, 2 * _MILP_STEP_SECONDS * calendar.steps
+
+
+def _core_seconds(plan: Plan) -> float:
+    searched, reported, audit = _timed(_worker(plan), plan.cases[0]) if plan.is_sweep else _typical(plan.cases[0])
+    families, total = set(), _START_SECONDS
     for case in plan.cases:
         lifetime, method, forecast = case.costs.lifetime, case.method, case.setup.forecast
         draws = forecast.draws if forecast else 1
@@ -71,12 +85,22 @@ def _core_seconds(plan: Plan, worker: "Worker") -> float:
         )
         if case.ranges.is_searched:
             swarm = _SWARM_SHARE * method.population * method.iterations
-            is_guided = method.polish and (case.family in families or case.setup.is_billed_whole or lifetime.drifts)
+            is_guided = method.polish and (case.family in families or case.has_costly_candidates)
             designs = _WARM_POINT if is_guided else swarm + _AFTER_SWARM
+            designs += _NEAR_BEST * bool(case.near_best)
             total += (
                 searched * len(lifetime.searched().states) * (designs * draws + _BOUND * (case.setup.engine != "milp"))
             )
             families.add(case.family)
+    if plan.central:
+        groups, case = len({case.dispatch_group for case in plan.cases}), plan.central
+        years = _CHOOSING * min(groups / 30, 1) + _CHOOSING_AT_A_POINT * groups
+        total += (
+            searched
+            * years
+            * len(case.costs.lifetime.searched().states)
+            * (case.setup.forecast.draws if case.setup.forecast else 1)
+        )
     return total
 
 
@@ -112,4 +136,4 @@ def preview(plan: Plan) -> Preview:
         inputs.calendar.step_minutes / 60 * inputs.calendar.year_scale,
     )
     pv_kwh = float(array(inputs.pv).sum()) * to_kwh if inputs.pv else None
-    return Preview(load, float(load.sum()) * to_kwh, pv_kwh, *todays_bill(plan), _core_seconds(plan, _worker(plan)))
+    return Preview(load, float(load.sum()) * to_kwh, pv_kwh, *todays_bill(plan), _core_seconds(plan))

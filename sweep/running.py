@@ -11,7 +11,7 @@ from pathlib import Path
 import xarray as xr
 
 from ..cluster import runtime
-from ..cluster.opening import cpu_count, open_pool
+from ..cluster.opening import cpu_count, open_pool, require_workers
 from ..cluster.pool import Pool
 from ..model.arrays import Floats
 from ..model.dispatch.year.calls import Fetch
@@ -32,7 +32,6 @@ COMMIT_SECONDS = 1.0
 FIRST_REFRESH_SECONDS, REFRESH_SECONDS = 2.0, 10.0
 REFRESH_SHARE = 0.03  # of the controller's time, at most
 PATIENCE_SECONDS = 45.0  # without an actor, before saying so
-MAX_WORKERS = 10_000
 LOCAL_WORKERS = 16  # that any machine may start; each is a process of some 300 MB
 
 OpenPool = Callable[[Fetch], AbstractContextManager[Pool]]
@@ -57,11 +56,6 @@ def run(
     """
     plan = make_plan(study if isinstance(study, Study) else load_study(study), dispatch=dispatch)
     return execute(plan, None if output is None else Path(output), pool_for(plan, workers, address), Observer(), fresh)
-
-
-def require_workers(workers: int | None) -> None:
-    if workers is not None and not 0 <= workers <= MAX_WORKERS:
-        raise InputError(f"--workers {workers}: give a number from 0 (this process alone) to {MAX_WORKERS:,}.")
 
 
 def pool_for(plan: Plan, workers: int | None, address: str | None) -> OpenPool:

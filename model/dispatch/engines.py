@@ -11,6 +11,7 @@ from .kernel.caps import Windows
 from .kernel.controller import Conduct, Intent, follow_plan
 from .kernel.cuts import CUT_COLUMNS, Relaxation, SpanCuts, cut_days, cut_span
 from .kernel.day import floor_days, plan_days
+from .kernel.jit import compiling_beside
 from .kernel.labels import SOLVED, UNSETTLED
 from .kernel.settle import settle_days
 from .kernel.span import OPENING, Schedule, SoftCaps, plan_stretches, relax_span, roll_days
@@ -28,9 +29,10 @@ class Plans(NamedTuple):
     feasible: NDArray[np.bool_]
     by_milp: NDArray[np.bool_]
     shadow: Floats  # prices of the cap by step, where the kernel found them, else 0
+    gap: Floats  # the most that another schedule could save, where the MILP stopped at its limit
 
     def rows(self, rows: slice) -> "Plans":
-        return Plans(self.power_kw[rows], self.feasible[rows], self.by_milp[rows], self.shadow[rows])
+        return Plans(*(part[rows] for part in self))
 
 
 class Relaxed(NamedTuple):
@@ -63,21 +65,24 @@ class Engines:
     def plan(self, days: Days, chosen: Ints, plant: Plant, cap_kw: Floats, engine: str, solver: str) -> Plans:
         steps = days.load_kw.shape[1]
         power, status = np.zeros((len(chosen), steps)), np.full(len(chosen), UNSETTLED)
-        shadow = np.zeros_like(power)
+        shadow, gap = np.zeros_like(power), np.zeros(len(chosen))
         if not plant.battery_kw:  # nothing to schedule
             fits = np.minimum(cap_kw, plant.import_limit_kw) == np.inf
             if not fits.all():
                 totals, _ = settle(days, chosen, plant, cap_kw, power)
                 fits = ~over_limit(totals, np.minimum(cap_kw, plant.import_limit_kw))
-            return Plans(power, fits, np.zeros(len(chosen), bool), shadow)
+            return Plans(power, fits, np.zeros(len(chosen), bool), shadow, gap)
         if engine != "milp":
             plan_days(self._work, days, chosen, plant, cap_kw, power, shadow, status)
         by_milp = status == UNSETTLED
         for row in np.flatnonzero(by_milp):
-            solution = self.milp(steps, solver).solve(days, chosen[row], plant, cap_kw[row])
+            milp = self.milp(steps, solver)
+            solution = (milp.solve if engine == "milp" else milp.solve_within_limit)(
+                days, chosen[row], plant, cap_kw[row]
+            )
             if solution is not None:
-                power[row], status[row] = solution.power_kw, SOLVED
-        return Plans(power, status == SOLVED, by_milp, shadow)
+                power[row], status[row], gap[row] = solution.power_kw, SOLVED, solution.bill - solution.floor
+        return Plans(power, status == SOLVED, by_milp, shadow, gap)
 
     def cuts(self, days: Days, chosen: Ints, plant: Plant, cap_kw: Floats, box: Relaxation) -> Floats:
         cuts = np.empty((len(chosen), CUT_COLUMNS))
@@ -134,11 +139,15 @@ class Engines:
         cut_span(self._work_for(days), days, plant, cap_kw, pattern, box, carry_over, out)
         return out
 
-    def warm_up(self) -> None:
+    def warm_up(self, *, with_schedules: bool = True) -> None:
         """Load the kernel, compiling it if this is its first use on the machine."""
         ones, first, no_cap = np.ones((1, 24)), np.zeros(1, np.int64), np.full(1, np.inf)
         days, plant = Days(*[ones] * 5), Plant(*[1.0] * len(Plant._fields))._replace(wear_per_kwh=0.0)
-        settle(days, first, plant, no_cap, self.plan(days, first, plant, no_cap, "auto", "highs").power_kw)
+        if with_schedules:  # the most to compile, so meanwhile another process does the rest
+            rest = f"from {__name__} import Engines; Engines().warm_up(with_schedules=False)"
+            with compiling_beside(rest):
+                self.plan(days, first, plant, no_cap, "auto", "highs")
+        settle(days, first, plant, no_cap, 0 * ones)
         self.cuts(days, first, plant, no_cap, Relaxation(1.0, 1.0, 1.0, 1.0, 0.0, 1.0, False))
 
 

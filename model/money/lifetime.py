@@ -44,6 +44,7 @@ class Lifetime(NamedTuple):
     load_growth: float = 0.0
     feed_in_drift: float = 0.0  # how much faster than import prices it grows
     is_limited: bool = False  # whether an import limit may make the worst years infeasible
+    is_rough: bool = False  # whether a search dispatches one mean year
 
     @property
     def has_cycle_life(self) -> bool:
@@ -110,6 +111,9 @@ def _searched(own: Lifetime, life: float) -> Mix:
     if own.is_scaled and own.end_health < 1:
         return _scaled(own, own._replace(end_health=1.0).searched(life))
     every, ages = own.years(life), own.end_health < 1
+    if own.is_rough and len(every.states) > 1:
+        usual = own.years()
+        return Mix((State(*(usual.shares.mean(axis=0) @ usual.states).tolist()),), np.ones((own.horizon, 1)))
     if len(every.states) <= 3 and not (own.has_cycle_life and ages):
         return every
     healths = _healths(own, life)

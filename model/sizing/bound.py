@@ -27,14 +27,14 @@ from ..dispatch.year.evaluation import Year
 from ..dispatch.year.planes import CONSTANT, SLOPES, Box
 from ..lp import SparseLp
 from ..money.costs import Costs
-from ..money.lifetime import SHORTEST_LIFE, State
+from ..money.lifetime import SHORTEST_LIFE, Mix, State
 from .asking import Relax, conditions_of
 from .bound_cuts import CutMaker
 
 GAP = 2e-4  # of the benefit
 MOST_ROUNDS = 150  # of new cuts; stopping sooner only leaves the bound weaker
 MOST_CUTS = 1400  # over all rounds, where many years differ
-MOST_HEALTHS = 3
+MOST_HEALTHS, FEED_INS = 3, 4
 
 # A cut's row: the box in which it holds, what it assumes, and a plane over (1, pv_kw, kWh, kW).
 _BOX, _ASSUMED, _PLANE = slice(0, 4), slice(4, 6), slice(6, 10)
@@ -67,6 +67,20 @@ class _Term(NamedTuple):
         return Box(low, high, box.power_low * power, box.power_high * power)
 
 
+def _at_few_feed_ins(mix: Mix) -> Mix:
+    """A year's least cost is concave in the feed-in price, so it is at least a mix of those to either side."""
+    factors = [state.feed_in_factor for state in mix.states]
+    if len(set(factors)) <= FEED_INS:
+        return mix
+    nodes, shares = np.linspace(min(factors), max(factors), FEED_INS), dict[State, Floats]()
+    for state, own in zip(mix.states, mix.shares.T, strict=True):
+        for node, unit in zip(nodes.tolist(), np.eye(FEED_INS), strict=True):
+            if part := float(np.interp(state.feed_in_factor, nodes, unit)):
+                near = state._replace(feed_in_factor=node)
+                shares[near] = shares.get(near, 0.0) + part * own
+    return Mix(tuple(shares), np.column_stack(list(shares.values())))
+
+
 def _terms(costs: Costs, can_start: bool) -> list[_Term]:
     """A cut is linear in capacity, so years that differ only in the battery's health can be pooled into a few."""
     lifetime = costs.lifetime
@@ -74,6 +88,8 @@ def _terms(costs: Costs, can_start: bool) -> list[_Term]:
     mix = (
         lifetime._replace(end_health=1.0) if lifetime.has_cycle_life and not lifetime.is_scaled else lifetime
     ).years()
+    if lifetime.feed_in_drift and not (lifetime.pv_fade or lifetime.load_growth):
+        mix = _at_few_feed_ins(mix)
     (weights, om_weights), healths = (
         costs.state_weights(mix.shares),
         np.array([state.health for state in mix.states]) * can_start,

@@ -59,7 +59,7 @@ class CutMaker:
             plane, height = self._coupled(RelaxedSpan(span, plant, rules), sizes, box, slack), None
         else:
             if year.setup.demand_price:
-                cuts = relax_caps(year.engines, span.days, periods, plant, rules, 1e-7).cuts
+                cuts = relax_caps(year.engines, span.days, periods, plant, rules, 5e-6).cuts
             else:
                 cuts = year.engines.cuts(span.days, periods.chosen, plant, np.full(len(periods.chosen), np.inf), rules)
             cut = cuts.sum(axis=0) * year.scale

@@ -48,5 +48,20 @@ class Case(NamedTuple):
         return self.setup, costs.lifetime.searched().states, costs.existing_kw, wear
 
     @property
+    def has_costly_candidates(self) -> bool:
+        """Whether one costs as much as many plain years."""
+        return self.setup.is_billed_whole or self.setup.demand_price > 0 or self.costs.lifetime.drifts
+
+    @property
+    def precision(self) -> float:
+        """The share of the benefit below which a search would only chase noise.
+
+        A candidate's caps in a coupled year are not exact. Under a forecast's errors, the least change of a plan
+        decides whether a month's peak gets through.
+        """
+        setup = self.setup
+        return 2e-3 if setup.forecast and setup.rates.charges else 1e-4 if setup.is_coupled else 2e-5
+
+    @property
     def array_names(self) -> list[str]:
         return self.setup.inputs.array_names

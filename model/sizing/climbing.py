@@ -18,19 +18,19 @@ from .space import Space
 from .worth import INFEASIBLE
 
 # The next three are shares of the benefit.
-POLISHED = 2e-5  # the polish stops when its designs differ by less than this
+ROUGHLY = 2e-4  # the precision of a polish that only explores
 PROVED_NEAR = 3e-4  # a design this near the bound needs no polish
 UNEXPLAINED = 0.01  # if the best design is this far below the bound, the polish first looks further afield
 RESTARTS = 4
 
 
 class Climber:
-    """Keeps the best design so far. `measure` values designs that it has not seen, and `scale` is a typical bill."""
+    """Keeps the best design so far. `measure` values designs that it has not seen, and `scale` is a typical bill.
+    The polish stops when its designs differ by less than `precision`, a share of the benefit."""
 
-    def __init__(self, space: Space, measure: Values, scale: float, *, is_noisy: bool) -> None:
+    def __init__(self, space: Space, measure: Values, scale: float, precision: float) -> None:
         self.space, self._measure, self._scale = space, measure, scale
-        # A candidate's caps in a coupled year are less exact than POLISHED, and a polish would chase that noise.
-        self._polished = POLISHED * (5 if is_noisy else 1)
+        self._polished = precision
         self.known: dict[Design, float] = {}
         self.best, self.best_value = space.ranges.low, -np.inf
 
@@ -80,7 +80,9 @@ class Climber:
             # The relaxed model is a poor guide here, and the benefit may have several peaks.
             for start in dict.fromkeys([self.best, *(space.design(space.point(guide)) for guide in guides)]):
                 edges = space.edges(start, -0.3)
-                yield from self.follow(polish(space.point(start), edges, self.share_of_benefit(10 * POLISHED)))
+                yield from self.follow(
+                    polish(space.point(start), edges, self.share_of_benefit(max(ROUGHLY, self._polished)))
+                )
         for _ in range(RESTARTS):
             before = self.best_value
             if bound - before <= self.share_of_benefit(PROVED_NEAR):
@@ -91,7 +93,18 @@ class Climber:
         point = space.point(self.best)
         yield from self.values([space.design(np.where(np.abs(point - 0.5) > 0.498, point.round(), point))])
 
+    def polish_each(self, starts: Sequence[Design], bound: float) -> Asking[None]:
+        """Roughly from each start, and then finely from the best."""
+        space, before = self.space, self.best_value
+        for start in starts:
+            yield from self.follow(
+                polish(space.point(start), space.edges(start, 0.1), self.share_of_benefit(max(ROUGHLY, self._polished)))
+            )
+        if self.best_value > before:
+            yield from self.polish([], bound, explore=False)
+
     def _improve(self, space: Space, start: Design, reach: float = 0.03) -> Asking[Design]:
+        reach = max(reach, 2 * self._polished**0.5)  # far enough to rise above the noise
         search = polish(space.point(start), space.edges(start, reach), self.share_of_benefit(self._polished))
         yield from self.follow(search, space)
         return space.design(search.best)

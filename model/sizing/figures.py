@@ -93,6 +93,7 @@ class Dispatched:
         self.table = self._pv + self._battery
         self.table[SAVING, 1:] = (today or self).bills - self.bills
         with_tax(self.table, costs.financing.tax_rate)
+        self._variables: tuple[Figures, dict[str, Floats]] | None = None
         self.benefit = self._yearly(CASH)
 
     def _owning(self, own: Equipment, tables: UnitTables, kw: float, kwh: float, energy_kwh: Floats) -> Floats:
@@ -147,7 +148,12 @@ class Dispatched:
             "battery_life": self.life if self.design.battery_kwh else np.nan,
         }
 
-    def figures(self, first_load_kwh: float) -> Figures:
+    def variables(self, first_load_kwh: float) -> tuple[Figures, dict[str, Floats]]:
+        """Its figures and arrays, worked out once."""
+        self._variables = self._variables or (self._figures(first_load_kwh), self._arrays())
+        return dict(self._variables[0]), dict(self._variables[1])
+
+    def _figures(self, first_load_kwh: float) -> Figures:
         """The scenario's variables of the result file that are one number each."""
         costs, rules, weights = self.case.costs, self.case.setup.rules, self.case.costs.weights
         year, (purchase, demand, fixed, feed_in) = (weights @ self._totals).tolist(), (weights @ self._money).tolist()
@@ -194,7 +200,7 @@ class Dispatched:
             lambda one: invoice(one.rates, calendar, one.answer["planned_readings"]).yearly(), is_money=True
         )
 
-    def arrays(self) -> dict[str, Floats]:
+    def _arrays(self) -> dict[str, Floats]:
         """Those with two dimensions are flattened: months by `bill_items`, and years by the flows in use."""
         names = bill_items(self.case.setup)
 

@@ -16,11 +16,14 @@ from .case import Case
 from .climbing import Climber
 from .search.polish import polish
 from .space import Space
-from .worth import INFEASIBLE, benefits_of, rows_of, searched_years
+from .worth import INFEASIBLE, benefits_of, rows_of, searched_years, todays_row
 
-MAP_SIDE = 7
 MOST_STRIDES, MOST_TURNS = 8, 4
 WORTH_A_TURN = 0.08  # of the allowed loss, won back by adjusting the other sizes
+
+
+def map_side(case: Case) -> int:
+    return 5 if case.has_costly_candidates else 7
 
 
 class _Explorer:
@@ -49,18 +52,18 @@ class _Explorer:
             stride = stride if inside < stride < outside else (inside + outside) / 2
         return np.clip(self._centre + inside * way, 0, 1)
 
-    def stretch(self, place: int, sign: int) -> Asking[None]:
+    def stretch(self, place: int, sign: int, turns: int) -> Asking[None]:
         """Try designs with ever more, or less, of the free size at this place."""
         space, free = self._space, self._space.free.tolist()
         edges = space.edges(self._best, 0.2)
         way = edges[free.index(BATTERY_KWH) if free[place] == BATTERY_KW and BATTERY_KWH in free else place]
         point, others = (yield from self._walk(sign * way, 1.0)), np.arange(len(free)) != place
-        for _ in range(MOST_TURNS * bool(others.any())):
+        for _ in range(turns * bool(others.any())):
             if point[place] == (sign > 0):
                 break
             before, start = (yield from self._loss(point)), point.copy()
             sides = np.diag(np.abs(space.edges(space.design(point), 0.08)).max(axis=0)[others])
-            search = polish(point[others], sides, WORTH_A_TURN * self._allowed)
+            search = polish(point[others], sides, WORTH_A_TURN * self._allowed * (1 + (turns == 1)))
             while not search.done:
                 trials = np.tile(start, (len(asked := search.ask()), 1))
                 trials[:, others] = asked
@@ -80,13 +83,13 @@ def _on_steps(ranges: Ranges, least: Floats, most: Floats) -> tuple[Floats, Floa
     return np.where(ranges.step, up, least), np.where(ranges.step, down, most)
 
 
-def _map_designs(ranges: Ranges, best: Design, least: Floats, most: Floats) -> list[Design]:
+def _map_designs(ranges: Ranges, best: Design, least: Floats, most: Floats, side: int) -> list[Design]:
     """PV by battery capacity, at the best design's hours of storage as far as the ranges allow."""
     sides = []
     for at in (PV_KW, BATTERY_KWH):
         margin = 0.45 * (most[at] - least[at]) or 0.3 * (best[at] or ranges.high[at])
         sides.append(
-            np.linspace(max(least[at] - margin, ranges.low[at]), min(most[at] + margin, ranges.high[at]), MAP_SIDE)
+            np.linspace(max(least[at] - margin, ranges.low[at]), min(most[at] + margin, ranges.high[at]), side)
         )
     hours = best.battery_kwh / best.battery_kw if best.battery_kw else float(np.clip(2, *ranges.hours))
     powers = np.clip(sides[1] / hours, ranges.low.battery_kw, ranges.high.battery_kw)
@@ -101,11 +104,15 @@ def near_best(
     case: Case, ranges: Ranges, best: Design, benefit: float, today: Floats, tried: Floats
 ) -> Asking[dict[str, Floats]]:
     """The result's arrays. `benefit` is the best design's, and `tried` are the search's rows."""
+    lifetime = case.costs.lifetime
+    if case.has_costly_candidates and len(lifetime.searched().states) > 1 and not lifetime.is_limited:
+        case = case._replace(costs=case.costs._replace(lifetime=lifetime._replace(is_rough=True)))
+        today, tried = (yield from todays_row(case)), tried[:0]
 
     def measure(designs: Sequence[Design]) -> Asking[Floats]:
         return benefits_of(case, rows_of(case, designs, (yield from gather(searched_years(case, designs)))), today)
 
-    climber = Climber(space := Space(ranges, case.costs), measure, 0.0, is_noisy=False)
+    climber = Climber(space := Space(ranges, case.costs), measure, 0.0, case.precision)
     if len(tried := tried[space.holds(tried[:, : len(best)])]):
         climber.enter([Design(*row[: len(best)]) for row in tried.tolist()], benefits_of(case, tried, today))
     (value,), allowed = (yield from climber.values([best])), case.near_best * abs(benefit)
@@ -113,7 +120,7 @@ def near_best(
         explorer = _Explorer(climber, best, float(value), allowed)
         for place in range(len(space.free)):
             for sign in (1, -1):
-                yield from explorer.stretch(place, sign)
+                yield from explorer.stretch(place, sign, 1 if case.has_costly_candidates else MOST_TURNS)
         # A fixed cost can leave these near the best, with worse designs in between.
         yield from climber.values(
             [space.design(space.point(one)) for one in (best.without_battery(), best._replace(pv_kw=0.0))]
@@ -125,7 +132,7 @@ def near_best(
 
     arrays = {}
     if ranges.high.battery_kwh:
-        designs = _map_designs(ranges, best, *spans())
+        designs = _map_designs(ranges, best, *spans(), map_side(case))
         allowed_ones = [design for design in designs if space.holds(np.array([design]))[0]]
         yield from climber.values(allowed_ones)
         benefits = np.array([climber.known.get(design, INFEASIBLE) for design in designs])

@@ -10,11 +10,13 @@ from ..arrays import Floats
 from ..design import SIZES, Design, Ranges
 from ..dispatch.year.calls import EVERY_OPTION
 from .asking import Asking, Relax, conditions_of, gather
+from .branching import Branching, can_branch
 from .case import Case
 from .climbing import UNEXPLAINED, Climber
 from .space import Space
 from .worth import INFEASIBLE, ROW_DESIGN, benefits_of, rows_of, searched_years
 
+WORTH_BRANCHING = 0.015  # a gap to the relaxed bound, as a share of the benefit
 FINALISTS = 3  # of stepped designs, where the search's values are only estimates
 
 
@@ -62,7 +64,7 @@ class _Sizer:
     ) -> None:
         self._case, self._option, self._today, self._known, self._found = case, option, today, known, found
         self._tag = [option] * (option != EVERY_OPTION)
-        self.climber = Climber(Space(ranges, case.costs), self._measure, today.bill, is_noisy=case.setup.is_coupled)
+        self.climber = Climber(Space(ranges, case.costs), self._measure, today.bill, case.precision)
         self.evaluations = 0
         rows = known.table[self.climber.space.holds(known.table[:, ROW_DESIGN])]
         rows = rows[rows[:, -1] == option] if self._tag else rows
@@ -113,6 +115,16 @@ class _Sizer:
             (value,) = benefits_of(case, rows, self._today.row)
         return bound - value <= climber.share_of_benefit(UNEXPLAINED)
 
+    def _branch(self) -> Asking[float]:
+        """A bound from exact years, and a polish in the regions that it leaves open."""
+        climber = self.climber
+        tree = Branching(self._case, climber, self._today.bill)
+        bound = yield from tree.bound()
+        self.evaluations += tree.evaluations
+        if self._case.method.polish:
+            yield from climber.polish_each(tree.promising(), bound)
+        return bound
+
     def search(self) -> Asking[Sizing]:
         """Search with the swarm, work out the bound, and polish the best design.
 
@@ -121,21 +133,32 @@ class _Sizer:
         case, climber, method, warm = self._case, self.climber, self._case.method, self.climber.is_feasible
         setup, lifetime = case.setup.under(max(self._option, 0)), case.costs.lifetime
         guides, bound, needs_swarm = [], np.nan, not (warm and method.polish)
-        if needs_swarm and method.polish and (setup.is_billed_whole or lifetime.drifts):
-            # A candidate costs many plain years here, so first see whether the relaxed model has the answer.
+        is_explained = False
+        if needs_swarm and method.polish and case.has_costly_candidates:
+            # First see whether the relaxed model has the answer.
             guides, bound = yield from self._relax()
-            needs_swarm = not (yield from self._is_borne_out(guides[0], bound))
+            is_explained = yield from self._is_borne_out(guides[0], bound)
+            needs_swarm = not is_explained
         history = (yield from climber.swarm(method)) if needs_swarm else [climber.best_value]
         if not guides and (method.polish or case.bound):
             guides, bound = yield from self._relax()
         if method.polish:
-            yield from climber.polish(guides, bound, explore=not warm)
+            yield from climber.polish(guides, bound, explore=not (warm or (is_explained and bool(case.setup.forecast))))
+        if (
+            case.bound
+            and climber.is_feasible
+            and can_branch(case)
+            and bound - climber.best_value > climber.share_of_benefit(WORTH_BRANCHING)
+        ):
+            bound = min(bound, (yield from self._branch()))
         finalists = yield from climber.buildable(case.costs)
         if method.polish or finalists[:1] != [climber.best]:
             history = [*history, climber.known[finalists[0]] if finalists else np.nan]
         if lifetime.years().states == lifetime.searched().states and not lifetime.has_cycle_life:
             finalists = finalists[:1]
-        elif method.polish and not any(case.ranges.step):  # interpolation may have ranked them wrongly
+        elif (
+            method.polish and not any(case.ranges.step) and not (case.setup.forecast and case.setup.rates.charges)
+        ):  # interpolation may have ranked them wrongly
             finalists.append(climber.space.design(climber.space.point(guides[0])))
         history = [value if value > INFEASIBLE else np.nan for value in history]
         bound = (

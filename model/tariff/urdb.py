@@ -123,6 +123,8 @@ class _Reader:
         found: list[Tier] = []
         for tier in tiers:
             limit = self._as_number(f"{key} max", tier.get("max", math.inf))
+            if not {"rate", "adj"} & tier.keys():
+                self._source.note("warning", f"{key}: a tier has no rate, and is taken as free.")
             price = sum(self._as_number(f"{key} {part}", tier.get(part, 0)) for part in ("rate", "adj"))
             found.append(Tier(limit * per_limit if limit < NO_LIMIT else math.inf, price * per_price))
         if found and found[-1].up_to < math.inf:

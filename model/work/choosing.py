@@ -117,8 +117,8 @@ class _Chooser:
 
     def _climb(self, starts: Sequence[Design], *, explore: bool) -> Sending[list[Design]]:
         case = self._dearest(starts[0])
-        is_noisy = any(self._futures.cases[point].setup.is_coupled for point in self._sample)
-        climber = Climber(Space(self._ranges, case.costs), self._estimate, self._scale, is_noisy=is_noisy)
+        precision = max(self._futures.cases[point].precision for point in self._sample)
+        climber = Climber(Space(self._ranges, case.costs), self._estimate, self._scale, precision)
         starts = [climber.space.design(climber.space.point(start)) for start in starts]
         yield from climber.values(starts)
         # The tenth percentile can have several peaks, since other points decide it as the design changes.
@@ -160,7 +160,7 @@ def _central_design(central: Futures, ranges: Ranges, own: OwnBests, rivals: lis
         return (yield from central.benefits(designs, [0]))[:, 0]
 
     scale = 30 * float(np.abs(own.benefits).mean())
-    climber = Climber(Space(ranges, case.costs), measure, scale, is_noisy=case.setup.is_coupled)
+    climber = Climber(Space(ranges, case.costs), measure, scale, case.precision)
     starts = [*rivals, *own.designs[_spread(own.benefits, 15)], own.designs.max(axis=0)]
     yield from climber.values([climber.space.design(climber.space.point(start)) for start in starts])
     yield from climber.polish([climber.best], np.nan, explore=True)

@@ -8,7 +8,7 @@ the point itself fixes, such as its costs.
 import re
 
 from ..dispatch.setup import Conditions
-from ..dispatch.year.calls import EVERY_OPTION, SEARCHED, Audit, Evaluate
+from ..dispatch.year.calls import EVERY_OPTION, FOR_BOUND, SEARCHED, Audit, Evaluate
 from ..sizing.asking import Call, Relax
 
 Journal = dict[str, bytes]
@@ -29,7 +29,14 @@ def key_of(call: Call) -> str:
         kind += _under(call.option)
         numbers = *call.design, call.draw, call.limited, call.depth, call.first, call.stop
         later = "" if call.conditions == Conditions() else _key("in", *call.conditions)
-        return _key(kind, *numbers, *(call.what_if or ()), *call.audit_days, name=later)
+        return _key(
+            kind,
+            *numbers,
+            *(call.what_if or ()),
+            *[call.wear_per_kwh or 0] * (call.depth == FOR_BOUND),
+            *call.audit_days,
+            name=later,
+        )
     if isinstance(call, Audit):
         return _key("audit", *call.design, call.draw, call.day, call.bill)
     if isinstance(call, Relax):

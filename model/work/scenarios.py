@@ -1,11 +1,12 @@
 """One point from start to finish: the three scenarios sized, dispatched exactly, audited and accounted."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats
-from ..design import NOTHING, SIZES, Design, Ranges
+from ..design import NOTHING, SIZES, Design, HoursOfStorage, Ranges
 from ..dispatch import columns
 from ..dispatch.year.calls import REPORTED, WITH_FLOWS, Answer, Describe
 from ..money.lifetime import Mix
@@ -18,6 +19,8 @@ from ..sizing.optimise import Findings, Knowledge, Sizing, Yardstick, size
 from ..sizing.space import Space
 from ..sizing.worth import lives_of, rows_of, searched_years, todays_row
 from .audit import audit, with_audit_days
+
+_ANY_RANGES = Ranges(NOTHING, NOTHING, np.inf, NOTHING, HoursOfStorage())
 
 
 class Scenario(NamedTuple):
@@ -46,6 +49,29 @@ def _mix(case: Case, design: Design, life: float) -> Mix:
     return lifetime.years(life)
 
 
+class _Answers:
+    """Equal to another only if it holds the very same objects, as a worker gives them from its memory."""
+
+    def __init__(self, answers: list[Answer]) -> None:
+        self.answers, self._identity = answers, tuple(map(id, answers))
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Answers) and self._identity == other._identity
+
+
+@lru_cache(8)
+def _dispatched(case: Case, design: Design, life: float, answers: _Answers, today: Dispatched | None) -> Dispatched:
+    """Remembered, since the points of a sweep over the battery's size share their scenarios without one."""
+    mix, each = _mix(case, design, life), iter(answers.answers)
+    draws = range(len(answers.answers) // len(mix.states))
+    return Dispatched(
+        case, design, life, mix, [[billed(case.setup, state, next(each)) for _ in draws] for state in mix.states], today
+    )
+
+
 def dispatch_years(
     case: Case, design: Design, today: Dispatched | None, *, audited: bool = False
 ) -> Asking[Dispatched]:
@@ -59,12 +85,10 @@ def dispatch_years(
     years = [year for draws in calls for year in draws]
     if audited:
         with_audit_days(case, design, years)
-    answers = iter((yield from gather(years)))
-    found = [
-        [billed(case.setup, state, next(answers)) for _ in draws]
-        for state, draws in zip(mix.states, calls, strict=True)
-    ]
-    return Dispatched(case, design, life, mix, found, today)
+    answers = _Answers((yield from gather(years)))
+    if design.battery_kwh or case.keep_series:
+        return _dispatched.__wrapped__(case, design, life, answers, today)
+    return _dispatched(case._replace(ranges=_ANY_RANGES), design, life, answers, today)
 
 
 def audit_plant(plant: Dispatched) -> Asking[None]:
@@ -90,7 +114,7 @@ def _why_infeasible(case: Case, ranges: Ranges, plant: Dispatched | None) -> str
 
 def _scenario(plant: Dispatched, today: Dispatched | None, site: Answer) -> Asking[Scenario]:
     case, first = plant.case, plant.first_year
-    figures, arrays = plant.figures(float(site["load_kwh"])), plant.arrays()
+    figures, arrays = plant.variables(float(site["load_kwh"]))
     if case.keep_series:
         flows = zip(columns.FLOWS + columns.PLAN_FLOWS, first.answer["flows"].swapaxes(0, 1), strict=False)
         arrays["daily_bill"] = plant.mean(lambda one: one.invoice.daily, is_money=True)

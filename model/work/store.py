@@ -16,6 +16,7 @@ from ..inputs.meters.series import read_series
 from ..inputs.source import Note, Source
 from ..inputs.tables.headers import Role
 from ..inputs.weather.pv import pv_from_profile, pv_from_weather
+from ..inputs.weather.remembered import remembered
 from ..study.loading import Study
 from ..study.series import FileSection, PriceSeries, PvProfile, Series, Site, Weather
 from ..study.settings import Settings
@@ -165,7 +166,8 @@ class InputStore:
         def make() -> Floats:
             source = self.source(key, spec)
             if isinstance(spec, Weather):
-                values = pv_from_weather(source, spec, calendar)
+                identity = key, spec.model_dump_json(), self._digest(spec), calendar
+                values = remembered(source, identity, lambda: pv_from_weather(source, spec, calendar))
             elif isinstance(spec, PvProfile):
                 values = pv_from_profile(source, spec, role, calendar)
             else:

@@ -16,7 +16,7 @@ from sites import ROOT, assert_same, cli, launch, solve, varied_site, wait_until
 
 from parksweep.cluster.ray_pool import ActorPool
 from parksweep.cluster.runtime import environment, joined_ray, private_home
-from parksweep.model.dispatch.kernel.jit import CACHE_VARIABLE, cache_root
+from parksweep.model.cache import CACHE_VARIABLE, cache_root
 from parksweep.sweep import RunError, load_study
 from parksweep.sweep.plan import make_plan
 from parksweep.sweep.progress import Observer

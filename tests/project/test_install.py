@@ -76,7 +76,7 @@ def test_wheel_holds_every_file_and_runs_beside_a_users_model_py(tmp_path):
         wheel.extractall(site)
 
     # Root can write anywhere, so a file in the cache folder's place stands in for a read-only install.
-    (site / "parksweep" / "model" / "dispatch" / "kernel" / "__pycache__").touch()
+    (site / "parksweep" / "model" / "__pycache__").touch()
     work.mkdir()
     (work / "model.py").write_text("raise SystemExit('the wrong model')")
     # Without `site`, the checkout's editable install is not found, but the dependencies are.

@@ -2,32 +2,17 @@
 
 import hashlib
 import importlib
-import os
-import tempfile
-from collections.abc import Callable
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import platformdirs
+from ...cache import cache_root
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-CACHE_VARIABLE = "PARKSWEEP_CACHE_DIR"
-
-
-@cache
-def cache_root() -> Path | None:
-    """The first folder that can be written: the user's choice, the install folder, the user's cache."""
-    chosen = os.environ.get(CACHE_VARIABLE)
-    usual = [Path(__file__).parent / "__pycache__", platformdirs.user_cache_path("parksweep")]
-    for folder in [Path(chosen), *usual] if chosen else usual:
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        return folder
-    return None
 
 
 @cache
@@ -38,6 +23,23 @@ def cache_folder() -> Path | None:
     sources = b"".join(path.read_bytes() for path in files)
     root = cache_root()
     return root and root / f"kernel-{hashlib.sha256(sources).hexdigest()[:12]}"
+
+
+@contextmanager
+def compiling_beside(code: str) -> Iterator[None]:
+    """If the cache is empty, have a second process run this code, and so fill part of it, while the body runs."""
+    folder = cache_folder()
+    if folder is None or any(folder.rglob("*.nbi")) or not sys.executable:
+        yield
+        return
+    command = [sys.executable, "-c", f"import sys; sys.path[:] = sys.argv[1:]; {code}", *sys.path]
+    helper = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    try:
+        yield
+        helper.wait()
+    finally:
+        helper.kill()
+        helper.wait()
 
 
 @cache
@@ -51,7 +53,7 @@ def _known_options() -> frozenset[str]:
 
 def _compile(function: Function, **options: Any) -> Function:
     """The `options` only save time, so any that this release of numba does not know are left out."""
-    numba: Any = importlib.import_module("numba")  # only now: the controller wants `cache_root` without it
+    numba: Any = importlib.import_module("numba")
     # The kernel allocates nothing, and counting references to its arrays (`_nrt`) would double its time.
     options = {name: value for name, value in (options | {"_nrt": False}).items() if name in _known_options()}
     config = numba.config

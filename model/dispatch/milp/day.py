@@ -5,7 +5,7 @@ Everything that differs between days or candidates is a mutable parameter, so th
 
 from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo  # pyomo.environ would load every plug-in
 
 Model = Any  # Pyomo's components are attributes made at run time
 

@@ -13,6 +13,7 @@ from .backends import backend_for
 # its absolute tolerances are far below the holding price and do not scale with the load.
 _TYPICAL_PRICE = 1e3
 _ZERO = 1e-9
+LIMITED_NODES = 100
 
 
 class Solution(NamedTuple):
@@ -65,6 +66,25 @@ class DayMilp:
             return Solution(charge - discharge, bill, bill)
         most_holding = float(days.holding_price[day].sum()) * plant.battery_kwh
         return Solution(charge - discharge, bill if objective < np.inf else np.inf, floor - most_holding)
+
+    def solve_within_limit(
+        self,
+        days: Days,
+        day: int,
+        plant: Plant,
+        cap_kw: Floats | float = np.inf,
+        midnight_kwh: Sequence[float] | None = None,
+    ) -> Solution | None:
+        """The best schedule found in a few seconds, with its floor. It takes longer only while there is none at all.
+
+        The limit is on nodes, and the start is cold, so that the result is the same on every worker.
+        """
+        for nodes in (LIMITED_NODES, 30 * LIMITED_NODES, None):
+            self._backend.forget()
+            found = self.solve(days, day, plant, cap_kw, midnight_kwh, nodes=nodes)
+            if found is None or found.bill < np.inf:
+                return found
+        return None
 
     def _run(self, plant: Plant, nodes: int | None, cautious: bool) -> tuple[float, float] | None:
         """The warm LP first, then only the binaries that it needs. A relaxation's optimum that breaks no rule is

@@ -20,15 +20,16 @@ Fetch = Callable[[str], Floats]  # an array by its name
 EVERY_OPTION = -1
 ACTUAL = -1  # in place of a draw: plan on the PV that really comes
 # How much an `Evaluate` works out: totals for a search's candidate; each day's bill too, with the demand caps proved
-# more closely; and the flows of every step as well.
-SEARCHED, REPORTED, WITH_FLOWS = 0, 1, 2
+# more closely; and the flows of every step as well. FOR_BOUND is SEARCHED with what a bound needs.
+SEARCHED, REPORTED, WITH_FLOWS, FOR_BOUND = 0, 1, 2, 3
 
 
 class Evaluate(NamedTuple):
     """Dispatch blocks `first` to `stop`, and answer the totals of those `blocks`.
 
     If REPORTED, also the meter's `readings`, each block's `gaps` and `unpriced_peaks`, and a row for each of the
-    `audit_days`. If WITH_FLOWS, the `flows` too.
+    `audit_days`. If WITH_FLOWS, the `flows` too. If FOR_BOUND, only the `gaps`, and `pv_worth`: the year's kWh
+    per kW of PV, and the least that they save, which is negative if that is unknown.
     """
 
     design: Design

@@ -31,6 +31,7 @@ class Effort(NamedTuple):
 
 PROOF = Effort(gap=8e-5, trials=300)
 QUICK = Effort(gap=5e-4, trials=12)  # for the candidates of a search
+ROUGH = Effort(gap=2e-3, trials=2)  # for those planned on a forecast, whose errors move the bill by more than this
 
 
 class _Trial(NamedTuple):
@@ -80,12 +81,13 @@ class _CapSearch:
         self._order = itertools.count()
         self.best: tuple[float, _Trial] | None = None
         self._best_cost = self._target = np.inf
+        self._unproved = 0.0
 
     @property
     def gap(self) -> float:
         """A piece was dropped only if its floor was over the target of that time, which is over today's."""
         floor = min([self._target, *(piece.floor for piece in self._pieces)])
-        return self._best_cost - floor if self._best_cost < np.inf else np.nan
+        return self._best_cost - floor + self._unproved if self._best_cost < np.inf else np.nan
 
     def offer(self, cap_kw: float, trial: _Trial) -> None:
         cost = self._price * float(trial.peaks.max()) + float(trial.bills.sum())
@@ -96,6 +98,8 @@ class _CapSearch:
     def attempt(self, cap_kw: float) -> _Trial:
         trial = self._dispatch.attempt(self._chosen, np.full(len(self._chosen), cap_kw))
         self.offer(cap_kw, trial)
+        if trial.plans.gap.any():  # the caps just under this one are dropped, with what was unproved here
+            self._unproved = max(self._unproved, float(trial.plans.gap.sum()))
         return trial
 
     def divide(self, low: float, cap_kw: float, high: float, lines: Floats, trial: _Trial | None) -> None:
@@ -106,7 +110,7 @@ class _CapSearch:
             sides[0] = (
                 low,
                 min(cap_kw, trial.peaks.max()),
-                np.vstack([lines, [[trial.bills, np.zeros(len(trial.bills))]]]),
+                np.vstack([lines, [[trial.bills - trial.plans.gap, np.zeros(len(trial.bills))]]]),
             )
             sides = sides[0 if trial.plans.feasible.all() else 1 :]
             unexplained = trial.bills - (lines[:, INTERCEPT] + lines[:, SLOPE] * cap_kw).max(axis=0)
@@ -170,7 +174,7 @@ def plan_under_caps(
             search.run(effort.trials)
         assert search.best
         caps[rows], best = search.best
-        gaps[period] = search.gap
+        gaps[period] = search.gap + first.plans.gap[rows].sum()
         for whole, part in zip(first.plans, best.plans, strict=True):
             whole[rows] = part
     return first.plans, caps, np.where(gaps > 1e-10 * np.abs(costs), gaps, 0.0)

@@ -20,7 +20,7 @@ from ..kernel.controller import Intent
 from ..plant import Days, Plant, holding_prices
 from ..setup import Setup
 from .audit_day import audit_rows
-from .calls import ACTUAL, SEARCHED, WITH_FLOWS, Answer, Evaluate, Fetch
+from .calls import ACTUAL, FOR_BOUND, SEARCHED, WITH_FLOWS, Answer, Evaluate, Fetch
 from .coupled import Planned
 from .planning import Planner, settled
 from .repricing import Repricer
@@ -126,7 +126,7 @@ class Year:
         is_forecast, is_metered = days is not self.actual, len(self.metering) > 0
         is_steered = is_forecast and plant.battery_kw > 0 and (setup.carry_over or is_metered)
         keep = (
-            call.depth != SEARCHED
+            call.depth not in (SEARCHED, FOR_BOUND)
             or self._is_invoiced()
             or (setup.is_billed_whole and (is_metered or setup.has_options))
         )
@@ -143,7 +143,8 @@ class Year:
                 (audited.days, audited.plan, audited.day_totals),
             )
         else:
-            plan = self.planner.plan(days, plant, call.depth, None if setup.is_billed_whole else periods)
+            depth = SEARCHED if call.depth == FOR_BOUND and not setup.is_coupled else call.depth
+            plan = self.planner.plan(days, plant, depth, None if setup.is_billed_whole else periods)
             expected, flows = settled(days, periods.chosen, plant, plan, keep_flows=keep or is_steered)
             checked, gain = (days, plan, expected), 0.0
         outcome = Outcome(plant, days, plan, expected, flows, expected, flows, checked, gain)
@@ -202,6 +203,8 @@ class Year:
         answer, periods = {"blocks": self._totals(call, outcome)}, self._blocks(call)
         if call.depth == SEARCHED:
             return answer
+        if call.depth == FOR_BOUND:
+            return answer | {"gaps": outcome.plan.gaps * self.scale, "pv_worth": self._pv_worth(outcome.plant)}
         first, imports = periods.edges[0], outcome.flows[:, columns.IMPORT_FLOW]
         answer["readings"], answer["gaps"] = self.readings(outcome, first), outcome.plan.gaps * self.scale
         if self.setup.rates.has_minimum and outcome.plant.battery_kw and not self._months_stand_alone(outcome.plant):
@@ -219,6 +222,17 @@ class Year:
             planned_flows = [outcome.expected_flows[:, columns.PLAN_ROWS]] * bool(self.setup.forecast)
             answer["flows"] = np.hstack([outcome.flows, *planned_flows])
         return answer
+
+    def _pv_worth(self, plant: Plant) -> Floats:
+        """See sizing/branching.py. It holds for all smaller plants too."""
+        load, pv, price, feed_in, _ = self.actual
+        least = np.minimum(price, feed_in if plant.export_limit_kw == np.inf else np.minimum(feed_in, 0.0))
+        if plant.battery_kw and not plant.battery_export:  # more PV can then displace discharge
+            if least.min() < 0:
+                return np.array([self.energy_kwh(pv), -1.0])
+            least = np.where(load > 0, least.min(), least)
+        worth = np.where(load - pv * plant.pv_kw >= plant.battery_kw, price, least).clip(0)
+        return np.array([self.energy_kwh(pv), self.energy_kwh(pv * worth)])
 
     @cached_property
     def _is_unpriced(self) -> NDArray[np.bool_]:

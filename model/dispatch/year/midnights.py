@@ -41,7 +41,6 @@ from ..plant import Days, Plant
 
 PROVED = 1e-11  # of the cost: rounding error
 LIGHT_EFFORT, HEAVY_EFFORT = 30_000, 100_000
-FALLBACK_NODES = 200  # for a day that overflows the label search
 
 
 class Scheduled(NamedTuple):
@@ -64,9 +63,8 @@ class Scheduler:
     def _solve_by_milp(self, day: int, opening: float, closing: float, out: Schedule) -> float | None:
         """Returns the day's floor, or None if it is infeasible. The MILP's caps are hard, so it may go without."""
         milp = self._engines.milp(self._days.load_kw.shape[1], self._solver)
-        for cap_kw, nodes in ((self._caps.cap_kw[day], FALLBACK_NODES), (np.inf, FALLBACK_NODES), (np.inf, None)):
-            found = milp.solve(self._days, day, self._plant, cap_kw, (opening, closing), nodes=nodes)
-            if found is not None and found.bill < np.inf:
+        for cap_kw in (self._caps.cap_kw[day], np.inf):
+            if found := milp.solve_within_limit(self._days, day, self._plant, cap_kw, (opening, closing)):
                 out.power_kw[day], out.midnight_kwh[day], out.cost[day] = found.power_kw, (opening, closing), found.bill
                 out.is_searched[day] = self._by_milp[day] = True
                 return found.floor

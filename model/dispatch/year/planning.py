@@ -13,7 +13,7 @@ from ..engines import Engines, running_cost, settle
 from ..plant import Days, Plant
 from ..setup import Setup
 from .calls import SEARCHED
-from .cap_search import PROOF, QUICK, plan_under_caps
+from .cap_search import PROOF, QUICK, ROUGH, plan_under_caps
 from .coupled import HASTY, THOROUGH, Planned, plan_coupled
 from .relaxed_caps import cap_penalty
 from .relaxed_span import Span
@@ -37,10 +37,12 @@ class Planner:
         own, solver, engine, plans = periods or every, self._setup.solver, self._setup.engine, None
         caps, gaps = np.full(len(own.chosen), np.inf), np.zeros(len(own.prices))
         if own.prices.any() and has_choice:
-            penalty, effort = cap_penalty(every.prices, plant), QUICK if depth == SEARCHED else PROOF
+            quick = ROUGH if self._setup.forecast else QUICK
+            penalty, effort = cap_penalty(every.prices, plant), quick if depth == SEARCHED else PROOF
             plans, caps, gaps = plan_under_caps(self._engines, days, own, plant, penalty, solver, effort)
         if plans is None or engine == "milp":
             plans = self._engines.plan(days, own.chosen, plant, caps, engine, solver)
+            gaps = gaps + own.total(plans.gap)
         midnights, gaps = (
             np.full((len(caps), 2), plant.soc_start * plant.battery_kwh),
             gaps if periods else gaps.sum(keepdims=True),

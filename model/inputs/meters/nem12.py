@@ -22,8 +22,11 @@ _FLOWS = {"E": "import", "B": "export"}  # by the first letter of a channel's su
 
 def is_nem12(table: Table) -> bool:
     """Some portals leave the header record out."""
-    head = [[cell.strip().upper() for cell in cells[:2]] for _, cells in islice(table.rows(), 2)]
-    return head[:1] == [["100", "NEM12"]] or [cells[0] for cells in head] == ["200", "300"]
+    head = [[cell.strip().upper() for cell in cells[:2]] for _, cells in islice(table.rows(), 8)]
+    return ["100", "NEM12"] in head or [cells[0] for cells in head[:3]] in (
+        ["200", "300", "300"],
+        ["200", "300", "400"],
+    )
 
 
 def _with_quality(readings: list[Reading], flag: str) -> list[Reading]:
@@ -65,7 +68,7 @@ def read_nem12(source: Source, table: Table, spec: Series, role: Role) -> Column
             elif record == "400" and 1 <= int(cells[1]) <= int(cells[2]) <= len(day):
                 part = slice(int(cells[1]) - 1, int(cells[2]))
                 day[part] = _with_quality(day[part], cells[3])
-            elif record not in ("100", "500", "900"):
+            elif record == "300" or (days and record not in ("100", "500", "900")):
                 raise ValueError
         except (ValueError, IndexError):
             raise source.error(

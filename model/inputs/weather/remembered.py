@@ -1,0 +1,45 @@
+"""PV output from weather, kept on disk: working it out takes a blink, but importing pvlib takes over a second."""
+
+import hashlib
+import json
+import os
+import zipfile
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+
+from ...arrays import Floats
+from ...cache import cache_root
+from ..source import Note, Source
+
+MOST_KEPT = 64  # files of up to 300 kB a year
+
+
+@cache
+def _code() -> bytes:
+    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources) + version("pvlib").encode()).digest()
+
+
+def remembered(source: Source, identity: tuple[object, ...], make: Callable[[], Floats]) -> Floats:
+    """`make` again only if the code or the `identity` is new. That must hold the file's digest."""
+    root = cache_root()
+    if root is None:
+        return make()
+    path = root / "pv" / f"{hashlib.sha256(_code() + repr(identity).encode()).hexdigest()[:32]}.npz"
+    with suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile), np.load(path) as saved:
+        values, notes = saved["values"], json.loads(str(saved["notes"]))
+        source.notes += [Note(*note) for note in notes]
+        return values
+    values, beside = make(), path.with_suffix(f".{os.getpid()}.npz")
+    with suppress(OSError):
+        path.parent.mkdir(exist_ok=True)
+        for old in sorted(path.parent.iterdir(), key=os.path.getmtime)[:-MOST_KEPT]:
+            old.unlink()
+        np.savez(beside, values=values, notes=json.dumps(source.notes))
+        beside.replace(path)
+    return values
