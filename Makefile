@@ -4,7 +4,7 @@ STUDY ?= configs/paper/settings.yaml
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: example test lint bench paper docs
+.PHONY: example test lint bench paper docs cluster-test
 
 example: .venv/.base
 	mkdir -p out
@@ -13,6 +13,9 @@ example: .venv/.base
 
 test: .venv/.dev
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 $(ARGS)
+
+cluster-test: .venv/.dev .venv/.cluster
+	$(BIN)/python tests/hosts/lab.py $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -34,6 +37,6 @@ docs: .venv/.base
 	$(INSTALL) -e .
 	touch $@
 
-.venv/.dev .venv/.bench .venv/.cplex: .venv/.%: .venv/.base
+.venv/.dev .venv/.bench .venv/.cplex .venv/.cluster: .venv/.%: .venv/.base
 	$(INSTALL) -e '.[$*]'
 	touch $@

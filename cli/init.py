@@ -3,7 +3,7 @@
 import shlex
 from pathlib import Path
 
-from ..cluster.requirements import pinned_requirements
+from ..cluster.wheel import write_dist
 from ..model.errors import InputError
 from ..model.inputs import example
 from .terminal import notice, say
@@ -42,8 +42,6 @@ def copy_example(folder: Path, extras: list[str], tariff: str | None, load: str 
         files |= {
             f"{extra}/{path.name}": path.read_bytes() for path in sorted((CONFIGS / extra).iterdir()) if path.is_file()
         }
-    if "cluster" in extras:
-        files["cluster/dist/constraints.txt"] = pinned_requirements().encode()
 
     for name, content in files.items():
         path = folder / name
@@ -54,6 +52,9 @@ def copy_example(folder: Path, extras: list[str], tariff: str | None, load: str 
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(content)
         say(f"Wrote {path}")
+    if "cluster" in extras:
+        write_dist(folder / "cluster" / "dist")
+        say(f"Wrote {folder / 'cluster' / 'dist'}: this build of parksweep, and the versions that it runs with")
     study = shlex.quote(str(folder / (next(iter(_tariff_file(tariff))) if tariff else "study.yaml")))
     caveat = "The example's load is synthetic." if load is None else "Put in your own weather, tariff and costs."
     say(f"{caveat} Next: parksweep check {study}, then parksweep run {study}")

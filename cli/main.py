@@ -42,7 +42,9 @@ Dispatch = Annotated[bool, typer.Option("--dispatch", help="Keep the time series
 Arguments = ParamSpec("Arguments")
 
 
-def command(function: Callable[Arguments, None]) -> Callable[Arguments, None]:
+def command(
+    function: Callable[Arguments, None], group: typer.Typer = app, name: str | None = None
+) -> Callable[Arguments, None]:
     """Register a command whose expected errors become a message and an exit status."""
 
     @wraps(function)
@@ -63,7 +65,7 @@ def command(function: Callable[Arguments, None]) -> Callable[Arguments, None]:
             notice("Interrupted." + " The same command resumes." * (function.__name__ == "run"))
             raise typer.Exit(INTERRUPTED) from None
 
-    return app.command()(guarded)
+    return group.command(name)(guarded)
 
 
 def _show_version(asked: bool) -> None:
@@ -207,6 +209,32 @@ def optimizers(
     from .run import compare_optimizers
 
     compare_optimizers(output, study, seeds, iterations, workers)
+
+
+def cluster_run(
+    config: Annotated[Path, typer.Argument(metavar="CLUSTER.yaml", help="A `ray up` file.", readable=False)],
+    study: StudyFile,
+    output: Annotated[
+        Path | None, typer.Option("-o", "--output", metavar="OUT.nc", help="By default the study's name, here.")
+    ] = None,
+    overrides: Overrides = None,
+    workers: Annotated[int | None, typer.Option(metavar="N", help="The most actors to ask for.")] = None,
+    dispatch: Dispatch = False,
+    fresh: Annotated[bool, typer.Option("--fresh", help="Discard the checkpoint, here and there.")] = False,
+    down: Annotated[bool, typer.Option("--down", help="Shut the cluster down once the result is back.")] = False,
+) -> None:
+    """Start the cluster, run the study there with this build, and bring back the result and its checkpoint."""
+    from .cluster_run import run_on_cluster
+
+    if not run_on_cluster(config, study, output, overrides or [], workers, dispatch, fresh, down):
+        raise typer.Exit(FAILED)
+
+
+cluster_commands = typer.Typer(
+    help="Run on a cluster that `ray up` starts.", no_args_is_help=True, rich_markup_mode=None
+)
+command(cluster_run, cluster_commands, "run")
+app.add_typer(cluster_commands, name="cluster")
 
 
 def main() -> None:

@@ -11,6 +11,7 @@ from ..analysis.result import is_comparison, is_decided, one_point, open_result,
 from ..analysis.sections import optimizer_rows, scenario_rows, sweep_rows
 from ..analysis.words import guarantee, place, run_caveats, what_to_build
 from ..model.errors import InputError
+from ..model.sizing.case import SCENARIOS
 from ..model.study.loading import load_study
 from ..sweep import optimizers
 from ..sweep import output as files
@@ -71,10 +72,18 @@ def run_study(
     output = output or Path(f"{study.stem}.nc")
     with Watcher(plan.first.currency) as watcher:
         result = execute(plan, output, pool_for(plan, workers, address), watcher, fresh)
+    return finish(result, output)
+
+
+def finish(result: xr.Dataset, output: Path) -> bool:
+    """Say what came of a run. False if any point failed."""
     _show_summary(result)
     failed = int((result["status"].sel(scenario="pv_storage") == "failed").sum())
     if failed:
-        notice(f"error: {failed:,} of {len(plan.cases):,} points failed. The same command tries them again.")
+        notice(
+            f"error: {failed:,} of {result['status'].size // len(SCENARIOS):,} points failed. The same "
+            "command tries them again."
+        )
     else:
         notice(f"Wrote {output}. Next: parksweep report {shlex.quote(str(output))}")
     return not failed

@@ -152,6 +152,11 @@ def _reach(address: str) -> bool:
     return ipaddress.ip_address(peer).is_loopback
 
 
+def require_cluster(address: str) -> None:
+    """Raises `InputError` unless a Ray answers there."""
+    _reach(_locate(address))
+
+
 @contextmanager
 def joined_ray(address: str) -> Iterator[None]:
     address = _locate(address)

@@ -88,7 +88,7 @@ def _stop_requests() -> Iterator[threading.Event]:
         yield stop
 
 
-def _settle_checkpoint(plan: Plan, output: Path, observer: Observer, fresh: bool) -> bool:
+def settle_checkpoint(plan: Plan, output: Path, observer: Observer, fresh: bool) -> bool:
     """Keep the checkpoint if it is of this study. True if there is one to resume from."""
     facts = {} if fresh else read_facts(output)
     changes = changes_since(facts, plan)
@@ -213,7 +213,7 @@ def execute(plan: Plan, output: Path | None, open_pool: OpenPool, observer: Obse
         if output:
             files.require_result_path(output)
             stack.enter_context(files.sole_writer(output))
-            resumed = _settle_checkpoint(plan, output, observer, fresh)
+            resumed = settle_checkpoint(plan, output, observer, fresh)
             ours = resumed and read_facts(output).get("has_output")
             if plan.is_sweep and (ours or not output.exists() or files.is_unfinished(output)):
                 refreshed = output

@@ -21,11 +21,16 @@ setup_commands:
   - ~/parksweep-env/bin/pip install --force-reinstall --no-deps ~/parksweep-dist/parksweep-*.whl
   - grep -qs parksweep-env ~/.bashrc || echo 'export PATH=~/parksweep-env/bin:$PATH' >> ~/.bashrc
 
+# Each node is known by the address at which SSH reached it. Ray would otherwise look for a route to a public one.
 head_start_ray_commands:
   - ray stop
   - >-
-    ulimit -n 65536; ray start --head --port=6379 --include-dashboard=false --disable-usage-stats
-    --autoscaling-config=~/ray_bootstrap_config.yaml
+    ulimit -n $(ulimit -Hn); ray start --head --port=6379 --include-dashboard=false --disable-usage-stats
+    --node-ip-address=$(echo $SSH_CONNECTION | cut -d' ' -f3) --num-gpus=0 --resources='{"TPU":0}'
+    --object-store-memory=1000000000 --autoscaling-config=~/ray_bootstrap_config.yaml
 worker_start_ray_commands:
   - ray stop
-  - ulimit -n 65536; ray start --address=$RAY_HEAD_IP:6379 --disable-usage-stats
+  - >-
+    ulimit -n $(ulimit -Hn); ray start --address=$RAY_HEAD_IP:6379 --disable-usage-stats
+    --node-ip-address=$(echo $SSH_CONNECTION | cut -d' ' -f3) --num-gpus=0 --resources='{"TPU":0}'
+    --object-store-memory=1000000000

@@ -12,11 +12,12 @@ from ..dispatch.year.calls import EVERY_OPTION
 from .asking import Asking, Relax, conditions_of, gather
 from .branching import Branching, can_branch
 from .case import Case
-from .climbing import UNEXPLAINED, Climber
+from .climbing import Climber
 from .space import Space
 from .worth import INFEASIBLE, ROW_DESIGN, benefits_of, rows_of, searched_years
 
 WORTH_BRANCHING = 0.015  # a gap to the relaxed bound, as a share of the benefit
+BORNE_OUT = 0.1  # a design of the relaxed model that comes this near its promise spares costly candidates the swarm
 FINALISTS = 3  # of stepped designs, where the search's values are only estimates
 
 
@@ -113,7 +114,7 @@ class _Sizer:
             case = case._replace(setup=case.setup._replace(forecast=None))
             rows = rows_of(case, [design], (yield from gather(searched_years(case, [design], self._option))))
             (value,) = benefits_of(case, rows, self._today.row)
-        return bound - value <= climber.share_of_benefit(UNEXPLAINED)
+        return bound - value <= climber.share_of_benefit(BORNE_OUT)
 
     def _branch(self) -> Asking[float]:
         """A bound from exact years, and a polish in the regions that it leaves open."""

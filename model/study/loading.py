@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +29,8 @@ class Study:
     label: str  # the path as the user wrote it
     document: dict[str, Any]
     settings: Settings
+    # Of a study that was sent to another machine: for each section's files, their names and where they are now.
+    shipped: dict[str, list[tuple[str, Path]]] = field(default_factory=dict)
 
 
 def load_study(path: str | os.PathLike[str], overrides: Mapping[str, Any] | Sequence[str] | None = None) -> Study:

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Callable, Iterable
 from functools import cache, lru_cache
+from pathlib import Path
 
 import numpy as np
 
@@ -33,6 +34,7 @@ class InputStore:
         self._notes: dict[Note, None] = {}
         self._peaks: dict[Site, tuple[float, float]] = {}
         self.hashes: dict[str, str] = {}  # SHA-256 by file, as the study spells it
+        self.files: dict[str, list[tuple[str, Path]]] = {}  # by the same names, each file that was read
         self.filled: dict[str, Ints] = {}  # by a series' key, the minutes of standard time whose values were made up
         self.array = lru_cache(ARRAYS_KEPT)(lambda name: np.ascontiguousarray(self._recipes[name]()))
         self._load: Callable[..., tuple[Calendar, str]] = cache(self._read_load)
@@ -117,10 +119,16 @@ class InputStore:
 
     def source(self, key: str, spec: FileSection) -> Source:
         """The digest of several files is that of their digests, one after the other."""
-        source = find_files(self._study.path.parent, spec, key)
+        name = " + ".join(spec.files)
+        if shipped := self._study.shipped.get(name):
+            source = Source(shipped[0][1], spec.shown_name, key)
+            source.parts = [Source(path, own, key, source.notes) for own, path in shipped if own != spec.shown_name]
+        else:
+            source = find_files(self._study.path.parent, spec, key)
+        self.files[name] = [(part.name, part.path) for part in source.parts or [source]]
         digests = [hashlib.sha256(part.read_bytes()).hexdigest() for part in source.parts or [source]]
         digest = hashlib.sha256("".join(digests).encode()).hexdigest() if source.parts else digests[0]
-        if self.hashes.setdefault(" + ".join(spec.files), digest) != digest:
+        if self.hashes.setdefault(name, digest) != digest:
             raise source.error("it changed while the study was running. Start the run again.")
         return source
 
