@@ -23,6 +23,8 @@ PARTS = {
     "coupled": sizing.coupled,
     "memory": scaling.long_span,
     "pypsa": sizing.against_pypsa,
+    "realistic": sizing.realistic,
+    "choose": sizing.choosing,
     "sharing": sizing.sharing,
     "actors": scaling.actors,
     "points": scaling.points,

@@ -114,7 +114,7 @@ def actors(bench: Bench) -> Iterator[Row]:
         yield Row(
             f"{what} a second through the controller", "actors that answer at once", f"{1 / mark.seconds:,.0f}", "", cpu
         )
-    for what, seconds, target in (("those sizings", one, 0), ("sizings like sweep-large.yaml's", heavy, 1000)):
+    for what, seconds, target in (("those sizings", one, 2000), ("sizings like sweep-large.yaml's", heavy, 1000)):
         fed, basis = (
             _fed(seconds, batch.cpu_seconds, point.cpu_seconds),
             f"a projection, at {seconds_text(seconds)} a point",
@@ -131,7 +131,7 @@ def points(bench: Bench) -> Iterator[Row]:
             runs.append(timed([*PARKSWEEP, "run", study, "-o", output, "--fresh"], weigh=True))
         report = timed([*PARKSWEEP, "report", output])
         report_mb = output.with_suffix(".html").stat().st_size / 1e6
-        sizing = timed([*PARKSWEEP, "run", bench.variant({}), "-o", output, "--fresh"], weigh=True)
+        sizing = timed([*PARKSWEEP, "run", bench.variant({}), "-o", output, "--fresh", "--workers", 2], weigh=True)
     start, small, large = runs
     cells = seconds_text(large.seconds), seconds_text(small.seconds), f"{large.seconds / small.seconds:.1f} × as long"
     against = f"1,000 points (8 take {seconds_text(start.seconds)})"
@@ -157,9 +157,16 @@ def points(bench: Bench) -> Iterator[Row]:
 def start_up(bench: Bench) -> Iterator[Row]:
     seconds = min(timed([*PARKSWEEP, "--help"]).seconds for _ in range(3))
     yield Row("`--help`", "", seconds_text(seconds), "", "", "< 0.5 s", seconds < 0.5)
-    command = [*PARKSWEEP, "check", bench.variant({})]
-    cold, warm = (timed(command, env={"PARKSWEEP_CACHE_DIR": str(bench.folder / "cache")}).seconds for _ in range(2))
-    yield Row("The first `check`, which compiles", "the second", seconds_text(cold), seconds_text(warm), "")
+    study, empty = bench.variant({}), {"PARKSWEEP_CACHE_DIR": str(bench.folder / "cache")}
+    cold, warm = (timed([*PARKSWEEP, "check", study], env=empty).seconds for _ in range(2))
+    against = f"the first, which works the PV's output out, takes {seconds_text(cold)}"
+    yield Row("`check`", against, seconds_text(warm), "", "", "≤ 1.5 s", warm <= 1.5)
+    cold, warm = (
+        timed([*PARKSWEEP, "run", study, "-o", bench.folder / "first.nc"], env=empty).seconds for _ in range(2)
+    )
+    yield Row(
+        "Compiling: the first run less the second", "", seconds_text(cold - warm), "", "", "≤ 7.5 s", cold - warm <= 7.5
+    )
 
 
 def long_span(bench: Bench) -> Iterator[Row]:

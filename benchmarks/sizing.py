@@ -95,7 +95,7 @@ def against_pypsa(bench: Bench) -> Iterator[Row]:
         pairs = [(timed(command).seconds, *_pypsa(bench, plan, [[0]])) for _ in range(REPEATS)]
         ours, theirs = (statistics.median(pair[side] for pair in pairs) for side in (0, 1))
         against = f"PyPSA ({_agreement(output, [0], pairs[0][2])})"
-        yield speed_row("One sizing with default flags, as a process", against, ours, theirs, 1)
+        yield speed_row("One sizing with default flags, as a process", against, ours, theirs, 4)
         yield speed_row("The same on two actors", "PyPSA", timed([*command, "--workers", 2]).seconds, theirs)
 
         layers = bounded, _finance_sweep(bench)
@@ -108,7 +108,7 @@ def against_pypsa(bench: Bench) -> Iterator[Row]:
             theirs = start + (theirs - start) * 100 / len(points)
         scaled = "" if bench.full else f"scaled from {len(points)} points, "
         against = f"PyPSA on each point ({scaled}{_agreement(output, points, net_costs)})"
-        yield speed_row("A 100-point sweep, as a process", against, ours, theirs, 10)
+        yield speed_row("A 100-point sweep, as a process", against, ours, theirs, 100)
 
 
 def coupled(bench: Bench) -> Iterator[Row]:
@@ -156,6 +156,44 @@ def investor(bench: Bench) -> Iterator[Row]:
     yield cost_row(
         "A sizing with growth, tax, incentives, a loan, wear and steps", "without", seconds[2], seconds[1], 6
     )
+
+
+def realistic(bench: Bench) -> Iterator[Row]:
+    real = {
+        "site": {"step_minutes": 15},
+        "tariff": {"demand_charge": {"price_per_kw": 40, "per": "month"}},
+        "battery": {"end_of_life_soh": 0.8},
+        "forecast": {"noise": 0.05},
+    }
+
+    def seconds(*layers: dict[str, Any]) -> float:
+        return timed(
+            [*PARKSWEEP, "run", bench.variant(*layers), "-o", bench.folder / "real.nc", "--workers", 0]
+        ).seconds
+
+    plain = min(seconds(), seconds())
+    yield cost_row("A sizing at 15 min with a demand charge, ageing and a forecast", "plain", seconds(real), plain, 5)
+    yield cost_row("The same with carry-over", "plain", seconds(real, {"battery": {"carry_over": True}}), plain, 5)
+
+
+def choosing(bench: Bench) -> Iterator[Row]:
+    """The second run takes the points from the first one's checkpoint, so the two together are a run with `choose`."""
+    prices = bench.plan().cases[0].costs.prices
+    axes = {
+        "tariff.scale": {"from": 0.75, "to": 1.2},
+        "battery.cost_per_kwh": {
+            "from": 0.7 * prices.battery_kwh,
+            "likely": prices.battery_kwh,
+            "to": 1.5 * prices.battery_kwh,
+        },
+        "pv.cost_per_kw": {"from": 0.8 * prices.pv_kw, "to": 1.2 * prices.pv_kw},
+        "site.load.scale": {"mean": 1, "sd": 0.1, "from": 0.6},
+    }
+    study = bench.variant({"sweep": {"method": "random", "samples": 500, "axes": axes}})
+    command = [*PARKSWEEP, "run", study, "-o", bench.folder / "futures.nc"]
+    with cores(2):
+        without, more = timed(command).seconds, timed([*command, "--set", "sweep.choose=mean"]).seconds
+    yield cost_row("500 futures with `choose: mean`", "without", without + more, without, 3)
 
 
 def _sized(study: Path, changes: dict[str, Any]) -> tuple[float, float]:

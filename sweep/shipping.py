@@ -14,7 +14,8 @@ MANIFEST = "shipment.yaml"
 
 
 def pack_study(plan: Plan, folder: Path, options: dict[str, Any]) -> None:
-    """The files are numbered, so that no name of a user's has to be a path there."""
+    """The files are numbered, so that no name of a user's has to be a path there. The manifest holds their digests,
+    and so changes whenever the study does."""
     study, numbers = plan.study, dict[Path, str]()
     files = {
         name: [[own, numbers.setdefault(path, f"file-{len(numbers)}")] for own, path in parts]
@@ -25,6 +26,7 @@ def pack_study(plan: Plan, folder: Path, options: dict[str, Any]) -> None:
             shutil.copyfile(path, folder / number)
     about = {"name": study.path.name, "label": study.label, "files": files, "digests": plan.store.hashes}
     writer = YAML(typ="safe", pure=True)
+    writer.width = 10**9  # it would break a long key in a way that it can't read
     writer.representer.sort_base_mapping_type_on_output = False  # the order of a sweep's axes counts
     writer.dump(about | {"study": study.document, "options": options}, folder / MANIFEST)
 

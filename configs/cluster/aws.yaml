@@ -46,7 +46,7 @@ setup_commands:
 head_setup_commands:
   - ~/parksweep-env/bin/pip install -c ~/parksweep-dist/constraints.txt boto3
 
-# Each node is known by the address at which SSH reached it. Ray would otherwise look for a route to a public one.
+# Each node is known by the address at which SSH reached it, which matters where it has several.
 head_start_ray_commands:
   - ray stop
   - >-

@@ -50,7 +50,7 @@ setup_commands:
 head_setup_commands:
   - ~/parksweep-env/bin/pip install -c ~/parksweep-dist/constraints.txt google-api-python-client cryptography
 
-# Each node is known by the address at which SSH reached it. Ray would otherwise look for a route to a public one.
+# Each node is known by the address at which SSH reached it, which matters where it has several.
 head_start_ray_commands:
   - ray stop
   - >-

@@ -21,11 +21,14 @@ setup_commands:
   - ~/parksweep-env/bin/pip install --force-reinstall --no-deps ~/parksweep-dist/parksweep-*.whl
   - grep -qs parksweep-env ~/.bashrc || echo 'export PATH=~/parksweep-env/bin:$PATH' >> ~/.bashrc
 
-# Each node is known by the address at which SSH reached it. Ray would otherwise look for a route to a public one.
+# Each node is known by the address at which SSH reached it, which matters where it has several.
 head_start_ray_commands:
   - ray stop
+  # This records the workers of the last start as running, and none would be started again.
+  - rm -f /tmp/ray/cluster-*.state
+  # Ray's newer autoscaler loses track of the head on one's own machines, and then never starts the last worker.
   - >-
-    ulimit -n $(ulimit -Hn); ray start --head --port=6379 --include-dashboard=false --disable-usage-stats
+    ulimit -n $(ulimit -Hn); RAY_enable_autoscaler_v2=0 ray start --head --port=6379 --include-dashboard=false --disable-usage-stats
     --node-ip-address=$(echo $SSH_CONNECTION | cut -d' ' -f3) --num-gpus=0 --resources='{"TPU":0}'
     --object-store-memory=1000000000 --autoscaling-config=~/ray_bootstrap_config.yaml
 worker_start_ray_commands:

@@ -40,7 +40,7 @@ export RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=disabled
 # Not `ray symmetric-run`: it hides a failed start, and ends by stopping every Ray of yours on the node.
 head=${SLURMD_NODENAME:?submit this with sbatch}
 port=$((20000 + SLURM_JOB_ID % 10000))
-# Each node is known by its Slurm name. Ray would otherwise look for a route to a public address.
+# Each node is known by its Slurm name.
 # shellcheck disable=SC2016
 ray=(env "HOME=$private" bash -c 'exec ray start --node-ip-address="$SLURMD_NODENAME" "$@"' ray --block)
 ray+=(--num-gpus=0 '--resources={"TPU":0}' --object-store-memory=1000000000)

@@ -1,5 +1,7 @@
 """Scheduling and settling chosen days, on the compiled algorithm or the MILP."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +21,7 @@ from .kernel.workspace import MAX_LABELS, Workspace, new_workspace, span_workspa
 from .milp.solver import DayMilp
 from .plant import Days, Plant
 
+TOLERANCES = 0.003, 0.05, 1.0  # of the worth of a full charge
 CALL_EFFORT = 1000  # what the Python around a pass costs, in steps
 
 
@@ -27,9 +30,9 @@ class Plans(NamedTuple):
 
     power_kw: Floats
     feasible: NDArray[np.bool_]
-    by_milp: NDArray[np.bool_]
+    by_milp: NDArray[np.bool_]  # or by the label search with a tolerance
     shadow: Floats  # prices of the cap by step, where the kernel found them, else 0
-    gap: Floats  # the most that another schedule could save, where the MILP stopped at its limit
+    gap: Floats  # the most that another schedule could save, on a day that was too hard to prove
 
     def rows(self, rows: slice) -> "Plans":
         return Plans(*(part[rows] for part in self))
@@ -62,6 +65,20 @@ class Engines:
             self._milps[steps, solver] = DayMilp(steps, solver)
         return self._milps[steps, solver]
 
+    @staticmethod
+    def tolerances(days: Days, day: int, plant: Plant) -> list[float]:
+        """What a day that is too hard to prove may cost beyond the best, in the order in which to try them."""
+        level = float(np.abs(days.import_price[day]).max() + np.abs(days.feed_in[day]).max())
+        return [share * level * plant.battery_kwh for share in TOLERANCES]
+
+    @contextmanager
+    def tolerating(self, cost_a_step: float) -> Iterator[None]:
+        self._work.tolerance[0] = cost_a_step
+        try:
+            yield
+        finally:
+            self._work.tolerance[0] = 0.0
+
     def plan(self, days: Days, chosen: Ints, plant: Plant, cap_kw: Floats, engine: str, solver: str) -> Plans:
         steps = days.load_kw.shape[1]
         power, status = np.zeros((len(chosen), steps)), np.full(len(chosen), UNSETTLED)
@@ -76,6 +93,15 @@ class Engines:
             plan_days(self._work, days, chosen, plant, cap_kw, power, shadow, status)
         by_milp = status == UNSETTLED
         for row in np.flatnonzero(by_milp):
+            one = slice(row, row + 1)
+            for tolerance in self.tolerances(days, chosen[row], plant) if engine != "milp" else ():
+                with self.tolerating(tolerance / steps):
+                    plan_days(self._work, days, chosen[one], plant, cap_kw[one], power[one], shadow[one], status[one])
+                if status[row] == SOLVED:
+                    gap[row] = tolerance
+                    break
+            if status[row] == SOLVED:
+                continue
             milp = self.milp(steps, solver)
             solution = (milp.solve if engine == "milp" else milp.solve_within_limit)(
                 days, chosen[row], plant, cap_kw[row]

@@ -114,7 +114,7 @@ class Branching:
             (costs.battery, costs.battery_tables(), BATTERY_KW, BATTERY_KWH, battery_rate),
         ):
             sizes = np.array([[one[kw], 0.0 if kwh is None else one[kwh]] for one in (low, high)])
-            constant, per_kw, per_kwh = own.plane(*sizes[0], tables.yearly_cost, tables.yearly_relief)
+            constant, per_kw, per_kwh = own.plane(sizes[0, 0], sizes[0, 1], tables.yearly_cost, tables.yearly_relief)
             least = constant + float((sizes * [per_kw + rate, per_kwh]).min(axis=0).sum())
             total += least if sizes[0].any() else min(least, 0.0)
             slopes[kw] = per_kw + rate
@@ -178,7 +178,7 @@ class Branching:
         corners = {box.high for box in self._boxes if -box.depth > climber.best_value}
         found = [climber.best]
         for design in sorted(sorted(corners), key=self._benefit, reverse=True):
-            is_apart = (np.abs(np.subtract(found, design)) > APART * np.maximum(found, design)).any(axis=1).all()
+            is_apart = (np.abs(np.array(found) - design) > APART * np.array(found).clip(design)).any(axis=1).all()
             if is_apart and len(found) <= STARTS:
                 found.append(design)
         return [space.design(space.point(design)) for design in found[1:]]

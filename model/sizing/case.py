@@ -60,7 +60,7 @@ class Case(NamedTuple):
         decides whether a month's peak gets through.
         """
         setup = self.setup
-        return 2e-3 if setup.forecast and setup.rates.charges else 1e-4 if setup.is_coupled else 2e-5
+        return 5e-4 if setup.forecast and setup.rates.charges else 1e-4 if setup.is_coupled else 2e-5
 
     @property
     def array_names(self) -> list[str]:

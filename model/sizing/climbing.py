@@ -104,7 +104,7 @@ class Climber:
             yield from self.polish([], bound, explore=False)
 
     def _improve(self, space: Space, start: Design, reach: float = 0.03) -> Asking[Design]:
-        reach = max(reach, 2 * self._polished**0.5)  # far enough to rise above the noise
+        reach = max(reach, 4 * self._polished**0.5)  # far enough to rise above the noise
         search = polish(space.point(start), space.edges(start, reach), self.share_of_benefit(self._polished))
         yield from self.follow(search, space)
         return space.design(search.best)

@@ -136,7 +136,7 @@ def near_best(
         allowed_ones = [design for design in designs if space.holds(np.array([design]))[0]]
         yield from climber.values(allowed_ones)
         benefits = np.array([climber.known.get(design, INFEASIBLE) for design in designs])
-        arrays = {f"map_{size}": values for size, values in zip(best._fields, np.transpose(designs), strict=True)}
+        arrays = {f"map_{size}": values for size, values in zip(best._fields, np.array(designs).T, strict=True)}
         arrays["map_benefit"] = np.where(benefits > INFEASIBLE, benefits + (benefit - value), np.nan)
     least, most = _on_steps(ranges, *spans())
     return arrays | {"near_best_min": np.minimum(least, best), "near_best_max": np.maximum(most, best)}

@@ -10,12 +10,12 @@ from .fields import Fraction, Number, Positive, Section, Whole, Zone
 
 def _one_or_several(kind: Any, words: str) -> Callable[[Any], Any]:
     def checked(value: Any) -> Any:
-        items = tuple(value) if isinstance(value, list | tuple) else (value,)
+        items: tuple[Any, ...] = tuple(value) if isinstance(value, list | tuple) else (value,)
         if not items or not all(isinstance(item, kind) and not isinstance(item, bool) for item in items):
             raise ValueError(f"should be {words}, or a list of them")
         if len(set(items)) < len(items) or (None in items and len(items) > 1):
             raise ValueError("names one twice, or has an empty item. Give each once")
-        return items if len(items) > 1 else items[0]
+        return items if len(items) > 1 else next(iter(items))
 
     return checked
 

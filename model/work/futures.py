@@ -49,7 +49,7 @@ class Futures:
 
     def appraise(self, design: Design, *, audited: bool) -> Sending[Floats]:
         """`[benefit and npv, point]`, from every year that differs. NaN where the design can't be built."""
-        order = np.argsort(self.groups, kind="stable").tolist()  # a worker remembers its last years
+        order = sorted(range(len(self.groups)), key=self.groups.__getitem__)  # a worker remembers its last years
         errands = []
         for point in order:
             is_audited = audited and self.groups[point] == point and design != NOTHING

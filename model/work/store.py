@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Iterable
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -175,7 +175,7 @@ class InputStore:
             source = self.source(key, spec)
             if isinstance(spec, Weather):
                 identity = key, spec.model_dump_json(), self._digest(spec), calendar
-                values = remembered(source, identity, lambda: pv_from_weather(source, spec, calendar))
+                values = remembered(source, identity, partial(pv_from_weather, source, spec, calendar))
             elif isinstance(spec, PvProfile):
                 values = pv_from_profile(source, spec, role, calendar)
             else:

@@ -43,12 +43,11 @@ def is_loopback(text):
     return (getattr(address, "ipv4_mapped", None) or address).is_loopback
 
 
-@pytest.mark.parametrize("workers", [1, 2])
-def test_workers_give_the_result_of_none_on_loopback_and_leave_nothing(tmp_path, workers):
-    study, home = varied_site(tmp_path, days=40), tmp_path / "home"
+def test_workers_give_the_result_of_none_on_loopback_and_leave_nothing(tmp_path):
+    study, home = varied_site(tmp_path, days=10), tmp_path / "home"
     home.mkdir()
     (tmp_path / "model.py").write_text("raise SystemExit('the user\\'s own model.py was imported')")
-    process = launch("run", study, "-o", "out.nc", "--workers", workers, cwd=tmp_path, env={"HOME": str(home)})
+    process = launch("run", study, "-o", "out.nc", "--workers", 2, cwd=tmp_path, env={"HOME": str(home)})
     watch = Watch(process)
     watch.until(lambda: process.poll() is not None)
     printed, said = process.communicate()

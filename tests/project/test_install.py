@@ -11,6 +11,8 @@ import zipfile
 import pytest
 from sites import ROOT
 
+from parksweep.cluster.wheel import write_dist
+
 FOLDERS = ("analysis", "cli", "cluster", "configs", "model", "sweep")
 MAY_IMPORT = {
     "model": set(),
@@ -82,10 +84,23 @@ def test_wheel_holds_every_file_and_runs_beside_a_users_model_py(tmp_path):
     # Without `site`, the checkout's editable install is not found, but the dependencies are.
     path = os.pathsep.join([str(site), *(entry for entry in sys.path if entry.endswith("site-packages"))])
     env = os.environ | {"PYTHONPATH": path, "XDG_CACHE_HOME": str(tmp_path / "cache"), "PARKSWEEP_CACHE_DIR": ""}
-    for arguments in (["init"], ["run", "study.yaml", "--workers", "0"], ["report", "study.nc"]):
+    plain = ["--set", "battery.carry_over=false", "--set", "tariff.demand_charge=null", "--set", "search.near_best=0"]
+    for arguments in (["init"], ["run", "study.yaml", "--workers", "0", *plain], ["report", "study.nc"]):
         ran = subprocess.run(
             [sys.executable, "-S", "-m", "parksweep.cli", *arguments], cwd=work, env=env, capture_output=True
         )
         assert ran.returncode == 0, ran.stderr
     assert "Build 7.86 MW of PV and a battery" in (work / "study.html").read_text(encoding="utf-8")
     assert sys.platform != "linux" or list((tmp_path / "cache").rglob("*.nbc"))
+
+
+def test_the_wheel_for_a_cluster_installs_and_is_this_build(tmp_path):
+    assert write_dist(tmp_path / "dist") == write_dist(tmp_path / "dist")
+    (wheel,) = (tmp_path / "dist").glob("*.whl")
+    install = [sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--no-index", "--no-compile"]
+    subprocess.run([*install, "--target", tmp_path / "site", wheel], check=True, capture_output=True)
+    installed = tmp_path / "site" / "parksweep"
+    for path in (path for folder in FOLDERS for path in (ROOT / folder).rglob("*")):
+        if path.is_file() and "__pycache__" not in path.parts:
+            assert (installed / path.relative_to(ROOT)).read_bytes() == path.read_bytes()
+    assert (tmp_path / "site" / "bin" / "parksweep").exists()

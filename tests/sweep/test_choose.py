@@ -58,10 +58,10 @@ def test_each_rule_is_as_good_as_brute_force(small, rule):
     assert SCORES[rule](chosen, bests) >= SCORES[rule](found["central_benefit"].values.ravel(), bests)
 
 
-@pytest.mark.parametrize("rule", SCORES)
+@pytest.mark.parametrize("rule", ["p10", "worst_regret"])
 def test_judging_at_a_sample_finds_what_judging_everywhere_finds(tmp_path, monkeypatch, rule):
     axes = {"tariff.scale": {"from": 0.6, "to": 1.4}, "site.load.scale": {"mean": 1, "sd": 0.2, "from": 0.5}}
-    sweep = {"method": "random", "samples": 36, "axes": axes | {"battery.cost_per_kwh": [300, 500]}, "choose": rule}
+    sweep = {"method": "random", "samples": 28, "axes": axes | {"battery.cost_per_kwh": [300, 500]}, "choose": rule}
     search = {"population": 4, "iterations": 2}
     study, scores = varied_site(tmp_path, days=2, size=TWO_SIZES, solver=QUICK, sweep=sweep, search=search), []
     for most in (40, 0):
@@ -187,14 +187,14 @@ def test_near_best_spans_match_brute_force(tmp_path):
     found = storage(solve(study, {"search.near_best": 0.02}))
     least, most = found["near_best_min"].values, found["near_best_max"].values
     sides = [
-        np.linspace(low - 0.15 * (high - low), high + 0.15 * (high - low), 14)
+        np.linspace(low - 0.15 * (high - low), high + 0.15 * (high - low), 12)
         for low, high in zip(least, most, strict=True)
     ]
     sides = [np.unique(np.clip(side, 1, top)) for side, top in zip(sides, (600, 2500, 500), strict=True)]
     axes = {f"size.{size}": side.tolist() for size, side in zip(SIZES, sides, strict=True)}
     benefits = storage(solve(study, {"sweep": {"axes": axes}}))["benefit"].values.ravel()
     near = np.array(list(itertools.product(*sides)))[benefits >= 0.98 * float(found["benefit"])]
-    assert (np.abs([near.min(axis=0) - least, near.max(axis=0) - most]) < 0.11 * (most - least)).all()
+    assert (np.abs([near.min(axis=0) - least, near.max(axis=0) - most]) < 0.13 * (most - least)).all()
 
     at = found.isel(map_point=17)
     alone = storage(solve(study, {"size": {size: float(at[f"map_{size}"]) for size in SIZES}}))

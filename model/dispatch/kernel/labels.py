@@ -26,11 +26,12 @@ from .jit import inlined, inner
 from .workspace import CHOSEN, ENDS_DAY, MAX_PAIRS, NEWEST, OPTIONS, RELAXED, TO_GO, Workspace
 
 SOLVED, INFEASIBLE, UNSETTLED = 0, 1, 2
+MOST_COMPARED = 800_000  # pairs of labels, which take about a second
 CROWDED = 1 / 400  # of the room for labels; until then, cutting them back costs more than it saves
 
 # Columns of `Workspace.labels`. SIDE is 0 when charging and 1 when discharging; OLDER links the
-# expanded labels of one step.
-_STEP, _CURVE, _PARENT, _OPTION, _SIDE, _RUNS, _OLDER = 0, 1, 2, 3, 4, 5, 6
+# expanded labels of one step, and RIVALS counts them.
+_STEP, _CURVE, _PARENT, _OPTION, _SIDE, _RUNS, _OLDER, _RIVALS = range(8)
 
 
 @inlined
@@ -122,16 +123,16 @@ def best_options(
     """Put each step's optimal option in the CHOSEN column, and return the day's status.
 
     Options 0 and 1 of a step charge, 2 and 3 discharge. With `max_runs` 0, runs are not counted.
-    `noise` is the rounding error of a cost.
+    `noise` is the rounding error of a cost. The workspace's tolerance may be lost once in each step.
     """
     memory, steps, labels = work.memory, work.steps, work.labels
     keys, items = work.heap_keys, work.heap_labels
-    slack = slack_kwh(plant)
+    slack, allowed = slack_kwh(plant), noise + work.tolerance[0]
     for t in range(count):
         steps[t, NEWEST] = -1
     labels[0, _STEP], labels[0, _CURVE], labels[0, _SIDE], labels[0, _RUNS] = -1, free, -1, 0
     free = close(memory, free, opening, 0.0, opening, free + PAIRS)
-    made, waiting = 1, _push(keys, items, 0, 0.0, 0)
+    made, compared, waiting = 1, 0, _push(keys, items, 0, 0.0, 0)
 
     while waiting > 0:
         label = items[0]
@@ -145,13 +146,15 @@ def best_options(
             return SOLVED
 
         if t >= 0:
-            if _is_beaten(work, label, slack * 1e-3, noise):
+            if _is_beaten(work, label, slack * 1e-3, allowed):
                 continue
-            if made > CROWDED * len(labels) and not _cut_back(work, label, free, slack * 1e-3, noise):
+            if made > CROWDED * len(labels) and not _cut_back(work, label, free, slack * 1e-3, allowed):
                 continue
+            labels[label, _RIVALS] = labels[steps[t, NEWEST], _RIVALS] + 1 if steps[t, NEWEST] >= 0 else 0
             labels[label, _OLDER], steps[t, NEWEST] = steps[t, NEWEST], label
+            compared += labels[label, _RIVALS]
 
-        if made + 4 > len(labels) or free + 8 * (PAIRS + count * MAX_PAIRS) > len(memory):
+        if compared > MOST_COMPARED or made + 4 > len(labels) or free + 8 * (PAIRS + count * MAX_PAIRS) > len(memory):
             return UNSETTLED
         t += 1
         to_go = int(steps[t, TO_GO])

@@ -30,6 +30,7 @@ class Workspace(NamedTuple):
     heap_keys: Floats
     heap_labels: Ints
     labels_made: Ints  # one number, which only ever grows
+    tolerance: Floats  # one number: what a label may be worse by, and still count as beating another; usually 0
 
 
 def _workspace(rows: int, numbers: int, labels: int) -> Workspace:
@@ -38,10 +39,11 @@ def _workspace(rows: int, numbers: int, labels: int) -> Workspace:
         steps=np.zeros((rows, OPTIONS + 4), np.int64),
         marks=np.zeros((rows, PLACES + MAX_PAIRS)),
         front=np.zeros(2 * rows * MAX_PAIRS),
-        labels=np.zeros((labels, 7), np.int64),
+        labels=np.zeros((labels, 8), np.int64),
         heap_keys=np.zeros(labels),
         heap_labels=np.zeros(labels, np.int64),
         labels_made=np.zeros(1, np.int64),
+        tolerance=np.zeros(1),
     )
 
 

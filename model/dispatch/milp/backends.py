@@ -82,12 +82,17 @@ class _Highs:
 
         self._interface: Any = Highs()
         self._interface.set_instance(model)
+        self._seconds = np.inf
         self._highs = self._interface._solver_model
         self._columns = self._interface._pyomo_var_to_solver_var_map
         modes = [*model.charging.values(), *model.discharging.values()]
         self._modes = np.array([self._columns[id(variable)] for variable in modes], np.int32)
         for option, value in _HIGHS_OPTIONS.items():
             self._highs.setOptionValue(option, value)
+
+    def limit_time(self, seconds: float) -> None:
+        """Of each of the next runs that has binaries."""
+        self._seconds = seconds
 
     def update(self) -> None:
         self._interface.update_params()
@@ -101,6 +106,7 @@ class _Highs:
         if not relaxed:
             kinds = np.full(len(self._modes), binaries == "all", np.uint8)
             highs.changeColsIntegrality(len(kinds), self._modes, kinds)
+        highs.setOptionValue("time_limit", np.inf if relaxed else self._seconds)
         highs.setOptionValue("solve_relaxation", relaxed)
         highs.setOptionValue("mip_max_nodes", nodes or 2**31 - 1)
         highs.setOptionValue("mip_feasibility_tolerance", _CAUTIOUS_INTEGRALITY if cautious else _INTEGRALITY)
@@ -110,7 +116,7 @@ class _Highs:
             status, objective = highs.getModelStatus().name, highs.getObjectiveValue()
             if status == "kOptimal":
                 return objective, objective
-            if status == "kSolutionLimit":
+            if status in ("kSolutionLimit", "kTimeLimit"):
                 return objective, highs.getInfo().mip_dual_bound
             self.forget()
         if relaxed or status.endswith("Infeasible"):
@@ -128,6 +134,9 @@ class _OtherSolver:
     def __init__(self, model: Any, name: str) -> None:
         self._model, self._name, self._solver = model, name, _open_solver(name)
         self._solver.options.update(_CPLEX_OPTIONS if name == "cplex" else _ZERO_GAP.get(name, {}))
+
+    def limit_time(self, seconds: float) -> None:
+        """It has no limit."""
 
     def update(self) -> None:
         """Pyomo reads the parameters again in `solve`."""

@@ -43,17 +43,19 @@ class DayMilp:
         midnight_kwh: Sequence[float] | None = None,
         *,
         nodes: int | None = None,
+        seconds: float = np.inf,
         cautious: bool = False,
     ) -> Solution | None:
         """The day's optimal schedule, or None if it has none.
 
         `cap_kw` is one limit on import or one for each step. `midnight_kwh` is the opening and the closing charge,
-        by default those of `soc_start`. With HiGHS, `nodes` limits the branching, and `cautious` solves
+        by default those of `soc_start`. With HiGHS, `nodes` and `seconds` limit the branching, and `cautious` solves
         from cold with slower, safer settings.
         """
         unit, money = self._load(days, day, plant, np.minimum(cap_kw, plant.import_limit_kw), midnight_kwh)
         if cautious or not self._warm:
             self._backend.forget()
+        self._backend.limit_time(seconds)
         found = self._run(plant, nodes, cautious)
         if found is None:
             return None
@@ -75,7 +77,7 @@ class DayMilp:
         cap_kw: Floats | float = np.inf,
         midnight_kwh: Sequence[float] | None = None,
     ) -> Solution | None:
-        """The best schedule found in a few seconds, with its floor. It takes longer only while there is none at all.
+        """The best schedule found in a few nodes, with its floor. It takes more only while there is none at all.
 
         The limit is on nodes, and the start is cold, so that the result is the same on every worker.
         """

@@ -13,7 +13,7 @@ from .coupled import Planned
 
 AUDIT_TOLERANCE = 1e-6  # of the day's bill plus the worth of one full charge
 # Some days take the MILP many minutes. It then stops here, and the bill must lie between its bounds.
-AUDIT_NODES = 200
+AUDIT_NODES, AUDIT_SECONDS = 200, 3.0
 
 
 def audit_rows(days: Days, plan: Planned, totals: Floats, plant: Plant, rows: Ints, first_day: int) -> Floats:
@@ -33,7 +33,9 @@ def audit_day(call: Audit, setup: Setup, engines: Engines) -> Answer:
     days, milp = Days(*series), engines.milp(steps, setup.solver)
     level = np.abs(days.import_price).max() + np.abs(days.feed_in).max()
     tolerance = AUDIT_TOLERANCE * (abs(call.bill) + level * (plant.battery_kwh + 1))
-    solve = partial(milp.solve, days, 0, plant, cap_kw.ravel(), call.midnight_kwh, nodes=AUDIT_NODES)
+    solve = partial(
+        milp.solve, days, 0, plant, cap_kw.ravel(), call.midnight_kwh, nodes=AUDIT_NODES, seconds=AUDIT_SECONDS
+    )
     found = solve()
     if found is None or found.floor > call.bill + tolerance:
         found = solve(cautious=True)

@@ -216,7 +216,11 @@ class Year:
                 periods.total((imports * self._co2[periods.chosen]).sum(axis=1)) * outcome.plant.step_hours * self.scale
             )
         answer["unpriced_peaks"] = periods.highest((imports * self._is_unpriced[periods.chosen]).max(axis=1))
-        rows = np.flatnonzero(np.isin(periods.chosen, call.audit_days)) if call.audit_days else np.empty(0, int)
+        rows = (
+            np.flatnonzero(np.isin(periods.chosen, call.audit_days) & ~outcome.audited[1].by_milp)
+            if call.audit_days
+            else np.empty(0, int)
+        )
         answer["audit_days"] = audit_rows(*outcome.audited, outcome.plant, rows, first)
         if call.depth == WITH_FLOWS:
             planned_flows = [outcome.expected_flows[:, columns.PLAN_ROWS]] * bool(self.setup.forecast)

@@ -60,8 +60,15 @@ class Scheduler:
     def _solve(self, table: Floats, out: Schedule) -> Ints:
         return self._engines.plan_stretches(self._days, self._plant, self._caps, table, out)
 
-    def _solve_by_milp(self, day: int, opening: float, closing: float, out: Schedule) -> float | None:
+    def _solve_hard_day(self, day: int, opening: float, closing: float, out: Schedule) -> float | None:
         """Returns the day's floor, or None if it is infeasible. The MILP's caps are hard, so it may go without."""
+        ends = np.full((2, self._length + 1), np.nan)
+        ends[0, day : day + 2] = opening, closing
+        for gap in self._engines.tolerances(self._days, day, self._plant):
+            with self._engines.tolerating(gap / self._days.load_kw.shape[1]):
+                if self._solve(_table([day], [day + 1], *ends), out)[0] == SOLVED:
+                    self._by_milp[day] = True
+                    return float(out.cost[day]) - gap
         milp = self._engines.milp(self._days.load_kw.shape[1], self._solver)
         for cap_kw in (self._caps.cap_kw[day], np.inf):
             if found := milp.solve_within_limit(self._days, day, self._plant, cap_kw, (opening, closing)):
@@ -82,7 +89,7 @@ class Scheduler:
         status = self._solve(_table(every, every + 1, np.full(self._length + 1, self._ends), fixed), out)
         floors = out.cost.copy()
         for day in np.flatnonzero(status == UNSETTLED).tolist():
-            if (floor := self._solve_by_milp(day, self._ends, self._ends, out)) is not None:
+            if (floor := self._solve_hard_day(day, self._ends, self._ends, out)) is not None:
                 status[day], floors[day] = SOLVED, floor
         return Scheduled(out, status == SOLVED, self._by_milp, floors.sum())
 
@@ -169,7 +176,7 @@ class Scheduler:
                 if status != UNSETTLED or stop == day + 1:
                     break
                 stop = day + (stop - day) // 2
-            if status == UNSETTLED and self._solve_by_milp(day, stored, market.kwh[stop], trial) is not None:
+            if status == UNSETTLED and self._solve_hard_day(day, stored, market.kwh[stop], trial) is not None:
                 status = SOLVED
             if status != SOLVED:
                 return day

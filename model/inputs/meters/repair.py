@@ -32,7 +32,7 @@ def _without_duplicates(source: Source, data: Intervals, rule: str | None) -> tu
         at = differs[0]
         raise source.error(
             f"{show(starts[at])} has the value {values[at]:g} here and {values[at - 1]:g} in "
-            f"{source.place(lines[at - 1]).removeprefix(source.name + ', ')}. "
+            f"{source.place(int(lines[at - 1])).removeprefix(source.name + ', ')}. "
             f"Remove one, or set {source.key}.duplicates to first, last or mean. "
             "If the clocks went back then, set site.timezone; if meters or channels share the column, "
             f"{source.key}.where.",

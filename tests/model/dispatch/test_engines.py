@@ -92,7 +92,9 @@ def test_checker_notices_a_broken_schedule(engines):
     assert "balance" in broken_rules(plant, days.load_kw[0], days.pv_per_kw[0] * plant.pv_kw, flows)
 
 
-def test_a_day_that_overflows_the_label_search_goes_to_the_milp(engines):
+def test_a_day_that_overflows_the_label_search_goes_to_the_milp(engines, monkeypatch):
+    monkeypatch.setattr("parksweep.model.dispatch.engines.TOLERANCES", ())
+    monkeypatch.setattr("parksweep.model.dispatch.milp.solver.LIMITED_NODES", 100_000)
     cramped, sent = Engines(max_labels=8), 0
     for seed in range(30):
         days, plant = random_days(np.random.default_rng(seed), 24)
@@ -166,3 +168,20 @@ def test_kernel_functions_compile_without_numbas_private_options(monkeypatch):
     monkeypatch.setattr(jit, "_known_options", frozenset)
     monkeypatch.setattr(jit, "cache_folder", lambda: None)
     assert jit.inlined(lambda x: x + 1)(1) == 2  # with those options, Python could not call it
+
+
+@pytest.mark.parametrize(("labels", "tolerances"), [(8, ()), (150, (0.003, 0.1, 1.0))], ids=["milp", "tolerance"])
+def test_a_day_too_hard_to_prove_keeps_a_schedule_and_counts_the_rest(engines, monkeypatch, labels, tolerances):
+    monkeypatch.setattr("parksweep.model.dispatch.engines.TOLERANCES", tolerances)
+    monkeypatch.setattr("parksweep.model.dispatch.milp.solver.LIMITED_NODES", 1)
+    cramped, unproved = Engines(max_labels=labels), 0
+    for seed in range(120 if tolerances else 40):
+        days, plant = random_days(np.random.default_rng(seed), 24)
+        plant = plant._replace(wear_per_kwh=0.0)
+        (plans, bill, _), (exact, best, _) = (dispatch(own, days, plant, "auto") for own in (cramped, engines))
+        assert plans.feasible[0] == exact.feasible[0]
+        if plans.feasible[0]:
+            slack = 1e-6 * (abs(best) + worth_of_a_cycle(days, plant))
+            assert bill - plans.gap[0] - slack <= best <= bill + slack
+            unproved += plans.gap[0] > 0
+    assert unproved
