@@ -59,7 +59,7 @@ def rule_words(result: xr.Dataset) -> str:
 
 
 def decision_tiles(result: xr.Dataset) -> list[tuple[str, str, str]]:
-    own, money = decision(result)["chosen"], result.attrs["currency"]
+    own, money = decision(result)["chosen"].to_dict(), result.attrs["currency"]
     cases = {"p10_npv": "Bad case (P10)", "p50_npv": "Middle case (P50)", "p90_npv": "Good case (P90)"}
     tiles = [(words, number(own[name]), f"{money} net present value") for name, words in cases.items()]
     return [*tiles, ("Chance of a loss", _percent(own["chance_of_loss"]), "of the futures")]
@@ -86,14 +86,22 @@ def _stop_words(row: pd.Series) -> str:
         float(row.at[name]) for name in ("battery_pays", "stops_paying", "side", "stops_paying_noise")
     )
     if math.isnan(stop):
-        return MISSING if math.isnan(pays) else {1: "pays at all tried", 0: "pays at none tried"}.get(pays, "at some")
+        return (
+            MISSING
+            if math.isnan(pays)
+            else {1: "pays at all tried", 0: "pays at none tried"}.get(int(pays) if pays in (0, 1) else 2, "at some")
+        )
     return f"{'above' if side > 0 else 'below'} {float(f'{stop:.3g}'):,.10g}{_give_or_take(noise, _rough(noise))}"
 
 
 def _driver_words(result: xr.Dataset) -> list[str]:
     drivers = risk_drivers(result)
     keys = {axis: result[axis].attrs["study_key"] for axis in drivers.index}
-    main = [f"{keys[axis]} ({_percent(share)})" for axis, share in drivers["share"].items() if share >= NOTABLE_SHARE]
+    main = [
+        f"{keys[axis]} ({_percent(share)})"
+        for axis, share in drivers["share"].to_dict().items()
+        if share >= NOTABLE_SHARE
+    ]
     words = [f"The risk comes mostly from {', '.join(main)}."] * bool(main)
     stops = [f"{keys[axis]} is {_stop_words(row)}" for axis, row in drivers.dropna(subset="stops_paying").iterrows()]
     gain = at_points(result, "chosen_npv") - at_points(result, "chosen_npv", "pv_only")
@@ -107,7 +115,7 @@ def _driver_words(result: xr.Dataset) -> list[str]:
 
 def decision_words(result: xr.Dataset) -> list[str]:
     table, money, count = decision(result), result.attrs["currency"], at_points(result, "status").size
-    own = table["chosen"]
+    own = table["chosen"].to_dict()
     low, middle, high = (amount(own[f"p{share}_npv"], money) for share in (10, 50, 90))
     loss, noise = table.loc["chance_of_loss", ["chosen", "chosen_noise"]]
     losing = f"The chance of a loss is {_percent(loss)}{_give_or_take(noise, _percent(noise))}."
@@ -148,7 +156,7 @@ def driver_rows(result: xr.Dataset) -> list[list[str]]:
         share, noise = row[["share", "share_noise"]]
         noise_words = _give_or_take(round(noise, 3), _percent(noise)) if noise > 0 else ""
         rows.append([result[axis].attrs["study_key"], _percent(share) + noise_words, _stop_words(row)])
-    return rows if drivers["share"].sum() > 0 else []
+    return rows if drivers["share"].to_numpy().any() else []
 
 
 def plot_outcomes(result: xr.Dataset) -> go.Figure:

@@ -96,7 +96,7 @@ def _crossing(places: np.ndarray, gains: Floats) -> tuple[float, float]:
         return np.nan, np.nan
     at = changes[len(changes) // 2]
     part = gains[at] / (gains[at] - gains[at + 1])
-    return places[at] + part * (places[at + 1] - places[at]), 1.0 if gains[at] > 0 else -1.0
+    return float(places[at] + part * (places[at + 1] - places[at])), 1.0 if gains[at] > 0 else -1.0
 
 
 def risk_drivers(result: xr.Dataset) -> pd.DataFrame:

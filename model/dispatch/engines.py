@@ -21,7 +21,7 @@ from .kernel.workspace import MAX_LABELS, Workspace, new_workspace, span_workspa
 from .milp.solver import DayMilp
 from .plant import Days, Plant
 
-TOLERANCES = 0.003, 0.05, 1.0  # of the worth of a full charge
+TOLERANCES = 0.003, 0.03, 0.3, 3.0  # of the worth of a full charge
 CALL_EFFORT = 1000  # what the Python around a pass costs, in steps
 
 

@@ -40,7 +40,7 @@ def has_ray(host):
 def await_workers(hosts):
     until(
         lambda: all(map(has_ray, hosts)),
-        400,
+        200,
         lambda: hosts[0].run("tail -n 60 /tmp/ray/session_latest/logs/monitor.*").stdout,
     )
 
@@ -83,10 +83,12 @@ def test_the_steps_of_the_docs_give_the_local_result(sh, study, hosts, expected)
     until(lambda: not any(map(has_ray, hosts)), 150)
 
 
-def test_cluster_run_outlives_a_lost_worker_and_a_lost_connection(study, laptop, hosts, expected):
+def test_cluster_run_outlives_a_lost_worker_and_a_lost_connection(sh, study, laptop, hosts, expected):
     output = 'the "result"; $x.nc'
+    sh("ray up -y $C")
+    await_workers(hosts)
     first = launch(study, laptop, "-o", output)
-    assert "Starting the cluster" in read_until(first, r"[1-9]\d* of 60 points.* 3 workers")
+    read_until(first, r"[1-9]\d* of 60 points.* 3 workers")
     hosts[2].crash()
     os.killpg(first.pid, signal.SIGKILL)
     first.wait()
@@ -100,13 +102,16 @@ def test_cluster_run_outlives_a_lost_worker_and_a_lost_connection(study, laptop,
 
 def test_a_sweep_resumes_after_its_head_was_lost(study, laptop, hosts, expected):
     first = launch(study, laptop, "-o", "again.nc")
-    read_until(first, r"[1-9]\d of 60 points")
+    read_until(first, r"[1-9]\d* of 60 points")
     hosts[0].crash()
     said = first.communicate(timeout=300)[0]
     assert (first.returncode, "picks the sweep up" in said, "Traceback" in said) == (1, True, False), said
     hosts[0].boot()
-    second = launch(study, laptop, "-o", "again.nc", "--down")
+    second = launch(study, laptop, "-o", "again.nc")
     said = second.communicate(timeout=600)[0]
-    assert (second.returncode, "Resuming" in said, "cost money" in said) == (0, True, False), said
+    assert (second.returncode, "Starting the cluster" in said, "Resuming" in said) == (0, True, True), said
     assert_same(study / "again.nc", expected)
+    await_workers(hosts)
+    said = launch(study, laptop, "-o", "again.nc", "--down").communicate(timeout=600)[0]
+    assert ("Resuming: 60 of 60" in said, "cost money" in said) == (True, False), said
     until(lambda: not any(map(has_ray, hosts)), 150)

@@ -26,7 +26,7 @@ from .jit import inlined, inner
 from .workspace import CHOSEN, ENDS_DAY, MAX_PAIRS, NEWEST, OPTIONS, RELAXED, TO_GO, Workspace
 
 SOLVED, INFEASIBLE, UNSETTLED = 0, 1, 2
-MOST_COMPARED = 800_000  # pairs of labels, which take about a second
+MOST_COMPARED = 3_000_000  # pairs of labels, which take about a second
 CROWDED = 1 / 400  # of the room for labels; until then, cutting them back costs more than it saves
 
 # Columns of `Workspace.labels`. SIDE is 0 when charging and 1 when discharging; OLDER links the
