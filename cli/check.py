@@ -67,7 +67,8 @@ def _write_plot(plan: Plan, seen: Preview, path: Path) -> None:
     inputs, store, money = plan.cases[0].setup.inputs, plan.store, f"{plan.first.currency or 'money'}/kWh"
     shifts = "Shifts and tariff periods that follow summer time stand an hour earlier in summer here."
     price, feed_in = seen.rates.step_prices(store.array)
-    every = [("site.load", "Load", "kW", shifts, seen.load_kw), ("tariff.prices", "Import price", money, shifts, price)]
+    every = [("site.load", "Load", "kW", shifts, seen.load_kw)]
+    every += [("tariff.prices", "Import price", money, shifts, price)] * bool(np.ptp(price))
     every += [("tariff.feed_in", "Feed-in price", money, shifts, feed_in)] * bool(np.ptp(feed_in))
     sun = "It should be one smooth lens around noon, with no step in spring or autumn."
     for key, heading, unit, hint, name in (

@@ -17,16 +17,23 @@ study=${1:?$usage} result=${2:?$usage}
 shift 2
 most_restarts=20
 
+environment=${PARKSWEEP_ENV:-$PWD/parksweep-env}
+if [[ ! $environment =~ ^/[[:alnum:]/._+@-]+$ ]]; then
+    echo "Ray can't be installed in $environment. Set PARKSWEEP_ENV to a shared folder's full path," \
+        "without spaces or quotes." >&2
+    exit 2
+fi
+
 # Where compute nodes have no internet, run `bash cluster/slurm.sbatch install only` on the login node first.
 wheel=$(ls cluster/dist/parksweep-*.whl)
-if ! cmp -s "$wheel" parksweep-env/installed.whl; then
-    python3 -m venv parksweep-env
-    parksweep-env/bin/pip install -c cluster/dist/constraints.txt "${wheel}[cluster]"
-    parksweep-env/bin/pip install --force-reinstall --no-deps "$wheel"
-    cp "$wheel" parksweep-env/installed.whl
+if ! cmp -s "$wheel" "$environment/installed.whl"; then
+    python3 -m venv "$environment"
+    "$environment/bin/pip" install -c cluster/dist/constraints.txt "${wheel}[cluster]"
+    "$environment/bin/pip" install --force-reinstall --no-deps "$wheel"
+    cp "$wheel" "$environment/installed.whl"
 fi
 [[ $study == install ]] && exit 0
-export PATH=$PWD/parksweep-env/bin:$PATH
+export PATH=$environment/bin:$PATH
 
 # Ray's HOME for this job, readable by you alone. Without the empty file, Ray calls cloud metadata addresses.
 private=$(mktemp -d "$PWD/.ray-XXXXXX")
@@ -36,6 +43,7 @@ echo '{}' >"$private/ray_bootstrap_config.yaml"
 (umask 077 && python -c 'import secrets; print(secrets.token_hex(32))' >"$private/token")
 export RAY_AUTH_MODE=token RAY_AUTH_TOKEN_PATH=$private/token
 export RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=disabled
+export RAY_TMPDIR=/tmp  # its sockets need a short path on the node itself, and TMPDIR is often neither
 
 # Not `ray symmetric-run`: it hides a failed start, and ends by stopping every Ray of yours on the node.
 head=${SLURMD_NODENAME:?submit this with sbatch}

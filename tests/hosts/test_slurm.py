@@ -32,7 +32,11 @@ def test_a_job_saves_requeues_and_finishes(lab, hosts, laptop, study, expected):
     (folder / "cgroup.conf").write_text("CgroupPlugin=cgroup/v1\n")
     (folder / "key").write_bytes(os.urandom(64))
     (folder / "key").chmod(0o600)
-    env = laptop | {"SLURM_CONF": str(folder / "slurm.conf"), "PATH": "/usr/sbin:/usr/bin"}
+    env = laptop | {
+        "SLURM_CONF": str(folder / "slurm.conf"),
+        "PATH": "/usr/sbin:/usr/bin",
+        "PARKSWEEP_ENV": str(folder / "env"),
+    }
     munge = f"munged --force --key-file={folder}/key --log-file=/run/munge/log --seed-file=/run/munge/seed"
 
     def sh(command):
@@ -53,7 +57,7 @@ def test_a_job_saves_requeues_and_finishes(lab, hosts, laptop, study, expected):
     assert "JobState=COMPLETED" in state
     assert "Restarts=0" not in state
     assert "Resuming" in log
-    assert "Ray runtime started" in log.partition("Local node IP: 10.77.0.13")[2]
+    assert "Ray runtime started" in log.partition("[1mhost3")[2]
     assert_same(study / "by slurm.nc", expected)
     assert not list(study.glob(".ray-*"))
     assert all(host.run("pgrep -x raylet").returncode for host in hosts[1:])
