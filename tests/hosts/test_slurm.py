@@ -1,8 +1,10 @@
 """slurm.sbatch under a real slurmctld and two slurmd, with a time limit that it can't finish in."""
 
+import json
 import os
 import subprocess
 
+import xarray as xr
 from sites import assert_same, wait_until
 
 SETTINGS = """
@@ -50,7 +52,10 @@ def test_a_job_saves_requeues_and_finishes(lab, hosts, laptop, study, expected):
 
     sh("bash cluster/slurm.sbatch install only")
     limits = "--nodes=2 --cpus-per-task=2 --time=2 --signal=B:USR1@55"
-    job = sh(f"sbatch --parsable {limits} cluster/slurm.sbatch sweep-large.yaml 'by slurm.nc' --workers 1").strip()
+    longer = json.loads((study / "sweep-large.yaml").read_text())
+    longer["sweep"]["axes"]["search.seed"] = [0, 1, 2]
+    (study / "longer.yaml").write_text(json.dumps(longer))
+    job = sh(f"sbatch --parsable {limits} cluster/slurm.sbatch longer.yaml 'by slurm.nc' --workers 1").strip()
     wait_until(lambda: not sh(f"sleep 2; squeue -h -j {job}"), 900)
     log, state = (study / f"slurm-{job}.out").read_text(), sh(f"scontrol show job {job}")
     print(log, state)
@@ -58,6 +63,6 @@ def test_a_job_saves_requeues_and_finishes(lab, hosts, laptop, study, expected):
     assert "Restarts=0" not in state
     assert "Resuming" in log
     assert "Ray runtime started" in log.partition("[1mhost3")[2]
-    assert_same(study / "by slurm.nc", expected)
+    assert_same(xr.load_dataset(study / "by slurm.nc").sel(search_seed=0, drop=True), expected)
     assert not list(study.glob(".ray-*"))
     assert all(host.run("pgrep -x raylet").returncode for host in hosts[1:])
