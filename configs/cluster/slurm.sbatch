@@ -38,7 +38,7 @@ export PATH=$environment/bin:$PATH
 # Ray's HOME for this job, readable by you alone. Without the empty file, Ray calls cloud metadata addresses.
 private=$(mktemp -d "$PWD/.ray-XXXXXX")
 started=()
-trap 'kill "${started[@]}" 2>/dev/null || true; wait; rm -rf "$private"' EXIT
+trap 'rm -rf "$private"; kill "${started[@]}" 2>/dev/null || true; wait; rm -rf "$private"' EXIT
 echo '{}' >"$private/ray_bootstrap_config.yaml"
 (umask 077 && python -c 'import secrets; print(secrets.token_hex(32))' >"$private/token")
 export RAY_AUTH_MODE=token RAY_AUTH_TOKEN_PATH=$private/token
@@ -77,6 +77,7 @@ trap 'kill -TERM "$controller"' TERM  # scancel, or pre-emption, after which Slu
 while kill -0 "$controller" 2>/dev/null; do wait "$controller" || true; done
 status=0
 wait "$controller" || status=$?
+trap '' TERM USR1  # requeueing sends this job a signal, which must not cut its clearing up short
 
 if ((out_of_time && status > 128 && ${SLURM_RESTART_COUNT:-0} < most_restarts)); then
     scontrol requeue "$SLURM_JOB_ID"

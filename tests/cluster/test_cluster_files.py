@@ -66,7 +66,7 @@ def slurm_job(folder, controller):
     stand_ins = {
         "ray": '[ "$1" = health-check ] || exec sleep 600',
         "srun": "exec sleep 600",
-        "scontrol": "",
+        "scontrol": "kill -TERM $PPID",  # as Slurm does
         "python": "echo secret",
         "parksweep": controller,
     }
@@ -96,3 +96,4 @@ def test_slurm_job_lets_the_controller_save_and_requeues_at_its_time_limit(tmp_p
     job.send_signal(number)
     assert job.wait(60) == 130
     assert (tmp_path / "log").read_text().endswith("saved\n" + "scontrol requeue 7\n" * requeues)
+    assert not list(tmp_path.glob(".ray-*"))

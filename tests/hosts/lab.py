@@ -63,9 +63,6 @@ class Host:
         self._process.kill()
         self._process.wait()
 
-    def connect(self, is_connected):
-        shell(f"ip link set {self._link} {'up' if is_connected else 'down'}")
-
     def run(self, command):
         options = ["-i", self._lab / "key", "-o", "StrictHostKeyChecking=no", "-o", "UserKnownHostsFile=/dev/null"]
         return subprocess.run(
