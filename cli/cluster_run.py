@@ -20,7 +20,7 @@ from ..sweep.checkpoint import checkpoint_path, discard
 from ..sweep.plan import Plan, make_plan
 from ..sweep.running import settle_checkpoint
 from ..sweep.shipping import pack_study
-from .main import BAD_INPUT
+from .exits import BAD_INPUT
 from .on_head import CHECKPOINT, FRESH, MARK, RESULT, STATUS
 from .run import finish
 from .terminal import notice

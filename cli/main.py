@@ -12,8 +12,7 @@ from typing import Annotated, ParamSpec
 import typer
 
 from ..model.errors import InputError, RunError
-
-FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+from .exits import BAD_INPUT, FAILED, INTERRUPTED
 
 app = typer.Typer(
     help="How much PV and battery an industrial site should build, and how far to trust the answer.",

@@ -20,7 +20,7 @@ from filelock import FileLock, Timeout
 from ..cluster.launcher import DIST_MOUNT
 from ..cluster.runtime import require_cluster
 from ..model.errors import InputError, RunError
-from .main import BAD_INPUT, FAILED, INTERRUPTED
+from .exits import BAD_INPUT, FAILED, INTERRUPTED
 from .terminal import notice
 
 MARK = "parksweep| "  # sets the sweep's own lines apart from Ray's and SSH's

@@ -26,6 +26,7 @@ from .climbing import Climber
 GAP, LEAST_GAP = 0.015, 3e-4  # of the benefit; and of the bill, where the benefit is next to nothing
 MOST_STEPS = 4e7  # dispatched in all; stopping sooner only leaves the bound weaker
 MOST_DESIGNS, MOST_IN_A_SWEEP = 3000, 400
+LEAST_STEPS = 8760  # a shorter span saves little, since the work around its dispatch is the same
 TIED_DAYS_COST = 30  # times as much, with a demand charge or carry-over
 AT_ONCE = 16  # boxes that are halved in a round, so that several workers have something to do
 STARTS, APART = 4, 0.25  # for the search: how many designs, and by what share of a size they differ
@@ -62,11 +63,9 @@ class Branching:
         self._om_weight, self._wears = float(om_weights.sum()), costs.battery.om_per_kwh * om_weights / self._weights
         self._corners: dict[Design, _Corner] = {}
         self._boxes: list[_Box] = []
-        steps = setup.inputs.calendar.days * setup.inputs.calendar.steps * len(mix.states)
-        self._most = min(
-            MOST_DESIGNS if case.is_alone else MOST_IN_A_SWEEP,
-            MOST_STEPS / steps / TIED_DAYS_COST ** (setup.is_coupled or setup.demand_price > 0),
-        )
+        steps = max(setup.inputs.calendar.days * setup.inputs.calendar.steps, LEAST_STEPS) * len(mix.states)
+        steps *= TIED_DAYS_COST if setup.is_coupled or setup.demand_price else 1
+        self._most = min(MOST_DESIGNS if case.is_alone else MOST_IN_A_SWEEP, MOST_STEPS / steps)
 
     @property
     def evaluations(self) -> int:

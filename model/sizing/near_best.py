@@ -91,7 +91,9 @@ def _map_designs(ranges: Ranges, best: Design, least: Floats, most: Floats, side
         sides.append(
             np.linspace(max(least[at] - margin, ranges.low[at]), min(most[at] + margin, ranges.high[at]), side)
         )
-    hours = best.battery_kwh / best.battery_kw if best.battery_kw else float(np.clip(2, *ranges.hours))
+    hours = (
+        best.battery_kwh / best.battery_kw if best.battery_kwh and best.battery_kw else float(np.clip(2, *ranges.hours))
+    )
     powers = np.clip(sides[1] / hours, ranges.low.battery_kw, ranges.high.battery_kw)
     return [
         Design(pv, *battery)

@@ -57,7 +57,7 @@ def test_workbook_has_units_in_its_headers_and_no_formula_of_the_users(exported)
     assert {cell.parent.title for cell in cells if cell.data_type == "f"} == {"pro_forma"}
     assert not [cell for cell in cells if cell.data_type == "f" and ("HYPERLINK" in cell.value or "元" in cell.value)]
     assert {NAME, "=1+1.csv", "battery_kwh (kWh)"} <= {cell.value for cell in cells}
-    summary = pd.read_excel(folder / "out.xlsx")
+    summary = pd.read_excel(folder / "out.xlsx", engine="openpyxl")
     assert summary[f"benefit ({MONEY}/year)"].values == pytest.approx(result["benefit"].values.ravel())
 
 

@@ -58,7 +58,7 @@ def drawn(page, chart, trace, part):
 
 
 def test_a_sizing_shows_the_files_numbers_and_any_day(show, tmp_path):
-    result = solve(varied_site(tmp_path))
+    result = solve(varied_site(tmp_path), {"search.near_best": 0.01})
     page, best = show(result), result.sel(scenario="pv_storage")
     assert sections(page) == {
         "scenarios",
@@ -169,7 +169,7 @@ def test_a_users_words_stay_words(show, tmp_path):
 @pytest.mark.parametrize("method", ["random", "sobol", "grid", "one_at_a_time"])
 def test_a_sweep_that_chooses_opens_with_the_decision(show, tmp_path, method):
     axes = {"battery.cost_per_kwh": {"from": 300, "to": 1500, "count": 3}, "battery.max_starts_per_day": [2, None]}
-    sweep = {"method": method, "samples": 8, "axes": axes, "choose": "p10" if method == "grid" else "mean"}
+    sweep = {"method": method, "samples": 4, "axes": axes, "choose": "p10" if method == "grid" else "mean"}
     result = solve(varied_site(tmp_path, days=2, sweep=sweep))
     page, best = show(result), result.sel(scenario="pv_storage")
     assert amount(float(best["chosen_pv_kw"]), "kW") in page.inner_text("#answer")

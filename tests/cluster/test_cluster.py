@@ -94,7 +94,7 @@ def nodes(running):
 @pytest.fixture(scope="module")
 def sweep(tmp_path_factory):
     axes = {"tariff.scale": {"from": 1, "to": 2, "count": 4}, "battery.cost_per_kwh": [200, 300, 400]}
-    study = varied_site(tmp_path_factory.mktemp("sweep"), days=12, sweep={"axes": axes, "choose": "mean"})
+    study = varied_site(tmp_path_factory.mktemp("sweep"), days=12, sweep={"axes": axes})
     return study, solve(study)
 
 

@@ -58,6 +58,7 @@ def write_site(folder, load=100.0, pv=SUN, *, days=2, start="2023-01-02", minute
         },
         "finance": {"discount_rate": 0.05, "horizon_years": 20},
         "size": {"pv_kw": 0, "battery_kwh": 200, "battery_kw": 50},
+        "search": {"near_best": 0},  # it would double the time of most tests
         "solver": {"audit_days": 1},
     }
     (folder / "study.yaml").write_text(json.dumps(study | sections, indent=1), encoding="utf-8")

@@ -124,3 +124,9 @@ def test_a_coupled_sweep_does_not_depend_on_its_actors_or_on_stops(tmp_path, mon
     assert_same(UnrulyPool(5).run(study, changes), expected)
     monkeypatch.setattr(controller, "SLICE_SECONDS", 0.01)
     assert_same(UnrulyPool(1).run(study, changes), expected)
+
+
+def test_the_chosen_design_does_not_depend_on_the_actors_or_their_losses(tmp_path):
+    study = varied_site(tmp_path, days=2, sweep={"axes": {"tariff.scale": [0.7, 1, 1.2]}, "choose": "p10"})
+    losses = random.Random(0)
+    assert_same(UnrulyPool(4, lambda batch: losses.random() < 0.01).run(study), solve(study))

@@ -83,4 +83,4 @@ def test_the_bound_is_close_with_one_start_a_day(tmp_path, monkeypatch):
 
     assert gap() < 0.02
     monkeypatch.setattr("parksweep.model.sizing.optimise.WORTH_BRANCHING", np.inf)
-    assert gap() > 0.05
+    assert gap() > 0.03

@@ -1,0 +1,3 @@
+"""Exit statuses."""
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
