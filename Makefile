@@ -11,8 +11,9 @@ example: .venv/.base
 	$(BIN)/parksweep run configs/study.yaml -o out/example.nc
 	$(BIN)/parksweep report out/example.nc
 
+# Three at a time even on two cores, since the tests of Ray mostly wait.
 test: .venv/.dev
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 $(ARGS)
+	$(BIN)/python -m pytest -q -n 3 $(ARGS)
 
 cluster-test: .venv/.dev .venv/.cluster
 	$(BIN)/python tests/hosts/lab.py $(ARGS)

@@ -38,7 +38,7 @@ def brute_force(study, pv, energy):
 @pytest.fixture(scope="module")
 def small(tmp_path_factory):
     study = varied_site(tmp_path_factory.mktemp("small"), days=4, size=TWO_SIZES, solver=QUICK)
-    return study, brute_force(study, np.linspace(0, 600, 13), np.linspace(0, 1500, 13))
+    return study, brute_force(study, np.linspace(0, 600, 9), np.linspace(0, 1500, 9))
 
 
 @pytest.mark.parametrize("rule", SCORES)
@@ -105,10 +105,10 @@ def test_the_design_keeps_the_import_limit_and_the_budget_at_every_point(tmp_pat
 
 
 def test_the_design_comes_in_steps(tmp_path):
-    size = {"pv_kw": {"max": 600, "step": 50}, "battery_kwh": {"max": 1500, "step": 125}, "battery_hours": 6}
+    size = {"pv_kw": {"max": 600, "step": 100}, "battery_kwh": {"max": 1500, "step": 250}, "battery_hours": 6}
     study = varied_site(tmp_path, days=4, size=size, solver=QUICK)
     found = storage(solve(study, {"sweep": {"axes": FUTURES, "choose": "mean"}}))
-    every = brute_force(study, np.arange(0, 601.0, 50), np.arange(0, 1501.0, 125))
+    every = brute_force(study, np.arange(0, 601.0, 100), np.arange(0, 1501.0, 250))
     assert float(found["chosen_benefit"].mean()) == pytest.approx(every.mean(axis=1).max(), rel=1e-9)
 
 

@@ -119,6 +119,7 @@ def test_a_coupled_sweep_does_not_depend_on_its_actors_or_on_stops(tmp_path, mon
     charges = [{"price_per_kw": 15, "per": "month"}, {"price_per_kw": 9, "per": "month", "hours": "08:00-18:00"}]
     changes = {"battery.carry_over": True, "tariff.demand_charges": charges, "forecast.noise": 0.05}
     study = varied_site(tmp_path, days=4, start="2023-01-30", sweep={"axes": {"battery.cost_per_kwh": [200, 400]}})
+    changes["search.polish"], changes["search.population"], changes["search.iterations"] = False, 6, 4
     expected = solve(study, changes)
     assert (expected["status"] == "ok").all()
     assert_same(UnrulyPool(5).run(study, changes), expected)

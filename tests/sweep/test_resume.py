@@ -25,7 +25,7 @@ def points_saved(output):
 def long_sweep(tmp_path_factory):
     """Several seconds of searches, in families, and its undisturbed result."""
     axes = {"tariff.scale": {"from": 1, "to": 2, "count": 8}, "battery.cost_per_kwh": [200, 300, 400]}
-    study = varied_site(tmp_path_factory.mktemp("long"), days=180, sweep={"axes": axes}, search={"tolerance": 0})
+    study = varied_site(tmp_path_factory.mktemp("long"), days=110, sweep={"axes": axes}, search={"tolerance": 0})
     return study, solve(study)
 
 

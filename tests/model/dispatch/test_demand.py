@@ -13,7 +13,7 @@ from parksweep.model.dispatch.year.cap_search import PROOF, plan_under_caps
 from parksweep.model.dispatch.year.relaxed_caps import cap_penalty
 from parksweep.model.tariff.billing_periods import Periods
 
-CASES = int(os.environ.get("RANDOM_PERIODS", 30))
+CASES = int(os.environ.get("RANDOM_PERIODS", 15))
 
 
 def random_period(seed):

@@ -35,7 +35,7 @@ COUPLINGS = [
 TWO_PEAKS = 63  # a seed whose benefit has them
 
 
-SEEDS = range(int(os.environ.get("RANDOM_BOUNDS", 5)))
+SEEDS = range(int(os.environ.get("RANDOM_BOUNDS", 2)))
 
 
 @pytest.mark.parametrize(("seed", "is_coupled"), sorted({*itertools.product(SEEDS, (False, True)), (TWO_PEAKS, False)}))

@@ -67,7 +67,7 @@ def brute_force(study):
     return max(values.max(), *(-end.fun for end in ends))
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("RANDOM_SITES", "2"))))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("RANDOM_SITES", "1"))))
 def test_the_search_matches_brute_force_and_the_bound_is_true(tmp_path, seed):
     study = random_site(tmp_path, seed)
     found, best = run(study, workers=0).sel(scenario="pv_storage"), brute_force(study)

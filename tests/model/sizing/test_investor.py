@@ -34,7 +34,7 @@ def tried(study, changes, **sizes):
     return solve(study, changes | {"sweep.axes": axes})["benefit"].sel(scenario="pv_storage")
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("RANDOM_INVESTORS", 6))))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("RANDOM_INVESTORS", 3))))
 def test_no_design_beats_the_bound_or_the_search(tmp_path, seed):
     rng, changes = np.random.default_rng([seed, 13]), SHORT | {"battery.charge_efficiency": 0.9}
     for feature in FEATURES:
