@@ -7,7 +7,6 @@ import socket
 from contextlib import contextmanager
 from pathlib import Path
 
-import psutil
 import pytest
 import ray
 import spy_actors
@@ -100,20 +99,8 @@ def sweep(tmp_path_factory):
 
 def test_a_node_that_joins_mid_sweep_does_work(nodes, sweep):
     added = []
-
-    def add():
-        added.append(nodes.add().node_id)
-        # Hold the controller until the pool's pending actor is up, or the sweep would end first.
-        wait_until(lambda: sum(one["State"] == "ALIVE" for one in ray._private.state.actors().values()) == 2)
-        wait_until(lambda: all(map(is_idle, actor_ids())))
-
-    def actor_ids():
-        return [one["Pid"] for one in ray._private.state.actors().values() if one["State"] == "ALIVE"]
-
-    def is_idle(pid):
-        return psutil.Process(pid).cpu_percent(0.5) < 8
-
-    assert_same(nodes.sweep(sweep[0], add), sweep[1])
+    result = nodes.sweep(sweep[0], lambda: added.append(nodes.add().node_id), actor=spy_actors.WaitsForHelp)
+    assert_same(result, sweep[1])
     assert added[0] in {node for node, *_ in nodes.batches()}
     assert len({node for node, *_ in nodes.batches()}) == 2
 

@@ -28,6 +28,19 @@ class Spy(DispatchActor):
         return report
 
 
+class WaitsForHelp(Spy):
+    """After the sweep's first batch, does no more until another node has done one. It claims to be slow, so that
+    the controller keeps asking for actors, however fast the machine is."""
+
+    def run(self, batch, *rest):
+        own, deadline = {ray.get_runtime_context().get_node_id()}, time.monotonic() + 120
+        while {line.split()[0] for line in Path(os.environ[LOG]).read_text().splitlines()} == own:
+            if time.monotonic() > deadline:
+                break
+            time.sleep(0.05)
+        return super().run(batch, *rest)._replace(seconds=1.0)
+
+
 class OtherVersion(DispatchActor):
     def start(self, expected):
         return "0.0.1 (build 00000000)", "elsewhere"
