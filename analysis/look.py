@@ -1,6 +1,7 @@
 """How every chart looks. The colours are Okabe and Ito's, which colour-blind readers can tell apart."""
 
 import html
+from functools import cache
 from typing import Any
 
 import plotly.graph_objects as go
@@ -17,17 +18,15 @@ _AXIS = {
     "title": {"standoff": 8, "font": {"size": 13}}, "ticklabelstandoff": 4,
     "exponentformat": "SI", "minexponent": 6, "separatethousands": True,
 }  # fmt: skip
-_TEMPLATE = go.layout.Template(
-    layout={
-        "font": {"family": "system-ui, 'Segoe UI', Helvetica, Arial, sans-serif", "size": 13, "color": INK},
-        "plot_bgcolor": "white",
-        "margin": {"l": 10, "r": 10, "t": 36, "b": 10},
-        "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom", "traceorder": "normal"},
-        "xaxis": _AXIS,
-        "yaxis": _AXIS,
-        "hoverlabel": {"namelength": -1},
-    }
-)
+_LOOK = {
+    "font": {"family": "system-ui, 'Segoe UI', Helvetica, Arial, sans-serif", "size": 13, "color": INK},
+    "plot_bgcolor": "white",
+    "margin": {"l": 10, "r": 10, "t": 36, "b": 10},
+    "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom", "traceorder": "normal"},
+    "xaxis": _AXIS,
+    "yaxis": _AXIS,
+    "hoverlabel": {"namelength": -1},
+}
 
 
 def text(words: Any) -> str:
@@ -44,5 +43,10 @@ def colour_bar(words: str, **more: Any) -> dict[str, Any]:
     return {"title": heading, "thickness": 12, "separatethousands": True, **more}
 
 
+@cache
+def _template() -> go.layout.Template:
+    return go.layout.Template(layout=_LOOK)
+
+
 def styled(figure: go.Figure, height: int = 340, **layout: Any) -> go.Figure:
-    return figure.update_layout(template=_TEMPLATE, height=height, **layout)
+    return figure.update_layout(template=_template(), height=height, **layout)

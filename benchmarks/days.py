@@ -17,7 +17,9 @@ from parksweep.model.design import Design
 from parksweep.model.dispatch import columns
 from parksweep.model.dispatch.engines import Engines
 from parksweep.model.dispatch.kernel import convex
-from parksweep.model.dispatch.kernel.stretch import FIRST_ROW, RELAXED_COLUMN, Stretch, lay_out_day, write_hulls
+from parksweep.model.dispatch.kernel.arrays import bare
+from parksweep.model.dispatch.kernel.stretch import Stretch, lay_out_day, write_hulls
+from parksweep.model.dispatch.kernel.workspace import RELAXED
 from parksweep.model.dispatch.milp.solver import DayMilp
 from parksweep.model.dispatch.plant import Days, Plant
 from parksweep.model.dispatch.year.calls import ACTUAL, REPORTED, SEARCHED, evaluation
@@ -32,11 +34,12 @@ DEMAND_HOURS = 60  # a month's charge per kW costs as much as this many kWh
 
 @numba.njit(_nrt=False)
 def _convex_passes(work: Any, days: Days, plant: Plant) -> None:
+    work, days = bare((work, days))
     for at in range(len(days.load_kw)):
         count, ends = days.load_kw.shape[1], plant.soc_start * plant.battery_kwh
-        lay_out_day(work, FIRST_ROW, at, count)
+        lay_out_day(work, 0, at, count)
         write_hulls(work, days, plant, Stretch(count, ends, ends, plant.import_limit_kw, count))
-        convex.sweep_forward(work, RELAXED_COLUMN, count, plant, ends, ends)
+        convex.sweep_forward(work, RELAXED, count, plant, ends, ends)
 
 
 def _sample(plan: Plan) -> tuple[Year, list[Design]]:

@@ -13,8 +13,8 @@ from .kernel.caps import Windows
 from .kernel.controller import Conduct, Intent, follow_plan
 from .kernel.cuts import CUT_COLUMNS, Relaxation, SpanCuts, cut_days, cut_span
 from .kernel.day import floor_days, plan_days
-from .kernel.jit import compiling_beside
-from .kernel.labels import SOLVED, UNSETTLED
+from .kernel.jit import compile_for, compiling_beside
+from .kernel.labels import SOLVED, UNSETTLED, best_options
 from .kernel.settle import settle_days
 from .kernel.span import OPENING, Schedule, SoftCaps, plan_stretches, relax_span, roll_days
 from .kernel.workspace import MAX_LABELS, Workspace, new_workspace, span_workspace
@@ -173,6 +173,8 @@ class Engines:
             rest = f"from {__name__} import Engines; Engines().warm_up(with_schedules=False)"
             with compiling_beside(rest):
                 self.plan(days, first, plant, no_cap, "auto", "highs")
+        else:  # ready by the time that the first process needs it
+            compile_for(best_options, self._work, 0, 0, plant, 0.0, 0, 0.0)
         settle(days, first, plant, no_cap, 0 * ones)
         self.cuts(days, first, plant, no_cap, Relaxation(1.0, 1.0, 1.0, 1.0, 0.0, 1.0, False))
 

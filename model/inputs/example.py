@@ -29,8 +29,8 @@ def synthetic_load() -> bytes:
     load = (_IDLE + activity[:, None] * (shape - _IDLE)) * season[:, None] * (1 + 0.08 * drift)
     load *= KWH_A_DAY / 24 / load.mean()
     stamps = np.datetime64("2025-01-01T00:00") + np.arange(load.size) * np.timedelta64(15, "m")
-    rows = (f"{stamp.replace('T', ' ')},{kw:.1f}\n" for stamp, kw in zip(stamps.astype(str), load.ravel(), strict=True))
-    return ("timestamp,synthetic_load_kw\n" + "".join(rows)).encode()
+    rows = map("{},{:.1f}\n".format, stamps.astype(str).tolist(), load.ravel().tolist())
+    return ("timestamp,synthetic_load_kw\n" + "".join(rows).replace("T", " ")).encode()
 
 
 def greensboro_weather() -> bytes:

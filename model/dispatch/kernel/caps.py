@@ -12,6 +12,7 @@ import numpy as np
 from ...arrays import Floats, Ints
 from ...tariff.metering import UNMEASURED
 from ..plant import Days, Plant
+from .arrays import bare
 from .jit import entry, inlined, inner
 
 
@@ -57,6 +58,7 @@ def spread_caps(
     days: Days, plant: Plant, windows: Windows, caps: Floats, tilt: Floats, cap_kw: Floats, set_by: Ints
 ) -> None:
     """Write each step's cap, and the charge that it is `set_by`."""
+    days, windows, caps, tilt, cap_kw, set_by = bare((days, windows, caps, tilt, cap_kw, set_by))
     length, count = days.load_kw.shape
     for day in range(length):
         for t in range(count):
@@ -91,6 +93,7 @@ def gather_prices(
     A window is given the highest price of the steps whose cap it sets, so that the result holds however its allowance
     is shared. `covering` gets each step's price after that raise.
     """
+    windows, set_by, step_price, worth, covering = bare((windows, set_by, step_price, worth, covering))
     length, count = step_price.shape
     for day in range(length):
         for charge in range(len(windows.steps) - 1, -1, -1):

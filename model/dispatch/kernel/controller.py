@@ -12,6 +12,7 @@ import numpy as np
 from ...arrays import Floats
 from ...tariff.metering import UNMEASURED
 from ..plant import Days, Plant
+from .arrays import bare
 from .caps import Windows
 from .jit import entry, inlined
 from .settle import possible_kw
@@ -56,6 +57,7 @@ def follow_plan(
     days: Days, plant: Plant, plan: Intent, windows: Windows, level_kw: Floats, carry_over: bool, out: Conduct
 ) -> None:
     """`level_kw` has the demand to defend for each cap, and is raised as peaks get through."""
+    days, plan, windows, level_kw, out = bare((days, plan, windows, level_kw, out))
     length, count = days.load_kw.shape
     stored = ends = plant.soc_start * plant.battery_kwh
     for day in range(length):

@@ -24,11 +24,12 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ..plant import Days, Plant
+from .arrays import bare
 from .convex import sweep_forward
 from .jit import entry, inlined, inner
 from .span import CLOSING, OPENING
 from .step import Offer, step_curve, useful_import
-from .stretch import FIRST_ROW, RELAXED_COLUMN, lay_out_day
+from .stretch import lay_out_day
 from .workspace import CHANGE, CHEAPEST, CHOSEN, DAY, DEAREST, FREE_KW, RELAXED, STEP, SURCHARGE, Workspace
 
 # Columns of a cut: the bound at the plant itself and at the box's corners (low and high PV with low P,
@@ -110,7 +111,7 @@ def _pass(work: Workspace, rows: int, days: Days, plant: Plant, box: Relaxation)
             work.memory, free, offer, plant, -discharge, charge, 0.0, box.wear, not limits.import_by_cap
         )
         lowest = min(lowest, offer.import_price) if work.steps[row, STEP] else offer.import_price
-    sweep_forward(work, RELAXED_COLUMN, rows, plant, ends, np.nan if box.open_end else ends)
+    sweep_forward(work, RELAXED, rows, plant, ends, np.nan if box.open_end else ends)
     return lowest
 
 
@@ -186,12 +187,13 @@ def cut_days(
     work: Workspace, days: Days, chosen: Ints, plant: Plant, cap_kw: Floats, box: Relaxation, cuts: Floats
 ) -> None:
     """Write a cut for each of the `chosen` days, under its import cap."""
+    work, days, cuts = bare((work, days, cuts))
     count = days.load_kw.shape[1]
     for at in range(len(chosen)):
-        lay_out_day(work, FIRST_ROW, chosen[at], count)
+        lay_out_day(work, 0, chosen[at], count)
         for t in range(count):
             work.steps[t, CHOSEN], work.marks[t, FREE_KW] = ANY, min(cap_kw[at], plant.import_limit_kw)
-        _day_cut(work, FIRST_ROW, count, days, plant, box, _pass(work, count, days, plant, box), cuts[at])
+        _day_cut(work, 0, count, days, plant, box, _pass(work, count, days, plant, box), cuts[at])
 
 
 class SpanCuts(NamedTuple):
@@ -214,6 +216,7 @@ def cut_span(
     out: SpanCuts,
 ) -> None:
     """Cuts for all days under a cap for each step. They hold for the schedules that keep to the `pattern`."""
+    work, days, cap_kw, pattern, out = bare((work, days, cap_kw, pattern, out))
     length, count = days.load_kw.shape
     together = length if carry_over else 1
     for first in range(0, length, together):

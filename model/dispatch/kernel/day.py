@@ -4,10 +4,11 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ..plant import Days, Plant
+from .arrays import bare
 from .convex import cost_of_change
 from .jit import entry, inlined
 from .labels import INFEASIBLE, SOLVED
-from .stretch import FIRST_ROW, Stretch, lay_out_day, marked_power_kw, offer_in, power_of, solve
+from .stretch import Stretch, lay_out_day, marked_power_kw, offer_in, power_of, solve
 from .workspace import (
     CHANGE,
     CHEAPEST,
@@ -51,10 +52,11 @@ def plan_days(
     `power_kw` is positive when charging. `shadow` gets the cap's shadow prices, where there is a cap. A plant
     that may never start must be given no power.
     """
+    work, days, power_kw, shadow = bare((work, days, power_kw, shadow))
     count, midnight = power_kw.shape[1], plant.soc_start * plant.battery_kwh
     for row in range(len(chosen)):
         cap = min(cap_kw[row], plant.import_limit_kw)
-        lay_out_day(work, FIRST_ROW, chosen[row], count)
+        lay_out_day(work, 0, chosen[row], count)
         status[row], _ = solve(work, days, plant, Stretch(count, midnight, midnight, cap, count))
         if status[row] == SOLVED:
             for t in range(count):
@@ -79,9 +81,10 @@ def floor_days(
     Under any cap c between the two, the day then costs at least  floor − Σ shadow·Δt·(c − low_kw),  with every
     binary kept. The floor is inf if the day is infeasible, and −inf if it is unsettled.
     """
+    work, days, shadow = bare((work, days, shadow))
     count, midnight = shadow.shape[1], plant.soc_start * plant.battery_kwh
     for row in range(len(chosen)):
-        lay_out_day(work, FIRST_ROW, chosen[row], count)
+        lay_out_day(work, 0, chosen[row], count)
         for t in range(count):
             work.marks[t, FREE_KW], work.marks[t, SURCHARGE] = low_kw, shadow[row, t]
         status, column = solve(work, days, plant, Stretch(count, midnight, midnight, high_kw, count))

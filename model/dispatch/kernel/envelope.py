@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...arrays import Floats
+from .arrays import bare
 from .jit import entry, inner
 
 INTERCEPT, SLOPE = 0, 1
@@ -42,6 +43,7 @@ def lowest(
 
     `lines` is `[line, intercept or slope, day]`.
     """
+    lines = bare(lines)
     left, right = low_kw, high_kw
     (left_value, fall), (right_value, rise) = _at(lines, price, left), _at(lines, price, right)
     floor, where = (left_value, left) if fall >= 0 else (right_value, right)

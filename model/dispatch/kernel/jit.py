@@ -1,4 +1,4 @@
-"""How kernel functions are compiled, and where the machine code is kept. No other file touches numba."""
+"""How kernel functions are compiled, and where the machine code is kept. Only this file and arrays.py touch numba."""
 
 import hashlib
 import importlib
@@ -11,6 +11,9 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from ...cache import cache_root
+from .arrays import bare_kind
+
+numba: Any = importlib.import_module("numba")
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -53,16 +56,19 @@ def _known_options() -> frozenset[str]:
 
 def _compile(function: Function, **options: Any) -> Function:
     """The `options` only save time, so any that this release of numba does not know are left out."""
-    numba: Any = importlib.import_module("numba")
     # The kernel allocates nothing, and counting references to its arrays (`_nrt`) would double its time.
     options = {name: value for name, value in (options | {"_nrt": False}).items() if name in _known_options()}
     config = numba.config
     folder, before = cache_folder(), config.CACHE_DIR
     config.CACHE_DIR = str(folder or "")
     try:
-        return cast(Function, numba.njit(cache=folder is not None, error_model="numpy", **options)(function))
+        compiled = numba.njit(cache=folder is not None, error_model="numpy", **options)(function)
     finally:
         config.CACHE_DIR = before
+    # Numba would compile a function again for each constant that it is called with.
+    if template := getattr(compiled, "get_call_template", None):
+        compiled.get_call_template = lambda kinds, named: template([*map(numba.types.unliteral, kinds)], named)
+    return cast(Function, compiled)
 
 
 def entry(function: Function) -> Function:
@@ -78,3 +84,8 @@ def inner(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Compile a small function of the innermost loops into its callers."""
     return _compile(function, no_cfunc_wrapper=True, no_cpython_wrapper=True, forceinline=True)
+
+
+def compile_for(function: Callable[..., Any], *arguments: Any) -> None:
+    """Compile an inner function ahead of its callers, for arguments like these once their arrays are bare."""
+    cast(Any, function).compile(tuple(bare_kind(numba.typeof(argument)) for argument in arguments))

@@ -3,6 +3,7 @@
 from ...arrays import Floats, Ints
 from ..columns import CHARGED, CURTAILED, DISCHARGED, EXPORTED, IMPORTED, PEAK, PURCHASE, PV, REVENUE
 from ..plant import Days, Plant
+from .arrays import bare
 from .jit import entry, inlined
 from .span import CLOSING, OPENING
 from .step import best_grid_kw, discharge_limit
@@ -41,6 +42,7 @@ def settle_days(
     choice, at a negative price. Energy missing or left at midnight is priced at the day's lowest import price.
     `flows` is `[row, flow, step]`, and is left alone if it has no rows.
     """
+    days, cap_kw, plan_kw, midnight_kwh, totals, flows = bare((days, cap_kw, plan_kw, midnight_kwh, totals, flows))
     hours = plant.step_hours
     by_step = cap_kw.shape[1] > 1
     for row in range(len(chosen)):

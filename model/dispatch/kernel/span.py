@@ -10,12 +10,11 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ..plant import Days, Plant
+from .arrays import bare
 from .convex import cost_of_change, slack_kwh, sweep_forward, trace_back
 from .jit import entry, inlined, inner
 from .labels import SOLVED
 from .stretch import (
-    FIRST_ROW,
-    RELAXED_COLUMN,
     Stretch,
     chord_error,
     keeps_start_limit,
@@ -112,15 +111,16 @@ def relax_span(
 
     `midnight_price` gets the worth of a stored kWh as each day opens, and `is_exact` whether the day keeps every rule.
     """
+    work, days, caps, out = bare((work, days, caps, out))
     length, count = days.load_kw.shape
     ends = plant.soc_start * plant.battery_kwh
-    rows = _lay_out(work, FIRST_ROW, days, FIRST_ROW, length, caps)
+    rows = _lay_out(work, 0, days, 0, length, caps)
     stretch = Stretch(rows, ends, ends, plant.import_limit_kw, rows)
     free, noise = write_hulls(work, days, plant, stretch)
-    if free < 0 or not sweep_forward(work, RELAXED_COLUMN, stretch.rows, plant, ends, ends):
+    if free < 0 or not sweep_forward(work, RELAXED, stretch.rows, plant, ends, ends):
         return False
-    trace_back(work, RELAXED_COLUMN, stretch.rows, ends)
-    _read_schedule(work, RELAXED_COLUMN, days, plant, stretch, out)
+    trace_back(work, RELAXED, stretch.rows, ends)
+    _read_schedule(work, RELAXED, days, plant, stretch, out)
 
     worth = days.import_price[length - 1, count - 1]
     for day in range(length - 1, -1, -1):
@@ -139,9 +139,10 @@ def plan_stretches(
     work: Workspace, days: Days, plant: Plant, caps: SoftCaps, table: Floats, out: Schedule, status: Ints
 ) -> None:
     """Solve each stretch of the `table` exactly, and write the days of those that are SOLVED."""
+    work, days, caps, table, out = bare((work, days, caps, table, out))
     for at in range(len(table)):
         first, stop = int(table[at, FIRST_DAY]), int(table[at, STOP_DAY])
-        rows = _lay_out_market(work, FIRST_ROW, first, table[at, OPENING_PRICE])
+        rows = _lay_out_market(work, 0, first, table[at, OPENING_PRICE])
         rows = _lay_out(work, rows, days, first, stop, caps)
         rows = _lay_out_market(work, rows, stop - 1, table[at, CLOSING_PRICE])
         stretch = Stretch(rows, table[at, OPENING_KWH], table[at, CLOSING_KWH], plant.import_limit_kw, rows)
@@ -158,12 +159,13 @@ def roll_days(
 
     `kwh` and `price` are the relaxed charge and its worth at each midnight.
     """
+    work, days, caps, out = bare((work, days, caps, out))
     length, count = days.load_kw.shape
     stored = kwh[0]
     for day in range(length):
         if not is_exact[day] or abs(stored - kwh[day]) > slack_kwh(plant):
             stop = min(day + 2, length)
-            rows = _lay_out_market(work, _lay_out(work, FIRST_ROW, days, day, stop, caps), stop - 1, price[stop])
+            rows = _lay_out_market(work, _lay_out(work, 0, days, day, stop, caps), stop - 1, price[stop])
             stretch = Stretch(rows, stored, kwh[stop], plant.import_limit_kw, count)
             status, column = solve(work, days, plant, stretch)
             if status != SOLVED:

@@ -8,7 +8,7 @@
 The callers, day.py and span.py, first lay the steps out in the workspace's rows.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,10 +35,6 @@ from .workspace import (
     Workspace,
 )
 
-# Numba compiles a function again for each plain constant that it is called with, but not for these.
-RELAXED_COLUMN: Any = np.int64(RELAXED)
-_CHOSEN: Any = np.int64(CHOSEN)
-FIRST_ROW: Any = np.int64(0)
 # A market sells a little dearer than it buys, by this share of the holding price, so that a tie means no trade.
 MARKET_SPREAD = 0.02
 
@@ -180,11 +176,11 @@ def solve(work: Workspace, days: Days, plant: Plant, stretch: Stretch) -> tuple[
     """The status, and the column of the curves on which the marked schedule lies."""
     rows, opening, closing, most_import_kw, exact_rows = stretch
     free, noise = write_hulls(work, days, plant, stretch)
-    if free < 0 or not sweep_forward(work, RELAXED_COLUMN, rows, plant, opening, closing):
+    if free < 0 or not sweep_forward(work, RELAXED, rows, plant, opening, closing):
         return INFEASIBLE, RELAXED
-    trace_back(work, RELAXED_COLUMN, rows, closing)
-    counting = not keeps_start_limit(work, plant, FIRST_ROW, exact_rows)
-    if not counting and chord_error(work, days, plant, most_import_kw, FIRST_ROW, exact_rows) <= 10 * noise:
+    trace_back(work, RELAXED, rows, closing)
+    counting = not keeps_start_limit(work, plant, 0, exact_rows)
+    if not counting and chord_error(work, days, plant, most_import_kw, 0, exact_rows) <= 10 * noise:
         return SOLVED, RELAXED
 
     free = costs_to_go(work, free, rows, plant, closing)
@@ -194,10 +190,10 @@ def solve(work: Workspace, days: Days, plant: Plant, stretch: Stretch) -> tuple[
         status = best_options(work, first_label, exact_rows, plant, opening, max_runs, noise)
         if status != SOLVED:
             return status, CHOSEN
-        if not sweep_forward(work, _CHOSEN, rows, plant, opening, closing):
+        if not sweep_forward(work, CHOSEN, rows, plant, opening, closing):
             break
-        trace_back(work, _CHOSEN, rows, closing)
-        if counting or keeps_start_limit(work, plant, FIRST_ROW, exact_rows):
+        trace_back(work, CHOSEN, rows, closing)
+        if counting or keeps_start_limit(work, plant, 0, exact_rows):
             return SOLVED, CHOSEN
         counting = True
     return UNSETTLED, CHOSEN

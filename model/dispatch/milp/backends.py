@@ -1,8 +1,9 @@
-"""The solvers behind the day's MILP. This is the only file that uses private parts of Pyomo."""
+"""The solvers behind the day's MILP."""
 
+import importlib
 import logging
-from contextlib import suppress
-from typing import Any, Literal
+import sys
+from typing import Any, Literal, cast
 
 import numpy as np
 
@@ -35,7 +36,6 @@ _CPLEX_OPTIONS = {
 }
 # Other solvers' names for "prove optimality"; any not listed runs with its defaults.
 _ZERO_GAP = {
-    "highs": {"output_flag": False, "threads": 1, "mip_rel_gap": 0.0, "mip_abs_gap": 1e-7},
     "gurobi": {"MIPGap": 0},
     "cbc": {"ratioGap": 0},
     "glpk": {"mipgap": 0},
@@ -52,7 +52,7 @@ def _open_solver(name: str) -> Any:
     level = logger.level
     logger.setLevel(logging.CRITICAL)  # Pyomo logs a page about each name that it does not know
     try:
-        for interface in (f"appsi_{name}", name) if name in ("highs", "cplex") else (name,):
+        for interface in (f"appsi_{name}", name) if name == "cplex" else (name,):
             solver: Any = pyo.SolverFactory(interface)
             if solver.available(exception_flag=False):
                 return solver
@@ -70,32 +70,53 @@ def require_solver(name: str) -> None:
 
 
 class _Highs:
-    """Runs the HiGHS instance behind Pyomo's persistent interface, which keeps its basis from day to day.
+    """One HiGHS instance, which keeps its basis from day to day.
 
-    Pyomo's own `solve` starts threads to capture output, which takes longer than a warm LP.
+    Pyomo's own interface takes several times as long to load a day as HiGHS takes to solve it warm.
     """
 
     relaxes = True
 
     def __init__(self, model: Any) -> None:
-        from pyomo.contrib.appsi.solvers.highs import Highs
+        import highspy
 
-        self._interface: Any = Highs()
-        self._interface.set_instance(model)
-        self._seconds = np.inf
-        self._highs = self._interface._solver_model
-        self._columns = self._interface._pyomo_var_to_solver_var_map
+        from .matrix import Matrix
+
+        self._matrix, self._highs, self._seconds = Matrix(model), cast(Any, highspy.Highs()), np.inf
+        self._columns = self._matrix.column_of
         modes = [*model.charging.values(), *model.discharging.values()]
         self._modes = np.array([self._columns[id(variable)] for variable in modes], np.int32)
         for option, value in _HIGHS_OPTIONS.items():
             self._highs.setOptionValue(option, value)
+        self._loaded: tuple[Floats, Floats, Floats] | None = None
 
     def limit_time(self, seconds: float) -> None:
         """Of each of the next runs that has binaries."""
         self._seconds = seconds
 
     def update(self) -> None:
-        self._interface.update_params()
+        """Hand over the model as its parameters now make it; after the first time, only the rows that changed."""
+        matrix, highs = self._matrix, self._highs
+        values, every = matrix.parameter_values(), np.arange(len(self._columns), dtype=np.int32)
+        lows, tops, factors = (sums.at(values) for sums in (matrix.row_lows, matrix.row_highs, matrix.coefficients))
+        bounds = matrix.column_lows.at(values), matrix.column_highs.at(values)
+        if self._loaded is None:
+            highs.addVars(len(every), *bounds)
+            highs.changeColsIntegrality(len(every), every, matrix.is_integer.astype(np.uint8))
+            starts = np.searchsorted(matrix.rows, np.arange(len(lows))).astype(np.int32)
+            highs.addRows(len(lows), lows, tops, len(factors), starts, matrix.columns, factors)
+        else:
+            highs.changeColsBounds(len(every), every, *bounds)
+            old_lows, old_tops, old_factors = self._loaded
+            for row in np.flatnonzero((lows != old_lows) | (tops != old_tops)).tolist():
+                highs.changeRowBounds(row, lows[row], tops[row])
+            new = factors != old_factors
+            for entry in zip(
+                matrix.rows[new].tolist(), matrix.columns[new].tolist(), factors[new].tolist(), strict=True
+            ):
+                highs.changeCoeff(*entry)
+        highs.changeColsCost(len(every), every, matrix.costs.at(values))
+        self._loaded = lows, tops, factors
 
     def forget(self) -> None:
         self._highs.clearSolver()
@@ -162,8 +183,14 @@ class _OtherSolver:
 
 
 def backend_for(model: Any, solver: str) -> _Highs | _OtherSolver:
-    """HiGHS is driven directly while Pyomo's private attributes are as expected, and else by Pyomo's own `solve`."""
-    if solver == "highs":
-        with suppress(AttributeError, ImportError, KeyError):
-            return _Highs(model)
-    return _OtherSolver(model, solver)
+    return _Highs(model) if solver == "highs" else _OtherSolver(model, solver)
+
+
+def import_pyomo() -> None:
+    """If Pyomo finds SciPy loaded, it loads SciPy's statistics too, which takes a second and is of no use here."""
+    scipy = None if "pyomo" in sys.modules else sys.modules.pop("scipy", None)
+    try:
+        importlib.import_module("pyomo")
+    finally:
+        if scipy:
+            sys.modules["scipy"] = scipy

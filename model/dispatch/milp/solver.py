@@ -7,7 +7,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ..plant import Days, Plant
-from .backends import backend_for
+from .backends import backend_for, import_pyomo
 
 # The solver sees power in units of the battery, and money such that a typical price is this, so that
 # its absolute tolerances are far below the holding price and do not scale with the load.
@@ -26,6 +26,7 @@ class DayMilp:
     """One Pyomo model for days of `steps` steps, and the solver that holds it."""
 
     def __init__(self, steps: int, solver: str = "highs", *, warm: bool = True) -> None:
+        import_pyomo()
         from .day import build_day
 
         self._warm = warm

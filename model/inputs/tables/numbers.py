@@ -18,6 +18,7 @@ _WELL_FORMED = {
     )
     for mark, other in (".,", ",.")
 }
+_NOT_PLAIN, _SURELY_DECIMAL = re.compile(r"[^0-9.\n-]"), re.compile(r"\.\d\d?$", re.MULTILINE)
 _TIDY = str.maketrans("−–－．，０１２３４５６７８９", "---.,0123456789")
 _UNIT = re.compile(r"(?<=\d)\s*([kKM]?Wh?)\s*$")
 _PLAIN = {".": str.maketrans("", "", "," + _SPACES), ",": str.maketrans(",", ".", "." + _SPACES)}
@@ -63,8 +64,22 @@ def _decimal_mark(source: Source, cells: Sequence[str], lines: dict[str, int], s
     )
 
 
+def _plain_numbers(cells: list[str], decimal: str | None) -> Floats | None:
+    """The quick way, for the usual column: only digits, and decimal points that can't be thousands marks."""
+    text = "\n".join(cells)
+    if _NOT_PLAIN.search(text) or not (decimal or "." not in text or _SURELY_DECIMAL.search(text)):
+        return None
+    try:
+        values = np.array(list(map(float, cells)))
+    except ValueError:
+        return None
+    return values if len(values) and np.abs(values).max() <= LARGEST else None
+
+
 def parse_numbers(source: Source, cells: list[str], lines: Ints, decimal: str | None, separator: str) -> Floats:
     """NaN for a blank. Anything else that is no number is an error."""
+    if decimal != "," and (plain := _plain_numbers(cells, decimal)) is not None:
+        return plain
     first_line = dict(zip(reversed(cells), lines[::-1].tolist(), strict=True))
     tidy = {cell: cell.strip().translate(_TIDY) for cell in dict.fromkeys(cells) if not is_blank(cell)}
     unit = unit_after(next(iter(tidy.values()), ""))  # any other unit further down is then an error

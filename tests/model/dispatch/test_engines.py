@@ -1,9 +1,12 @@
 """The two engines against each other, and against the rules. RANDOM_DAYS=20000 makes the long run."""
 
 import os
+import subprocess
+import sys
 from collections import Counter
 
 import numpy as np
+import pyomo.core as pyo
 import pytest
 from oracle import broken_rules, period_bill
 from random_days import random_days
@@ -11,10 +14,10 @@ from random_days import random_days
 from parksweep.model.dispatch import columns
 from parksweep.model.dispatch.engines import Engines, settle
 from parksweep.model.dispatch.kernel import jit
+from parksweep.model.dispatch.kernel.arrays import bare
 from parksweep.model.dispatch.kernel.day import plan_days
 from parksweep.model.dispatch.kernel.labels import UNSETTLED
 from parksweep.model.dispatch.kernel.workspace import new_workspace
-from parksweep.model.dispatch.milp import backends
 from parksweep.model.dispatch.milp.solver import DayMilp
 
 FIRST, NO_CAP = np.zeros(1, np.int64), np.full(1, np.inf)
@@ -154,14 +157,41 @@ def test_cplex_gives_the_same_bills(engines):
             assert solution.bill == pytest.approx(bill, abs=1e-6 * worth_of_a_cycle(days, plant), rel=1e-8)
 
 
-def test_milp_falls_back_on_pyomos_public_interface(engines, monkeypatch):
-    monkeypatch.setattr(backends._Highs, "__init__", lambda self, model: self._renamed_by_pyomo)
-    public = DayMilp(24)
-    for seed in range(4):
-        days, plant = random_days(np.random.default_rng(seed), 24)
-        plant = plant._replace(import_limit_kw=np.inf)
-        _, bill, _ = dispatch(engines, days, plant, "auto")
-        assert public.solve(days, 0, plant).bill == pytest.approx(bill, abs=1e-5 * worth_of_a_cycle(days, plant))
+def test_the_arrays_for_highs_are_the_model_at_any_parameters():
+    milp, rng = DayMilp(6), np.random.default_rng(0)
+    model, matrix = milp.model, milp._backend._matrix
+    for part in (*model.component_data_objects(pyo.Param), *model.component_data_objects(pyo.Var)):
+        part.set_value(rng.uniform(1, 2), **{"skip_validation": True} if part.is_variable_type() else {})
+    values, variables = matrix.parameter_values(), list(model.component_data_objects(pyo.Var))
+    x = np.array([variable.value for variable in variables])
+    activity = np.bincount(matrix.rows, matrix.coefficients.at(values) * x[matrix.columns])
+    assert matrix.costs.at(values) @ x == pytest.approx(model.cost())
+    assert activity - matrix.row_lows.at(values) == pytest.approx([rule.lslack() for rule in model.rules.values()])
+    assert matrix.row_highs.at(values) - activity == pytest.approx([rule.uslack() for rule in model.rules.values()])
+    assert matrix.column_lows.at(values) == pytest.approx([one.lb for one in variables])
+    assert matrix.column_highs.at(values) == pytest.approx([np.inf if one.ub is None else one.ub for one in variables])
+
+
+def test_the_audit_does_not_load_scipys_statistics():
+    code = f"import sys, scipy; from {DayMilp.__module__} import DayMilp; DayMilp(2); import scipy.linalg as again"
+    code += "; assert 'scipy.stats' not in sys.modules and sys.modules['scipy'] is scipy"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_bare_arrays_read_and_write_what_numpy_does(monkeypatch):
+    monkeypatch.setattr(jit, "cache_folder", lambda: None)
+
+    @jit.entry
+    def transpose(given, out):
+        given, out = bare((given, out))
+        for i in range(len(given)):
+            for j in range(given.shape[1]):
+                for k in range(len(given[i, j])):
+                    out[k, j, i] = given[i][j, k]
+
+    given, out = np.arange(24).reshape(2, 3, 4), np.empty((4, 3, 2))
+    transpose(given, out)
+    assert (out == given.T).all()
 
 
 def test_kernel_functions_compile_without_numbas_private_options(monkeypatch):
