@@ -19,19 +19,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
-from ..design import BATTERY_KWH, NOTHING, PV_KW, Design, HoursOfStorage
+from ..arrays import Floats, Ints
+from ..design import NOTHING, PV_KW, Design
 from ..dispatch.setup import Conditions, Setup
 from ..dispatch.year.calls import EVERY_OPTION, Answer
 from ..dispatch.year.evaluation import Year
 from ..dispatch.year.planes import CONSTANT, SLOPES, Box
-from ..lp import SparseLp
 from ..money.costs import Costs
 from ..money.lifetime import SHORTEST_LIFE, Mix, State
 from .asking import Relax, conditions_of
 from .bound_cuts import CutMaker
+from .size_lp import SizeLp
 
-GAP = 2e-4  # of the benefit
+GAP, GAP_WITH_FORECAST = 2e-4, 2e-3  # of the benefit; the bound ignores forecast errors, which cost more than that
+ROUGHEST = 2e-3  # of the load's worth at the highest prices
 MOST_ROUNDS = 150  # of new cuts; stopping sooner only leaves the bound weaker
 MOST_CUTS = 1400  # over all rounds, where many years differ
 MOST_HEALTHS, FEED_INS = 3, 4
@@ -39,6 +40,8 @@ MOST_HEALTHS, FEED_INS = 3, 4
 # A cut's row: the box in which it holds, what it assumes, and a plane over (1, pv_kw, kWh, kW).
 _BOX, _ASSUMED, _PLANE = slice(0, 4), slice(4, 6), slice(6, 10)
 CUT_WIDTH = 10
+_OUTWARDS = np.array([-1, 1, -1, 1])
+_Key = tuple[float, float]
 
 
 class _OpenBox(NamedTuple):
@@ -129,7 +132,8 @@ class _Bound:
                 self._makers[key] = CutMaker(year, term.wear, high.battery_kwh, limited=limited)
                 self._cuts[key] = known[(known[:, _ASSUMED] == key).all(axis=1)]
         self._keys = [self._key(term, limited) for term in self.terms]
-        self._weight = sum(term.weight for term in self.terms)
+        self._weights, self._places = np.array([*(term.weight for term in self.terms), 1.0]), range(len(self.terms) + 1)
+        self._gap, self._lowest_seen = GAP_WITH_FORECAST if setup.forecast else GAP, np.inf
         self._most_rounds = min(MOST_ROUNDS, MOST_CUTS // len(self.terms))
 
         first, mix = self._makers[self._keys[0]], costs.lifetime._replace(end_health=1.0).years()
@@ -142,7 +146,7 @@ class _Bound:
         self.money = first.price_level * first.year.energy_kwh(first.year.actual.load_kw)  # the LP's unit
         self.best, self.design = np.inf, np.array(call.ranges.low)
 
-    def _key(self, term: _Term, limited: bool) -> tuple[float, float]:
+    def _key(self, term: _Term, limited: bool) -> _Key:
         """What a term's cuts assume: the wear; and a number for the import limit, the option and the conditions."""
         usual = self.call.option == EVERY_OPTION and term.conditions == Conditions()
         return term.wear, limited + (
@@ -165,49 +169,38 @@ class _Bound:
         plane = self._owning(design)
         return float(plane[CONSTANT] + plane[SLOPES] @ design)
 
-    def _plane(self, term: _Term, key: tuple[float, float], design: Floats, box: Box) -> tuple[list[float], float]:
-        """Far from the best design, a rough plane is enough to rule these sizes out."""
-        owning = self._owning_at(design)
-
-        def slack(height: float) -> float:
-            return max(
-                self.margin / 10, (height * self._weight + owning - self.best) / 4 if len(self._makers) == 1 else 0.0
-            )
-
-        return self._makers[key].plane(term.sizes(design), term.box(box), slack)
-
     @property
     def margin(self) -> float:
-        benefit = abs(self.call.grid_only_bill - self.best) if self.best < np.inf else self.money / 100
-        return GAP * max(benefit, 1e-4 * self.money)
+        estimate = self.best if self.best < np.inf else self._lowest_seen
+        benefit = abs(self.call.grid_only_bill - estimate) if estimate < np.inf else self.money / 100
+        return self._gap * max(benefit, 1e-4 * self.money)
 
-    def _add_cuts(self, design: Floats, box: Box) -> None:
-        self.rounds += 1
+    def _new_cuts(self, design: Floats, box: Box, slack: float) -> tuple[dict[_Key, Floats], float]:
+        """A cut for each term, which may be `slack` too low, and the relaxed net cost that they give the design."""
+        new, total = dict[_Key, list[list[float]]](), self._owning_at(design)
         for term, key in zip(self.terms, self._keys, strict=True):
-            plane, _ = self._plane(term, key, design, box)
-            self.new_cuts.append([*term.box(box), *key, *plane])
-            self._cuts[key] = np.vstack([self._cuts[key], self.new_cuts[-1]])
-
-    def _known_plane(self, design: Floats, box: Box) -> Floats | None:
-        """The plane over the design that is highest at it, mixed from the cuts that hold in this box."""
-        total = self._owning(design)
-        for term, key in zip(self.terms, self._keys, strict=True):
-            outwards = (self._cuts[key][:, _BOX] - term.box(box)) * [-1, 1, -1, 1]
-            own = self._cuts[key][(outwards >= 0).all(axis=1), _PLANE]
-            if not len(own):
-                return None
-            planes = own * np.append(1.0, term.factors)
-            planes[:, CONSTANT] += own[:, SLOPES][:, PV_KW] * term.existing_kw
-            total += term.weight * planes[(planes @ np.append(1.0, design)).argmax()]
-        return total
+            plane, height = self._makers[key].plane(term.sizes(design), term.box(box), slack)
+            new.setdefault(key, []).append([*term.box(box), *key, *plane])
+            total += term.weight * height
+        return {key: np.array(cuts) for key, cuts in new.items()}, total
 
     def _value(self, design: Floats, box: Box) -> float:
         """The relaxed net cost at a design, as cuts for `box` see it."""
-        total = self._owning_at(design)
+        return self._new_cuts(design, box, self.margin / 10)[1]
+
+    def _planes(self, cuts: dict[_Key, Floats], design: Floats, box: Box) -> tuple[Ints, Floats]:
+        """Those of the cuts that hold in the box, as planes over the design, and the term that each lies under.
+
+        The last is under the cost of owning the plant, and touches it at this design.
+        """
+        every = []
         for term, key in zip(self.terms, self._keys, strict=True):
-            _, height = self._plane(term, key, design, box)
-            total += term.weight * height
-        return total
+            outwards = (cuts[key][:, _BOX] - term.box(box)) * _OUTWARDS
+            own = cuts[key][(outwards >= 0).all(axis=1), _PLANE]
+            every.append(own * [1.0, *term.factors])
+            every[-1][:, CONSTANT] += own[:, SLOPES][:, PV_KW] * term.existing_kw
+        every.append(self._owning(design)[None])
+        return np.arange(len(every)).repeat([len(planes) for planes in every]), np.vstack(every)
 
     def tighten(self, box: Box) -> tuple[float, Floats]:
         """The least of the box's cutting planes, once they stop rising, and where it is."""
@@ -215,26 +208,36 @@ class _Bound:
         low = np.array([box.pv_low, ranges.low.battery_kwh, box.power_low])
         high = np.array([box.pv_high, ranges.high.battery_kwh, box.power_high])
         prices, budget = np.array(self.call.costs.prices), ranges.budget - self._fixed_capital
-        master = _SizeLp(low, high, prices, budget, ranges.hours, self.money)
-        floor, design = -np.inf, (low + high) / 2
+        floor, design, lowest = -np.inf, (low + high) / 2, np.inf
         cheapest = ranges._replace(low=Design(*low), high=Design(*high), step=NOTHING).tightened()
         if cheapest is None or prices @ cheapest.low > budget:
             return np.inf, design
-
-        def rises(plane: Floats | None) -> bool:
-            return plane is not None and plane[CONSTANT] + plane[SLOPES] @ design > floor + self.margin / 20
-
-        for _ in range(10 * MOST_ROUNDS):
-            plane = self._known_plane(design, box)
-            if not rises(plane) and (self.rounds < self._most_rounds or plane is None):
-                self._add_cuts(design, box)
-                plane = self._known_plane(design, box)
-            if plane is None or not rises(plane) or not (solved := master.add(plane)):
-                break
-            floor, design = solved
-            if floor >= self.best - self.margin:
-                break
-        return floor, design
+        master = SizeLp(low, high, prices, budget, ranges.hours, self._weights, self.money)
+        terms, planes = self._planes(self._cuts, design, box)
+        master.add(terms, planes)
+        is_bounded = np.bincount(terms).all()
+        while True:
+            if is_bounded:
+                if not (solved := master.solve()):
+                    return floor, design
+                floor, design = solved
+                if floor >= self.best - self.margin or self.rounds >= self._most_rounds:
+                    return floor, design
+            # While the floor is far from the designs tried, a rough plane does as well, and is quicker.
+            unknown = min(lowest - floor, ROUGHEST * self.money) if lowest < np.inf or not is_bounded else 0.0
+            fine = self.margin / 10
+            cuts, height = self._new_cuts(design, box, max(fine, unknown / 8))
+            self.rounds += 1
+            self.new_cuts += cuts.values()
+            self._cuts = {key: np.vstack([self._cuts[key], own]) for key, own in cuts.items()}
+            terms, planes = self._planes(cuts, design, box)
+            at_design = np.maximum.reduceat(planes @ [1.0, *design], np.searchsorted(terms, self._places))
+            lowest = min(lowest, height) if is_bounded else lowest
+            self._lowest_seen = min(self._lowest_seen, lowest)
+            if at_design @ self._weights <= floor + self.margin / 20 and unknown / 8 <= fine:
+                return floor, design
+            master.add(terms, planes)
+            is_bounded = True
 
     def solve(self) -> float:
         low, high = self.call.ranges.low, self.call.ranges.high
@@ -268,31 +271,8 @@ class _Bound:
         return boxes[0].floor
 
 
-class _SizeLp:
-    """minimise θ over a box of designs within the budget, with θ above every plane; all scaled to about 1."""
-
-    def __init__(
-        self, low: Floats, high: Floats, prices: Floats, budget: float, hours: HoursOfStorage, money: float
-    ) -> None:
-        self._low, self._width, self._money, self._lp = low, high - low, money, SparseLp(1e-10)
-        self._lp.columns(np.array([0, 0, 0, -np.inf]), np.array([1, 1, 1, np.inf]), np.array([0, 0, 0, 1]))
-        if prices @ high > budget:
-            self._lp.dense_rows(-np.inf, (budget - prices @ low) / money, (prices * self._width)[None] / money)
-        for limit, sign in zip(hours, (1, -1), strict=True):  # kWh − least · kW ≥ 0, and most · kW − kWh ≥ 0
-            if 0 < limit < np.inf and high[BATTERY_KWH]:
-                row = sign * np.array([0, 1, -limit]) / high[BATTERY_KWH]
-                self._lp.dense_rows(float(-row @ low) - 1e-9, np.inf, (row * self._width)[None])
-
-    def add(self, plane: Floats) -> tuple[float, Floats] | None:
-        row = np.append(-plane[SLOPES] * self._width / self._money, 1.0)
-        self._lp.dense_rows((plane[CONSTANT] + plane[SLOPES] @ self._low) / self._money, np.inf, row[None])
-        if not self._lp.solve(persist=False):
-            return None
-        *shares, floor = self._lp.values.tolist()
-        return floor * self._money, self._low + np.clip(shares, 0, 1) * self._width
-
-
 def relax(setup: Setup, year_of: Callable[[Setup], Year], call: Relax, known: Floats) -> Answer:
     bound = _Bound(setup, year_of, call, known)
     net_cost = bound.solve() - 1e-9 * bound.money  # the LP's own tolerance
-    return {"net_cost": np.array(net_cost), "design": bound.design, "cuts": np.reshape(bound.new_cuts, (-1, CUT_WIDTH))}
+    cuts = np.vstack([np.empty((0, CUT_WIDTH)), *bound.new_cuts])
+    return {"net_cost": np.array(net_cost), "design": bound.design, "cuts": cuts}

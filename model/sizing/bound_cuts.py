@@ -1,7 +1,6 @@
 """The cuts of the bound: planes over a plant's three sizes that lie under its running cost in one kind of year."""
 
 from collections import deque
-from collections.abc import Callable
 
 import numpy as np
 
@@ -25,6 +24,7 @@ class CutMaker:
         every, rules = year.setup.billing_periods, year.setup.rules
         self._periods = every.part(0, len(every.prices), year.scale)
         self.price_level = float(np.abs(year.actual.import_price).max() + np.abs(year.actual.feed_in).max()) or 1.0
+        self._typical_bill = year.energy_kwh(year.actual.load_kw * np.abs(year.actual.import_price)) or self.price_level
         self._penalty = cap_penalty(self._periods.prices, rules)
         if year.setup.is_coupled:
             self._penalty = limit_penalty(year.actual, rules)
@@ -32,21 +32,21 @@ class CutMaker:
             self._penalty += 1e4 * self.price_level
         self._month_cuts: deque[tuple[Box, MonthCuts]] = deque(maxlen=MONTH_CUTS_KEPT)
 
-    def _coupled(self, relaxed: RelaxedSpan, sizes: Floats, box: Box, slack: Callable[[float], float]) -> list[float]:
+    def _coupled(self, relaxed: RelaxedSpan, sizes: Floats, box: Box, slack: float) -> list[float]:
         """The least cost over all caps. Cuts from earlier sizes give the master a start."""
         year = self.year
         if not len(year.metering):
             cuts = relaxed.day_cuts(relaxed.step_caps(np.empty(0))).cuts
             return plane_under(cuts.sum(axis=0) * year.scale, sizes, box)
         known = [cuts for own, cuts in self._month_cuts if own.holds(box) and relaxed.span.days is year.actual]
-        found = relaxed.optimum(lambda cost, floor: (cost - floor) * year.scale <= slack(floor * year.scale), known)
+        found = relaxed.optimum(lambda cost, floor: (cost - floor) * year.scale <= slack, known)
         every = MonthCuts(*map(np.concatenate, zip(*known, *(one.cuts for one in found.passes), strict=True)))
         self._month_cuts.append((box, every.rows(found.proposal.weights > 0)))
         floor, slopes = found.proposal.floor * year.scale, found.proposal.per_size * year.scale
         return [floor - float(slopes @ sizes), *slopes.tolist()]
 
-    def plane(self, sizes: Floats, box: Box, slack: Callable[[float], float]) -> tuple[list[float], float]:
-        """A plane that holds in the box, and its height at these sizes. At a height h it may be `slack(h)` too low."""
+    def plane(self, sizes: Floats, box: Box, slack: float) -> tuple[list[float], float]:
+        """A plane that holds in the box, and its height at these sizes. It may be `slack` too low there."""
         year, periods, constant = self.year, self._periods, self.year.fixed_cost
         plant, span = year.plant(Design(*sizes), limited=self._limited), year.planner.span(year.actual)
         rules = Relaxation(*box, self._wear, self._penalty, year.setup.forecast is not None)
@@ -59,7 +59,7 @@ class CutMaker:
             plane, height = self._coupled(RelaxedSpan(span, plant, rules), sizes, box, slack), None
         else:
             if year.setup.demand_price:
-                cuts = relax_caps(year.engines, span.days, periods, plant, rules, 5e-6).cuts
+                cuts = relax_caps(year.engines, span.days, periods, plant, rules, slack / self._typical_bill).cuts
             else:
                 cuts = year.engines.cuts(span.days, periods.chosen, plant, np.full(len(periods.chosen), np.inf), rules)
             cut = cuts.sum(axis=0) * year.scale

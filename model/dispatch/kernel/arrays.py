@@ -8,7 +8,8 @@ This is written against numba's public interface for extensions.
 """
 
 import operator
-from typing import TYPE_CHECKING, Any, TypeVar
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
 
 from numba import extending as numba
 from numba import types
@@ -65,14 +66,8 @@ def _typed_bare(_: Any, held: Any) -> Any:
     return bare_kind(held)(held), lambda context, builder, _, given: _bared(context, builder, held, given[0])
 
 
-if TYPE_CHECKING:
-
-    def bare(held: Held) -> Held:
-        """The same, with every C-contiguous array in it bare, at any depth of tuples."""
-        ...
-
-else:
-    bare = numba.intrinsic(_typed_bare)
+# Gives the same, with every C-contiguous array in it bare, at any depth of tuples.
+bare = cast(Callable[[Held], Held], numba.intrinsic(_typed_bare))
 
 
 def _indices(index: Any) -> list[Any]:
