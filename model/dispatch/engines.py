@@ -15,6 +15,7 @@ from .kernel.cuts import CUT_COLUMNS, Relaxation, SpanCuts, cut_days, cut_span
 from .kernel.day import floor_days, plan_days
 from .kernel.jit import compile_for, compiling_beside
 from .kernel.labels import SOLVED, UNSETTLED, best_options
+from .kernel.least_caps import raise_caps
 from .kernel.settle import settle_days
 from .kernel.span import OPENING, Schedule, SoftCaps, plan_stretches, relax_span, roll_days
 from .kernel.workspace import MAX_LABELS, Workspace, new_workspace, span_workspace
@@ -213,3 +214,12 @@ def follow(days: Days, plant: Plant, plan: Intent, windows: Windows, level_kw: F
 def running_cost(totals: Floats, plant: Plant) -> Floats:
     """What dispatch minimises in each day: the bill without demand charges, and the wear."""
     return totals[:, PURCHASE] - totals[:, REVENUE] + plant.wear_per_kwh * totals[:, DISCHARGED]
+
+
+def least_caps(
+    days: Days, first: int, plant: Plant, cap_of: Ints, low_kw: Floats, *, carry_over: bool = False
+) -> tuple[Floats, Ints]:
+    """The lowest caps from `low_kw` up that the battery can hold, and the row of `cap_of` that sets each, or -1."""
+    caps, set_on = low_kw.copy(), np.full(len(low_kw), -1)
+    raise_caps(days, int(first), plant, cap_of, carry_over, caps, caps.copy(), set_on)
+    return caps, set_on

@@ -2,20 +2,23 @@
 
 A period costs  price·cap + Σ bill(day, cap).  A lower cap saves demand charge, but raises the bills of the days on
 which the battery has to hold it. Relaxed, that sum is convex in the cap. So a tangent is taken on each side of the
-minimum, the cap where they cross is tried next, and so on, for all periods at once.
+minimum, the cap where they cross is tried next, and so on, for all periods at once. The first is taken at the lowest
+cap that the battery can hold, which is often the best.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...arrays import Floats
 from ...tariff.billing_periods import Periods
-from ..engines import Engines
+from ..engines import Engines, least_caps
 from ..kernel.cuts import AT_PLANT, PER_CAP_KW, VALUES, Relaxation
 from ..plant import Days, Plant
 
 MOST_TANGENTS = 60
+HAIR = 1e-8  # of a cap
 
 
 class RelaxedCaps(NamedTuple):
@@ -55,11 +58,33 @@ def relax_caps(
     net = load - days.pv_per_kw[rows] * plant.pv_kw
     # The battery can take no more than its power off a peak, and nothing off a day's mean.
     needed = np.maximum(net.max(axis=1) - plant.battery_kw, 0 if box.open_end else net.mean(axis=1))
-    high = most = np.minimum(periods.highest(load.max(axis=1)) + plant.battery_kw, plant.import_limit_kw)
-    low = least = np.clip(periods.highest(needed) * (1 - 1e-9), 0, most)
-    left, right = (engines.cuts(days, chosen, plant, periods.spread(caps), box) for caps in (low, high))
-    tangents = [(low, left), (high, right)]
+    most = np.minimum(periods.highest(load.max(axis=1)) + plant.battery_kw, plant.import_limit_kw)
+    least = np.clip(periods.highest(needed) * (1 - 1e-9), 0, most)
 
+    def taken(at: Floats, cuts: Floats, caps: Floats, anew: NDArray[np.bool_]) -> Floats:
+        """Tangents at `caps`: new ones on some days, and on the others those that were taken `at` other caps."""
+        new = _moved(cuts, periods.spread(caps - at))
+        if anew.any():
+            new[anew] = engines.cuts(days, chosen[anew], plant, periods.spread(caps)[anew], box)
+            tangents.append((caps, new))
+        return new
+
+    def is_falling(cuts: Floats) -> NDArray[np.bool_]:
+        return periods.total(cuts[:, PER_CAP_KW]) + periods.prices < 0
+
+    held, set_on = least_caps(days, rows.start, plant, periods.spread(np.arange(len(least)))[:, None], least)
+    start = np.minimum(held * (1 + HAIR), most)
+    first = engines.cuts(days, chosen, plant, periods.spread(start), box)
+    tangents, falls = [(start, first)], is_falling(first)
+    # A day that the cap does not bind is not bound by a higher one. Just below, only the days that set it change.
+    high, low = np.where(falls, most, start), np.where(falls, start, np.minimum(held * (1 - HAIR), start))
+    right = taken(start, first, high, periods.spread(falls) & (first[:, PER_CAP_KW] != 0))
+    sets_it = (np.arange(len(chosen)) == periods.spread(set_on)) | (needed >= periods.spread(low))
+    left = taken(start, first, low, periods.spread(~falls) & sets_it)
+    if (is_above := ~is_falling(left) & (low > least)).any():
+        left = taken(low, left, low := np.where(is_above, least, low), periods.spread(is_above))
+
+    count = 0
     while True:
         at_low, at_high = _charged(periods, left, low), _charged(periods, right, high)
         fall, rise = -at_low[:, PER_CAP_KW], at_high[:, PER_CAP_KW]
@@ -67,16 +92,13 @@ def relax_caps(
         steepness = np.where(between, fall + rise, 1.0)
         back = (at_high[:, AT_PLANT] - at_low[:, AT_PLANT] + fall * (high - low)) / steepness  # to where they meet
         unsettled = between & (rise * back > gap * np.abs(at_high[:, AT_PLANT])) & (high - low > 1e-7 * high)
-        if not unsettled.any() or len(tangents) > MOST_TANGENTS:
+        if not unsettled.any() or (count := count + 1) > MOST_TANGENTS:
             break
         # A hair to the right, because the minimum is often the last feasible cap.
-        hair = 1e-8 * high
+        hair = HAIR * high
         trial = np.where(unsettled, np.maximum(high - np.maximum(back - hair, hair), low + hair), high)
-        new = _moved(right, periods.spread(trial - high))
-        bends = periods.spread(unsettled) & (left[:, PER_CAP_KW] != right[:, PER_CAP_KW])
-        new[bends] = engines.cuts(days, chosen[bends], plant, periods.spread(trial)[bends], box)
-        tangents.append((trial, new))
-        falling = unsettled & (periods.total(new[:, PER_CAP_KW]) + periods.prices < 0)
+        new = taken(high, right, trial, periods.spread(unsettled) & (left[:, PER_CAP_KW] != right[:, PER_CAP_KW]))
+        falling = unsettled & is_falling(new)
         rising = unsettled & ~falling
         low, left = np.where(falling, trial, low), np.where(periods.spread(falling)[:, None], new, left)
         high, right = np.where(rising, trial, high), np.where(periods.spread(rising)[:, None], new, right)

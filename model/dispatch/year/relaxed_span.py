@@ -2,7 +2,7 @@
 
 A convex pass under trial caps gives a cut for each month. The master (master.py) proposes the caps that are best by
 all cuts so far, and those are tried next, until the master's floor meets the best cost tried. This is Benders'
-decomposition, and takes ten to twenty passes.
+decomposition, and takes a few passes for one charge, and twenty or so for several.
 """
 
 from collections.abc import Callable, Sequence
@@ -14,13 +14,14 @@ from numpy.typing import NDArray
 
 from ...arrays import Floats, Ints
 from ...tariff.metering import UNMEASURED, Metering
-from ..engines import Engines
+from ..engines import Engines, least_caps
 from ..kernel.caps import Windows, gather_prices, spread_caps
 from ..kernel.cuts import ANY, AT_PLANT, CHARGES, DISCHARGES, EXPORTS, IMPORTS, PER_KWH, VALUES, Relaxation, SpanCuts
 from ..kernel.span import CLOSING, OPENING
 from ..plant import Days, Plant
 from .master import Master, MonthCuts, Proposal
 from .planes import CONSTANT, SLOPES, Box, plane_under
+from .relaxed_caps import HAIR
 
 MOST_PASSES = 80
 
@@ -135,6 +136,15 @@ class RelaxedSpan:
         master.keep_above(peaks + per_pv * plant.pv_kw - 2 * more_kw - beyond_limit, per_pv)
         return master
 
+    def _first_caps(self) -> list[Floats]:
+        """Just above and just below the lowest caps that the battery could hold if each charge were the only one."""
+        span, plant, metering = self.span, self.plant, self.span.metering
+        caps = np.maximum(metering.peaks(self.net_kw) - plant.battery_kw, metering.min_kw)
+        for at in range(len(metering.charges)):
+            caps, _ = least_caps(span.days, 0, plant, metering.cap_of[..., at].copy(), caps, carry_over=span.carry_over)
+        caps = np.maximum(np.minimum(caps, self.range_kw[1]), metering.min_kw)
+        return [caps * (1 + HAIR), np.maximum(caps * (1 - 1e-5), metering.min_kw)]
+
     def optimum(
         self,
         is_close: Callable[[float, float], bool],
@@ -146,12 +156,7 @@ class RelaxedSpan:
         metering, master, passes = self.span.metering, self.new_master(near), []
         for cuts in known:
             master.add(cuts)
-        if known:
-            caps = master.solve().caps
-        else:
-            peaks = metering.peaks(self.net_kw)
-            mean = float(np.maximum(self.net_kw, 0).mean())
-            caps = np.maximum(peaks - 0.5 * np.minimum(self.plant.battery_kw, (peaks - mean).clip(0)), metering.min_kw)
+        caps, *planned = [master.solve().caps] if known else self._first_caps()
         best_caps, best_cost = caps, np.inf
         while True:
             passes.append(self.cuts(self.step_caps(caps), pattern))
@@ -159,6 +164,9 @@ class RelaxedSpan:
             if cost < best_cost:
                 best_caps, best_cost = caps, cost
             master.add(passes[-1].cuts)
+            if planned:
+                caps = planned.pop()
+                continue
             proposal = master.solve()
             is_stuck = np.abs(proposal.caps - caps).max() <= 1e-10 * caps.max()
             if is_stuck or is_close(best_cost, proposal.floor) or len(passes) >= MOST_PASSES:
