@@ -72,7 +72,7 @@ def _per_point(bench: Bench, plan: Plan, actors: int, actor: type = DispatchActo
     watch = _Stopwatch(actors)
     with ActorPool(actors, lambda name: fetches[0](name), 600, actor) as pool:
         fetches: list[Any] = []
-        pool.want(actors)
+        pool.want(actors, None)
         while pool.size < actors:
             pool.collect(0.1)
         execute(plan, bench.folder / "scaling.nc", lambda f: fetches.append(f) or nullcontext(pool), watch, True)

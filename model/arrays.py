@@ -2,8 +2,14 @@
 
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 # Of float64 and of int64. NumPy's stubs lose the dtype in most arithmetic, so it is not spelt out.
 Floats = NDArray[Any]
 Ints = NDArray[Any]
+
+
+def row_max(array: Floats) -> Floats:
+    """`array.max(axis=1)`, which numpy does several times slower when the rows are short."""
+    return np.maximum.reduceat(array.ravel(), np.arange(0, array.size, array.shape[1]))

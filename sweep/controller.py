@@ -29,6 +29,7 @@ BATCHES_A_SECOND = 300  # that the controller should have to handle at most
 SPLIT_SECONDS = 0.02  # a year that takes less is not worth splitting
 MOST_JOBS, MOST_JOBS_WITH_SERIES = 1000, 8
 STRIKES = 3  # lost actors, before a piece of work is blamed
+FOLLOWER_SHARE = 0.1  # of the time of a family's first point, that a later one takes
 ACTORS_A_POINT = 20  # that one point can keep busy
 
 
@@ -79,6 +80,7 @@ class Controller:
         self._driven: dict[int, _Driven] = {}
         self._jobs_out = 0
         self._point_seconds: float | None = None
+        self._timed_a_first = False  # whether that time is of a family's first point
 
     @property
     def searches(self) -> list[PointRun]:
@@ -86,7 +88,7 @@ class Controller:
 
     def step(self, pool: Pool, seconds: float) -> None:
         """Hand out what there is room for, and take in what ends within `seconds`."""
-        pool.want(self._useful_actors(), self._point_seconds and self._point_seconds * self.remaining)
+        pool.want(self._useful_actors(), self._seconds_ahead())
         self._hand_out(pool)
         for ticket, result in pool.collect(seconds if self.remaining else 0):
             if isinstance(ticket, _Sent):
@@ -94,6 +96,11 @@ class Controller:
             else:
                 assert isinstance(ticket, list)
                 self._take_points(ticket, result)
+
+    def _seconds_ahead(self) -> float | None:
+        """For one worker. Points that wait for their family's first will take far less than such a one did."""
+        waiting = min(self._families.followers, self.remaining) if self._timed_a_first else 0
+        return self._point_seconds and self._point_seconds * (self.remaining - waiting * (1 - FOLLOWER_SHARE))
 
     def _useful_actors(self) -> int:
         calls = sum(max(len(driven.run.waiting), ACTORS_A_POINT) for driven in self._driven.values())
@@ -140,7 +147,9 @@ class Controller:
                 self._suspects.extend(points)
             return
         seconds = max(result.seconds / max(len(result.finished), 1), 1e-6)
-        self._point_seconds = (seconds + (self._point_seconds or seconds)) / 2
+        is_first = self._families.has_followers(points[0]) and not self._families.known(points[0])
+        before = self._point_seconds if is_first == self._timed_a_first else None
+        self._point_seconds, self._timed_a_first = (seconds + (before or seconds)) / 2, is_first
         for point, journal in result.journals.items():
             self._checkpoint.add_answers(self._plan.point_keys[point], journal.items())
             self._strikes.pop((point, None), None)  # it is getting on, whatever killed its actors

@@ -38,6 +38,7 @@ class Families:
         self._done, self._family_of = done, dict[int, _Family]()
         self.arrays: dict[str, Floats] = {}
         self.ready: deque[int] = deque()
+        self.followers = 0  # unfinished points that start from others' findings
         members: dict[object, list[int]] = {}
         for point, case in cases.items():
             if case.ranges.is_searched:
@@ -58,6 +59,7 @@ class Families:
                 )
             )
             self._family_of.update(dict.fromkeys(points, family))
+            self.followers += sum(point not in done for later in list(family.rounds)[1:] for point in later)
             self._next_round(family)
 
     def known(self, point: int) -> str:
@@ -73,6 +75,7 @@ class Families:
         if family is None:
             return
         family.running.remove(point)
+        self.followers -= bool(family.known)
         if family.rounds:
             family.findings[point] = findings
         self._next_round(family)

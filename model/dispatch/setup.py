@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..inputs.calendar import Calendar
+from ..memo import per_record
 from ..tariff.billing_periods import Periods
 from ..tariff.rates import Rates
 from .forecast import ForecastError
@@ -66,28 +67,33 @@ class Setup(NamedTuple):
         return self._replace(inputs=self.inputs._replace(options=(self.inputs.options[option],)))
 
     @property
+    @per_record
     def is_coupled(self) -> bool:
         """Whether more ties the days together than one plain demand charge. The year is then planned as a whole."""
         charges = self.rates.charges
         return self.carry_over or len(charges) > 1 or not all(charge.is_plain for charge in charges)
 
     @property
+    @per_record
     def is_billed_whole(self) -> bool:
         """Whether no part of the year can be given its cost without the rest."""
         return self.is_coupled or self.has_options or self.rates.has_moving_prices or self.rates.has_minimum
 
     @property
+    @per_record
     def demand_price(self) -> float:
         """Of the one plain demand charge of a year that is not coupled."""
         return 0.0 if self.is_coupled else sum(charge.tiers[0].price for charge in self.rates.charges)
 
     @property
+    @per_record
     def billing_periods(self) -> Periods:
         """Of a year that is not coupled: the runs of days that are planned apart, with their demand prices a year."""
         charges = self.rates.charges
         return _periods(self.inputs.calendar, self.demand_price, charges[0].per if charges else "month", self.engine)
 
     @property
+    @per_record
     def blocks(self) -> Periods:
         """The runs of days that can be given to different workers."""
         return (

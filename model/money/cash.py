@@ -48,6 +48,7 @@ class Ownership(NamedTuple):
     salvage: bool = True
 
 
+@lru_cache(64)
 def straight_line(years: float) -> tuple[float, ...]:
     return tuple(np.diff(np.minimum(np.arange(math.ceil(years) + 1) / years, 1.0)).tolist())
 

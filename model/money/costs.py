@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..design import Design
+from ..memo import per_record
 from .cash import CASH_FLOWS, Financing, Ownership, UnitTables, unit_tables
 from .finance import growth, year_weights
 from .lifetime import Lifetime
@@ -19,6 +20,9 @@ class Subsidy(NamedTuple):
     per_kw: float = 0.0
     per_kwh: float = 0.0
     most: float = math.inf
+
+
+_NO_SUBSIDY = Subsidy()
 
 
 class Equipment(NamedTuple):
@@ -36,7 +40,9 @@ class Equipment(NamedTuple):
         return self.per_kwh * kwh + self.per_kw * kw + self.fixed_cost * (kw + kwh > 0)
 
     def grant(self, kw: Sizes, kwh: Sizes) -> Any:
-        own, capital = self.subsidy, self.capital(kw, kwh)
+        if (own := self.subsidy) == _NO_SUBSIDY:
+            return 0.0
+        capital = self.capital(kw, kwh)
         return np.minimum(np.minimum(own.fraction * capital + own.per_kw * kw + own.per_kwh * kwh, own.most), capital)
 
     def yearly_cost(self, kw: Sizes, kwh: Sizes, cost: Sizes, relief: Sizes) -> Any:
@@ -46,11 +52,14 @@ class Equipment(NamedTuple):
     def plane(self, kw: float, kwh: float, cost: float, relief: float) -> tuple[float, float, float]:
         """A constant, and slopes in kW and kWh, that are nowhere above `yearly_cost` once any is built, and touch it
         here. A grant is the least of three planes, so the cost less the grant is convex."""
-        own, capital = self.subsidy, np.array([self.fixed_cost, self.per_kw, self.per_kwh])
-        limits = [own.fraction * capital + [0, own.per_kw, own.per_kwh], capital]
-        limits += [np.array([own.most, 0, 0])] * (own.most < math.inf)
-        grant = min(limits, key=lambda limit: float(limit @ [1, kw, kwh]))
-        constant, per_kw, per_kwh = (cost * capital - max(relief, 0.0) * grant).tolist()
+        own, capital = self.subsidy, (self.fixed_cost, self.per_kw, self.per_kwh)
+        offered = [
+            own.fraction * price + more for price, more in zip(capital, (0, own.per_kw, own.per_kwh), strict=True)
+        ]
+        grant = min(offered, capital, (own.most, 0, 0), key=lambda limit: limit[0] + limit[1] * kw + limit[2] * kwh)
+        constant, per_kw, per_kwh = (
+            cost * price - max(relief, 0.0) * part for price, part in zip(capital, grant, strict=True)
+        )
         return constant, per_kw, per_kwh
 
 
@@ -77,19 +86,22 @@ class Costs(NamedTuple):
 
     def capital(self, designs: Design | Floats) -> Any:
         """The first capital of a design, or of each row of an array."""
-        pv_kw, battery_kwh, battery_kw = np.transpose(designs)
+        pv_kw, battery_kwh, battery_kw = designs if isinstance(designs, tuple) else designs.T
         return self.pv.capital(pv_kw, 0.0) + self.battery.capital(battery_kw, battery_kwh)
 
     @property
+    @per_record
     def weights(self) -> Floats:
         """Each year's share in an equivalent annual value."""
         return year_weights(self.financing.rate, self.horizon)
 
     @property
+    @per_record
     def price_levels(self) -> Floats:
         return growth(self.price_growth, self.horizon)
 
     @property
+    @per_record
     def om_levels(self) -> Floats:
         return growth(self.om_growth, self.horizon)
 
@@ -103,6 +115,7 @@ class Costs(NamedTuple):
         return bill * (1 - self.financing.tax_rate), upkeep * (1 - self.financing.tax_rate)
 
     @property
+    @per_record
     def pv_tables(self) -> UnitTables:
         return unit_tables(self.pv.ownership, self.lifetime.pv_life, self.financing)
 
@@ -118,11 +131,12 @@ class Costs(NamedTuple):
         )
         return float(self.battery.om_per_kwh + price / (design.battery_kwh * self.wear_spread_over))
 
+    @per_record
     def flows_in_use(self) -> tuple[str, ...]:
         """The rows of the cash-flow table that can be other than 0."""
         both, terms = (self.pv, self.battery), self.financing
         is_used = {
-            "grant": any(one.subsidy != Subsidy() for one in both),
+            "grant": any(one.subsidy != _NO_SUBSIDY for one in both),
             "decommission": any(one.ownership.decommission_fraction for one in both),
             "tax_credit": any(one.ownership.credit_fraction for one in both),
             "tax": terms.tax_rate,

@@ -26,20 +26,33 @@ def growth(rate: float, horizon: int) -> Floats:
     return (1 + rate) ** np.arange(float(horizon))
 
 
+@lru_cache(256)
+def discounts(rate: float, count: int) -> Floats:
+    """(1+r)^(−y), from year 0."""
+    return (1 + rate) ** -np.arange(float(count))
+
+
 def present_value(flows: Floats, rate: float) -> float:
-    return float(flows @ (1 + rate) ** -np.arange(float(len(flows))))
+    return float(flows @ discounts(rate, len(flows)))
+
+
+@lru_cache(64)
+def _trial_rates(rate: float, count: int, rising: bool) -> tuple[list[float], Floats]:
+    """Ever further from `rate`, each with its discounts."""
+    rates = np.append(rate, _RATES[rate < _RATES] if rising else _RATES[rate > _RATES][::-1])
+    return rates.tolist(), np.exp(np.outer(np.log1p(rates), -np.arange(count)))
 
 
 def irr(flows: Floats, rate: float) -> float:
     """The rate at which the present value is 0; of several, the first met on the way from `rate`."""
     if not flows[0] < 0:
         return math.nan
-    years, gains = np.arange(len(flows)), present_value(flows, rate) > 0
-    rates = np.append(rate, _RATES[rate < _RATES] if gains else _RATES[rate > _RATES][::-1])
-    crossed = np.flatnonzero((np.exp(np.outer(np.log1p(rates), -years)) @ flows > 0) != gains)
+    gains = present_value(flows, rate) > 0
+    rates, factors = _trial_rates(rate, len(flows), gains)
+    (crossed,) = ((factors @ flows > 0) != gains).nonzero()
     if not len(crossed) or crossed[0] == 0:
         return rate if len(crossed) else math.nan
-    near, far = (float(end) for end in rates[crossed[0] - 1 : crossed[0] + 1])
+    near, far = rates[crossed[0] - 1 : crossed[0] + 1]
     guess, amounts = (near + far) / 2, flows[::-1].tolist()
     for _ in range(100):  # Newton's steps, or bisection where they stray. SciPy's solvers take 0.3 s to import.
         value = slope = 0.0
@@ -58,9 +71,9 @@ def payback_years(outlays: Floats, income: Floats) -> float:
 
     `outlays` are those at the start of years 1 to n, and `income` is that of years 1 to n.
     """
-    spent, earned = np.cumsum(outlays), np.cumsum(income)
+    spent, earned = outlays.cumsum(), income.cumsum()
     if earned[-1] < spent[-1]:
         return math.nan
     owed = spent - (earned - income)  # at the start of each year
-    last = int(np.flatnonzero(owed > 0)[-1]) if (owed > 0).any() else None
-    return 0.0 if last is None else last + float(owed[last] / income[last])
+    (owing,) = (owed > 0).nonzero()
+    return float(owing[-1] + owed[owing[-1]] / income[owing[-1]]) if len(owing) else 0.0

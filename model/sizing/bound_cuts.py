@@ -1,12 +1,14 @@
 """The cuts of the bound: planes over a plant's three sizes that lie under its running cost in one kind of year."""
 
 from collections import deque
+from functools import lru_cache
 
 import numpy as np
 
 from ..arrays import Floats
 from ..design import Design
 from ..dispatch.kernel.cuts import AT_PLANT, Relaxation
+from ..dispatch.plant import Days, Plant
 from ..dispatch.year.calls import SEARCHED
 from ..dispatch.year.evaluation import Year
 from ..dispatch.year.master import MonthCuts
@@ -15,6 +17,17 @@ from ..dispatch.year.relaxed_caps import cap_penalty, relax_caps
 from ..dispatch.year.relaxed_span import RelaxedSpan, limit_penalty
 
 MONTH_CUTS_KEPT = 9  # of a coupled year: those that decided its last few planes
+
+
+def _uncapped_cut(year: Year, days: Days, plant: Plant, rules: Relaxation) -> Floats:
+    every = np.arange(len(days.load_kw))
+    return year.engines.cuts(days, every, plant, np.full(len(every), np.inf), rules).sum(axis=0, keepdims=True)
+
+
+@lru_cache(16)
+def _actual_cut(year: Year, plant: Plant, rules: Relaxation) -> Floats:
+    """Remembered, since many points of a sweep end on the same limit of the sizes."""
+    return _uncapped_cut(year, year.actual, plant, rules)
 
 
 class CutMaker:
@@ -61,7 +74,7 @@ class CutMaker:
             if year.setup.demand_price:
                 cuts = relax_caps(year.engines, span.days, periods, plant, rules, slack / self._typical_bill).cuts
             else:
-                cuts = year.engines.cuts(span.days, periods.chosen, plant, np.full(len(periods.chosen), np.inf), rules)
+                cuts = _uncapped_cut(year, span.days, plant, rules) if repricer else _actual_cut(year, plant, rules)
             cut = cuts.sum(axis=0) * year.scale
             is_point = box.pv_low == box.pv_high and box.power_low == box.power_high
             plane, height = plane_under(cut, sizes, box), cut[AT_PLANT] + constant if is_point else None

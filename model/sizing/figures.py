@@ -1,7 +1,6 @@
 """A reported design's figures, from its dispatched years and their invoices."""
 
 from collections.abc import Callable
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ from ..design import Design
 from ..dispatch import columns
 from ..dispatch.setup import Setup
 from ..dispatch.year.calls import Answer
+from ..memo import per_record
 from ..money.cash import (
     CAPITAL,
     CASH,
@@ -32,7 +32,7 @@ from ..money.cash import (
     yearly_value,
 )
 from ..money.costs import Equipment
-from ..money.finance import irr, payback_years, present_value
+from ..money.finance import discounts, irr, payback_years, present_value, recovery_factor
 from ..money.lifetime import Mix, State
 from ..tariff.bill import (
     DEMAND_ITEM,
@@ -81,7 +81,7 @@ class Dispatched:
         costs, every = case.costs, [one for draws in years for one in draws]
         self._every, self._shares = every, mix.shares.repeat(len(years[0]), axis=1) / len(years[0])
         self.first_bad_day = min(float(one.totals[columns.FIRST_BAD]) for one in every)
-        self._totals = self._shares @ np.nan_to_num([one.totals for one in every], posinf=0.0)
+        self._totals = self._shares @ [one.totals[: columns.DAY_COLUMNS] for one in every]
         self._money = (self._shares @ [one.money for one in every]) * costs.price_levels[:, None]
         self.bills = self._money.sum(axis=1)
 
@@ -94,22 +94,27 @@ class Dispatched:
         self.table[SAVING, 1:] = (today or self).bills - self.bills
         with_tax(self.table, costs.financing.tax_rate)
         self._variables: tuple[Figures, dict[str, Floats]] | None = None
-        self.benefit = self._yearly(CASH)
+        self._flow, self._by_row = self.table[CASH].sum(axis=0), self._yearly_rows(self.table)
+        self.benefit = yearly_value(self._flow, costs.financing) + 0.0
 
     def _owning(self, own: Equipment, tables: UnitTables, kw: float, kwh: float, energy_kwh: Floats) -> Floats:
-        table = own.capital(kw, kwh) * tables.per_capital + own.grant(kw, kwh) * tables.per_grant
+        table = own.capital(kw, kwh) * tables.per_capital
+        if grant := own.grant(kw, kwh):
+            table += grant * tables.per_grant
         table[OM, 1:] = -(own.om_per_kwh * energy_kwh + own.om_per_kw_year * kw) * self.case.costs.om_levels
         return table
 
-    def _yearly(self, rows: list[int] | slice, table: Floats | None = None) -> float:
-        return yearly_value((self.table if table is None else table)[rows].sum(axis=0), self.case.costs.financing) + 0.0
+    def _yearly_rows(self, table: Floats) -> list[float]:
+        """Each row's equivalent annual value."""
+        rate, horizon = self.case.costs.financing.rate, self.case.costs.horizon
+        return (recovery_factor(rate, horizon) * (table @ discounts(rate, horizon + 1))).tolist()
 
     def mean(self, figure: Callable[[Billed], Any], *, is_money: bool = False) -> Any:
         """The equivalent annual value of a figure or an array, over the years and the draws."""
         costs = self.case.costs
-        weights = (costs.weights * costs.price_levels if is_money else costs.weights) @ self._shares
-        if len(weights) == 1 and not (is_money and costs.price_growth):
+        if len(self._every) == 1 and not (is_money and costs.price_growth):
             return figure(self._every[0])
+        weights = (costs.weights * costs.price_levels if is_money else costs.weights) @ self._shares
         return sum(weight * figure(one) for weight, one in zip(weights.tolist(), self._every, strict=True))
 
     @property
@@ -123,16 +128,16 @@ class Dispatched:
 
     @property
     def npv(self) -> float:
-        return present_value(self.table[CASH].sum(axis=0), self.case.costs.financing.rate)
+        return present_value(self._flow, self.case.costs.financing.rate)
 
     def _levelised(self, table: Floats, energy_kwh: Floats) -> float:
         """Before tax and loans, and after grants and credits."""
-        cost = -self._yearly([CAPITAL, GRANT, OM, REPLACEMENT, DECOMMISSION, SALVAGE, CREDIT], table)
+        cost = _cost(self._yearly_rows(table), CAPITAL, GRANT, OM, REPLACEMENT, DECOMMISSION, SALVAGE, CREDIT)
         return _ratio(cost, float(self.case.costs.weights @ energy_kwh))
 
     def _returns(self) -> Figures:
         costs, table = self.case.costs, self.table
-        flow, capital = table[CASH].sum(axis=0), float(costs.capital(self.design))
+        flow, capital = self._flow, float(costs.capital(self.design))
         outlays = -table[[CAPITAL, GRANT, LOAN, REPLACEMENT], :-1].sum(axis=0)
         income = (flow - table[REPLACEMENT] - table[SALVAGE])[1:]
         tables, subsidy = costs.battery_tables(self.life), costs.battery.subsidy
@@ -157,8 +162,8 @@ class Dispatched:
         """The scenario's variables of the result file that are one number each."""
         costs, rules, weights = self.case.costs, self.case.setup.rules, self.case.costs.weights
         year, (purchase, demand, fixed, feed_in) = (weights @ self._totals).tolist(), (weights @ self._money).tolist()
-        om, tax = 0.0 - self._yearly([OM]), 0.0 - self._yearly([TAX, CREDIT])
-        investment = 0.0 - self._yearly([CAPITAL, GRANT, LOAN, REPLACEMENT, DECOMMISSION, SALVAGE, INTEREST, PRINCIPAL])
+        om, tax = _cost(self._by_row, OM), _cost(self._by_row, TAX, CREDIT)
+        investment = _cost(self._by_row, CAPITAL, GRANT, LOAN, REPLACEMENT, DECOMMISSION, SALVAGE, INTEREST, PRINCIPAL)
         load_kwh = first_load_kwh * float(weights @ self.mix.shares @ [state.load_factor for state in self.mix.states])
         used_on_site = max(year[columns.PV] - year[columns.CURTAILED] - year[columns.EXPORTED], 0.0)
         usable_kwh = self.design.battery_kwh * (rules.soc_max - rules.soc_min)
@@ -217,17 +222,21 @@ class Dispatched:
         return {
             "monthly_bill": items.sum(axis=1),
             "bill_item": items.ravel(),
-            "cash_flow": self.table[CASH].sum(axis=0),
+            "cash_flow": self._flow + 0.0,
             "cash_item": self.table[flows].T.ravel() + 0.0,
-            "depreciation": self.table[DEPRECIATION],
+            "depreciation": self.table[DEPRECIATION] + 0.0,
         }
 
 
-@lru_cache(64)
+@per_record
 def bill_items(setup: Setup) -> list[str]:
     """The names of the lines that its bills can have, under any option."""
     names = [name for rates in setup.inputs.options for name in item_names(rates)]
     return in_bill_order([*names, *[MIDNIGHT_NAME] * bool(setup.forecast)])
+
+
+def _cost(by_row: list[float], *rows: int) -> float:
+    return 0.0 - sum(by_row[row] for row in rows)
 
 
 def _ratio(part: float, whole: float) -> float:

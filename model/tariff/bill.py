@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, row_max
 from ..inputs.calendar import Calendar
 from .rates import Charge, Netting, Rates, Tier
 
@@ -27,27 +27,27 @@ class Meter:
     def __init__(self, rates: Rates, calendar: Calendar, fetch: Callable[[str], Floats]) -> None:
         self._rates, self._hours, self._count = rates, calendar.step_minutes / 60, max(len(rates.periods), 1)
         self._price, self._feed_in = rates.step_prices(fetch)
-        self._period = fetch(rates.period_of).astype(np.intp) if rates.periods else np.zeros(self._price.shape, np.intp)
+        period = fetch(rates.period_of).astype(np.intp) if rates.periods else np.zeros(self._price.shape, np.intp)
+        self._slots = period + self._count * np.arange(len(period))[:, None]  # one for each day and period
         self._measured = [fetch(charge.measured) > 0 if charge.measured else None for charge in rates.charges]
 
     def read(self, import_kw: Floats, export_kw: Floats, first_day: int = 0, midnight: Floats | float = 0.0) -> Floats:
         """A row of readings for each day of these `[day, step]` arrays. `midnight` is what is owed for a battery that
         ends a day off its planned charge."""
         count, own = len(import_kw), slice(first_day, first_day + len(import_kw))
-        slots = (self._period[own] + self._count * np.arange(count)[:, None]).ravel()
-        parts = len(slots) // import_kw.size
-        by_period = [
-            np.bincount(slots, flow.repeat(parts), count * self._count).reshape(count, -1) * (self._hours / parts)
-            for flow in (import_kw, export_kw)
-        ]
+        slots = self._slots[own].ravel()
+        parts, by_period = len(slots) // import_kw.size, []
+        for flow in (import_kw, export_kw):
+            sums = np.bincount(slots, flow.repeat(parts) if parts > 1 else flow.ravel(), own.stop * self._count)
+            by_period.append(sums.reshape(own.stop, -1)[own] * (self._hours / parts))
         peaks = []
         for charge, measured in zip(self._rates.charges, self._measured, strict=True):
             width = charge.window_steps
             means = import_kw if width == 1 else import_kw.reshape(count, -1, width).mean(axis=2)
-            peaks.append((means if measured is None else np.where(measured[own, ::width], means, -1.0)).max(axis=1))
-        cost = (self._price[own] * import_kw).sum(axis=1) * self._hours
-        earned = (self._feed_in[own] * export_kw).sum(axis=1) * self._hours
-        return np.column_stack([cost, earned, import_kw.max(axis=1), midnight + np.zeros(count), *by_period, *peaks])
+            peaks.append(row_max(means if measured is None else np.where(measured[own, ::width], means, -1.0)))
+        cost = np.einsum("dt,dt->d", self._price[own], import_kw) * self._hours
+        earned = np.einsum("dt,dt->d", self._feed_in[own], export_kw) * self._hours
+        return np.column_stack([cost, earned, row_max(import_kw), midnight + np.zeros(count), *by_period, *peaks])
 
 
 class Item(NamedTuple):
@@ -70,6 +70,7 @@ class _Months(NamedTuple):
     times: Floats  # how often it is billed in a year; these add up to 12
     year_starts: Ints  # the first day of each billing year
     year_shares: Floats
+    of_year: Floats  # `[January to December, month]`: its weight in the mean of such months; NaN if there is none
 
 
 @lru_cache(16)
@@ -77,9 +78,11 @@ def _months_of(calendar: Calendar) -> _Months:
     (edges, times), (year_edges, year_shares) = calendar.billing_periods("month"), calendar.billing_periods("year")
     months = calendar.dates[edges[:-1]].astype("datetime64[M]")
     length = ((months + 1).astype("datetime64[D]") - months.astype("datetime64[D]")).astype(float)
-    return _Months(
-        edges[:-1], months.astype(np.int64), length, np.diff(edges) / length, times, year_edges[:-1], year_shares
-    )
+    serial, share = months.astype(np.int64), np.diff(edges) / length
+    weights = (np.arange(12)[:, None] == serial % 12) * share
+    total = weights.sum(axis=1, keepdims=True)
+    of_year = weights / np.where(total > 0, total, np.nan)
+    return _Months(edges[:-1], serial, length, share, times, year_edges[:-1], year_shares, of_year)
 
 
 class Invoice(NamedTuple):
@@ -105,10 +108,7 @@ class Invoice(NamedTuple):
 
     def by_month(self, values: Floats) -> Floats:
         """From billing months, along the first axis, to January to December: the mean of such months, or NaN."""
-        months = _months_of(self.calendar)
-        weights = (np.arange(12)[:, None] == months.serial % 12) * months.share
-        total = weights.sum(axis=1, keepdims=True)
-        return (weights / np.where(total > 0, total, np.nan)) @ values
+        return _months_of(self.calendar).of_year @ values
 
 
 def item_names(rates: Rates) -> list[str]:

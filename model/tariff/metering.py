@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, row_max
 from ..inputs.calendar import Calendar
 from .rates import Charge, Tier
 
@@ -117,8 +117,8 @@ class Metering:
         """The highest mean of a `[day, step]` array over the windows of each cap, and at least 0."""
         peaks = np.zeros(len(self) + 1)  # days that are not measured land in the last
         for at, width in enumerate(self.window_steps):
-            means = sum(power_kw[:, part::width] for part in range(width)) / width
-            np.maximum.at(peaks, self._cap_of_day[:, at], (means + self._hidden[at]).max(axis=1))
+            means = sum(power_kw[:, part::width] for part in range(width)) / width if width > 1 else power_kw
+            np.maximum.at(peaks, self._cap_of_day[:, at], row_max(means + self._hidden[at]))
         return peaks[:-1]
 
     def billed_kw(self, peaks: Floats) -> Floats:

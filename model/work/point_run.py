@@ -19,7 +19,10 @@ from .scenarios import Scenario, solve_point
 
 def _stacked(rows: list[Floats | None]) -> Floats:
     """`[scenario, …]`, with NaN where a scenario has none or fewer."""
-    stacked = np.full((len(rows), max(len(row) for row in rows if row is not None)), np.nan)
+    lengths = {0 if row is None else len(row) for row in rows}
+    if len(lengths) == 1 and 0 not in lengths:
+        return np.array(rows)
+    stacked = np.full((len(rows), max(lengths)), np.nan)
     for line, row in zip(stacked, rows, strict=True):
         if row is not None:
             line[: len(row)] = row
@@ -52,8 +55,9 @@ class PointRun:
     def _keep(self, call: Call, answer: Answer) -> None:
         self._answers[call] = answer
         if isinstance(call, Evaluate) and not call.what_if:
-            fast, milp = answer["blocks"][:, [columns.FAST_DAYS, columns.MILP_DAYS]].sum(axis=0).tolist()
-            self._days.update(fast=int(fast), milp=int(milp))
+            for block in answer["blocks"].tolist():
+                self._days["fast"] += int(block[columns.FAST_DAYS])
+                self._days["milp"] += int(block[columns.MILP_DAYS])
         elif isinstance(call, Audit):
             self._days.update(audited=1, bracketed=int(not answer["proved"]))
 

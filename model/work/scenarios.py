@@ -92,6 +92,8 @@ def dispatch_years(
 
 
 def audit_plant(plant: Dispatched) -> Asking[None]:
+    if not plant.case.audit_days:
+        return
     calls = years_of(plant.case, plant.design, plant.mix.states, REPORTED)
     answers = (one.answer for draws in plant.years for one in draws)
     yield from audit(plant.case, zip((year[0] for draws in calls for year in draws), answers, strict=True))

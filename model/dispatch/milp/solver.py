@@ -33,7 +33,6 @@ class DayMilp:
         self.model = m = build_day(steps)
         self._backend = backend_for(m, solver)
         self._flows = [v for flow in (m.charge, m.discharge, m.imported, m.exported) for v in flow.values()]
-        self._loaded: dict[str, Floats] = {}
 
     def solve(
         self,
@@ -132,9 +131,7 @@ class DayMilp:
             "export_big_m": np.maximum(most_export, 1e-3),
         }
         for name, values in by_step.items():
-            if not np.array_equal(values, self._loaded.get(name, ())):
-                m.component(name).store_values(dict(enumerate(values.tolist())), check=False)
-        self._loaded = by_step
+            m.component(name).store_values(dict(enumerate(values.tolist())), check=False)
 
         m.power = power / unit or 1.0  # a battery that can't run is given no room instead
         m.gain, m.drain = plant.charge_efficiency * hours, hours / plant.discharge_efficiency

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from ...arrays import Floats, Ints
+from ..columns import AUDITED_SERIES
 from ..engines import Engines, running_cost
 from ..plant import Days, Plant
 from ..setup import Setup
@@ -19,6 +20,8 @@ AUDIT_NODES, AUDIT_SECONDS = 200, 3.0
 def audit_rows(days: Days, plan: Planned, totals: Floats, plant: Plant, rows: Ints, first_day: int) -> Floats:
     """Some `rows` of a plan that starts on `first_day`, in the AUDITED columns."""
     steps, chosen = days.load_kw.shape[1], rows + first_day
+    if not len(rows):
+        return np.empty((0, AUDITED_SERIES.start + steps * (1 + len(days))))
     caps = np.minimum(np.broadcast_to(plan.cap_kw[rows], (len(rows), steps)), plant.import_limit_kw)
     given = [chosen, running_cost(totals[rows], plant), plan.midnight_kwh[rows], caps]
     return np.column_stack([*given, *(series[chosen] for series in days)])

@@ -43,6 +43,7 @@ class Care(NamedTuple):
 
 THOROUGH = Care(relaxed_gap=1e-7, exact_gap=5e-5, rounds=15, proves=True)
 HASTY = Care(relaxed_gap=2e-5, exact_gap=1e-4, rounds=3, proves=False)  # for the candidates of a search
+CURSORY = Care(relaxed_gap=3e-4, exact_gap=1e-3, rounds=1, proves=False)  # for those planned on a forecast
 IN_DOUBT = 3e-4  # the share of the cost that must be unproved for step 5 to be worth its time
 MOVES = (0.1, 0.3, 0.03, 0.2, 0.5, 0.06)  # of step 5, as shares of the range in which a cap can lie
 # The most effort for one year (see `Engines.effort`), which takes about a second. It is spent in full only where this

@@ -1,12 +1,12 @@
 """A year under one option of the tariff, and what a plant's dispatch over it comes to."""
 
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...arrays import Floats
+from ...arrays import Floats, row_max
 from ...design import Design
 from ...tariff.bill import DEMAND_ITEM, ENERGY_ITEM, FEED_IN_ITEM, FIXED_ITEM, Invoice, Meter, invoice
 from ...tariff.billing_periods import Periods
@@ -59,6 +59,7 @@ class Year:
         )
         self._energy_prices = EnergyPrices(rates, inputs.calendar, fetch) if rates.has_moving_prices else None
         self.planner = Planner(setup, engines, self.metering)
+        self._part = lru_cache(16)(partial(setup.blocks.part, year_scale=self.scale))
         self.planned_on = lru_cache(DRAWS_KEPT)(self._planned_on)
 
     def _planned_on(self, draw: int) -> Days:
@@ -115,7 +116,7 @@ class Year:
         return plan._replace(power_kw=done.power_kw, midnight_kwh=done.midnight_kwh, cap_kw=done.allowed_kw)
 
     def _blocks(self, call: Evaluate) -> Periods:
-        return self.setup.blocks.part(call.first, call.stop, self.scale)
+        return self._part(call.first, call.stop)
 
     def _is_invoiced(self) -> bool:
         """Whether even a search's candidate needs the biller."""
@@ -215,7 +216,11 @@ class Year:
             answer["co2_kg"] = (
                 periods.total((imports * self._co2[periods.chosen]).sum(axis=1)) * outcome.plant.step_hours * self.scale
             )
-        answer["unpriced_peaks"] = periods.highest((imports * self._is_unpriced[periods.chosen]).max(axis=1))
+        answer["unpriced_peaks"] = (
+            periods.highest(row_max(imports * self._is_unpriced[periods.chosen]))
+            if len(self.metering)
+            else answer["blocks"][:, columns.PEAK].copy()
+        )
         rows = (
             np.flatnonzero(np.isin(periods.chosen, call.audit_days) & ~outcome.audited[1].by_milp)
             if call.audit_days

@@ -14,7 +14,7 @@ from ..plant import Days, Plant
 from ..setup import Setup
 from .calls import SEARCHED
 from .cap_search import PROOF, QUICK, ROUGH, plan_under_caps
-from .coupled import HASTY, THOROUGH, Planned, plan_coupled
+from .coupled import CURSORY, HASTY, THOROUGH, Planned, plan_coupled
 from .relaxed_caps import cap_penalty
 from .relaxed_span import Span
 
@@ -51,7 +51,8 @@ class Planner:
 
     def _coupled(self, days: Days, plant: Plant, depth: int) -> Planned:
         setup = self._setup
-        plan = plan_coupled(self.span(days), plant, HASTY if depth == SEARCHED else THOROUGH)
+        quick = CURSORY if setup.forecast else HASTY
+        plan = plan_coupled(self.span(days), plant, quick if depth == SEARCHED else THOROUGH)
         if setup.carry_over and depth != SEARCHED and plan.gaps.sum() > 0:
             # Not carrying over is one of the ways to run the battery, so an unproved plan must at least match it.
             apart = Planner(setup._replace(carry_over=False, engine="auto"), self._engines, self._metering)

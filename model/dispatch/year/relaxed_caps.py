@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...arrays import Floats
+from ...arrays import Floats, row_max
 from ...tariff.billing_periods import Periods
 from ..engines import Engines, least_caps
 from ..kernel.cuts import AT_PLANT, PER_CAP_KW, VALUES, Relaxation
@@ -57,8 +57,8 @@ def relax_caps(
     load = days.load_kw[rows]
     net = load - days.pv_per_kw[rows] * plant.pv_kw
     # The battery can take no more than its power off a peak, and nothing off a day's mean.
-    needed = np.maximum(net.max(axis=1) - plant.battery_kw, 0 if box.open_end else net.mean(axis=1))
-    most = np.minimum(periods.highest(load.max(axis=1)) + plant.battery_kw, plant.import_limit_kw)
+    needed = np.maximum(row_max(net) - plant.battery_kw, 0 if box.open_end else net.mean(axis=1))
+    most = np.minimum(periods.highest(row_max(load)) + plant.battery_kw, plant.import_limit_kw)
     least = np.clip(periods.highest(needed) * (1 - 1e-9), 0, most)
 
     def taken(at: Floats, cuts: Floats, caps: Floats, anew: NDArray[np.bool_]) -> Floats:
