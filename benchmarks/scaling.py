@@ -19,7 +19,7 @@ from parksweep.model.dispatch.year.evaluation import Year
 from parksweep.model.study.loading import load_study
 from parksweep.model.work.batches import Batch, Jobs, Report
 from parksweep.model.work.outcome import Finished
-from parksweep.sweep.controller import BATCH_SECONDS, BATCHES_A_SECOND, SLICE_SECONDS
+from parksweep.sweep.controller import SLICE_SECONDS, batch_seconds
 from parksweep.sweep.plan import Plan, make_plan
 from parksweep.sweep.progress import Observer, Progress
 from parksweep.sweep.running import execute
@@ -94,8 +94,8 @@ def _fed(point_seconds: float, per_batch: float, per_point: float) -> int:
     """The most actors whose batches, sized as the controller sizes them, leave it within one core."""
 
     def load(actors: int) -> float:
-        aimed = min(max(BATCH_SECONDS, actors / BATCHES_A_SECOND), SLICE_SECONDS)
-        batch = min(max(aimed // point_seconds, 1) * point_seconds, SLICE_SECONDS)
+        aimed = batch_seconds(actors)
+        batch = min(max(aimed // point_seconds, 1) * point_seconds, max(aimed, SLICE_SECONDS))
         return actors * (per_batch / batch + per_point / point_seconds)
 
     return max(actors for actors in range(10, 100_000, 10) if load(actors) <= 1)
@@ -106,9 +106,9 @@ def actors(bench: Bench) -> Iterator[Row]:
         plan = bench.plan(_sizings(bench, 12, 12))
         one, two = (_per_point(bench, plan, count).seconds for count in (1, 2))
         yield speed_row("A point of a sizing sweep on two actors", "one actor", two, one, 1.6)
-        heavy = 2 * _per_point(bench, bench.plan(HEAVY, _sizings(bench, 1, 6, 4)), 2).seconds
-        batch = _per_point(bench, bench.plan(_sizings(bench, 10, 50, 20)), 2, SlowEcho)
-        point = _per_point(bench, bench.plan(_sizings(bench, 10, 100, 100)), 2, Echo)
+        heavy = 2 * _per_point(bench, bench.plan(HEAVY, _sizings(bench, 1, 4, 4)), 2).seconds
+        batch = _per_point(bench, bench.plan(_sizings(bench, 10, 25, 20)), 2, SlowEcho)
+        point = _per_point(bench, bench.plan(_sizings(bench, 10, 100, 50)), 2, Echo)
     for what, mark in (("Batches", batch), ("Points", point)):
         cpu = f"{seconds_text(mark.cpu_seconds)} of its CPU each"
         yield Row(

@@ -25,12 +25,18 @@ from .plan import Plan
 
 SLICE_SECONDS = 4.0  # an actor reports back after this long, which bounds what a crash can lose
 BATCH_SECONDS = 0.2  # of work in a batch, and more with many actors
-BATCHES_A_SECOND = 300  # that the controller should have to handle at most
+BATCHES_A_SECOND = 100  # that the controller should have to handle at most
+LONGEST_BATCH_SECONDS = 20.0
 SPLIT_SECONDS = 0.02  # a year that takes less is not worth splitting
 MOST_JOBS, MOST_JOBS_WITH_SERIES = 1000, 8
 STRIKES = 3  # lost actors, before a piece of work is blamed
 FOLLOWER_SHARE = 0.1  # of the time of a family's first point, that a later one takes
 ACTORS_A_POINT = 20  # that one point can keep busy
+
+
+def batch_seconds(actors: int) -> float:
+    """Of work in a batch of points."""
+    return min(max(BATCH_SECONDS, actors / BATCHES_A_SECOND), LONGEST_BATCH_SECONDS)
 
 
 @dataclass(eq=False)
@@ -127,7 +133,7 @@ class Controller:
         while self._ready and pool.room(2 if len(self._ready) > 2 * pool.size and not self._suspects else 1):
             count = 1
             if self._point_seconds is not None:
-                seconds = min(max(BATCH_SECONDS, pool.size / BATCHES_A_SECOND), SLICE_SECONDS)
+                seconds = batch_seconds(pool.size)
                 most = MOST_JOBS_WITH_SERIES if self._plan.cases[0].keep_series else MOST_JOBS
                 count = max(int(min(seconds / self._point_seconds, len(self._ready) / (2 * pool.size), most)), 1)
             self._send_points(pool, [self._ready.popleft() for _ in range(count)])
@@ -136,7 +142,8 @@ class Controller:
         jobs = [self._job(point) for point in points]
         distinct = {(id(job.case.setup), job.known): job for job in jobs}.values()
         self._jobs_out += len(jobs)
-        pool.submit(points, Jobs(jobs, SLICE_SECONDS), {name for job in distinct for name in job.array_names})
+        seconds = max(SLICE_SECONDS, batch_seconds(pool.size))
+        pool.submit(points, Jobs(jobs, seconds), {name for job in distinct for name in job.array_names})
 
     def _take_points(self, points: list[int], result: Report | Lost) -> None:
         self._jobs_out -= len(points)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..model.arrays import Floats, Ints
 from ..model.design import SIZES, Design
 from ..model.money.cash import CASH_FLOWS
 from ..model.sizing.case import SCENARIOS
@@ -18,7 +19,7 @@ from ..model.sizing.figures import bill_items
 from ..model.sizing.near_best import map_side
 from ..model.tariff.bill import in_bill_order
 from ..model.work.choosing import Choice, Decision, OwnBests
-from ..model.work.outcome import unpack
+from ..model.work.outcome import head_of, unpack_alike
 from . import variables
 from .axes import sobol_problem
 from .plan import Plan
@@ -92,27 +93,35 @@ class Results:
             self._unpack()
 
     def _unpack(self) -> None:
+        """Points whose words and shapes are the same are taken together, which is many times faster."""
+        alike: dict[bytes, list[int]] = {}
         for point, outcome in self._packed.items():
-            facts, arrays = unpack(outcome)
-            self._days.update(facts["days"])
-            for name, words in self._words.items():
-                words[point] = facts.get(name, "")
-            if facts["names"]:
-                self._numbers[point][:, [self._columns[name] for name in facts["names"]]] = arrays.pop("figures")
-                if "tax_cost" not in facts["names"]:  # format 1 had neither
-                    self._numbers[point][:, [self._columns["fixed_cost"], self._columns["tax_cost"]]] = np.where(
-                        self._words["status"][point] == "ok", 0.0, np.nan
-                    )[:, None]
-            for name, (*_, kinds) in variables.ITEMISED.items():
-                if name in arrays:
-                    own = [self._names[kinds].index(one) for one in facts[f"{kinds}s"]]
-                    values = arrays.pop(name).reshape(len(SCENARIOS), -1, len(own))
-                    filled = self._itemised[name][point, :, : values.shape[1]]
-                    filled[:] = 0 * values[..., :1]  # another point's items are 0 here, where this one has figures
-                    filled[..., own] = values
-            for name, values in arrays.items():
-                self._arrays[name][point, :, : values.shape[1]] = values
+            alike.setdefault(head_of(outcome), []).append(point)
+        for points in alike.values():
+            self._fill(np.array(points), *unpack_alike([self._packed[point] for point in points]))
         self._packed, self._packed_bytes = {}, 0
+
+    def _fill(self, points: Ints, facts: dict[str, Any], arrays: dict[str, Floats]) -> None:
+        self._days.update({kind: count * len(points) for kind, count in facts["days"].items()})
+        for name, words in self._words.items():
+            words[points] = facts.get(name, "")
+        if facts["names"]:
+            numbers = self._numbers[points]
+            numbers[..., [self._columns[name] for name in facts["names"]]] = arrays.pop("figures")
+            for name in ("fixed_cost", "tax_cost") if "tax_cost" not in facts["names"] else ():  # format 1 had neither
+                numbers[..., self._columns[name]] = np.where(self._words["status"][points] == "ok", 0.0, np.nan)
+            self._numbers[points] = numbers
+        for name, (*_, kinds) in variables.ITEMISED.items():
+            if name in arrays:
+                own = [self._names[kinds].index(one) for one in facts[f"{kinds}s"]]
+                values = every = arrays.pop(name).reshape(len(points), len(SCENARIOS), -1, len(own))
+                if own != list(range(count := len(self._names[kinds]))):
+                    # Another point's items are 0 here, where this one has figures.
+                    every = np.repeat(0 * values[..., :1], count, axis=-1)
+                    every[..., own] = values
+                self._itemised[name][points, :, : every.shape[2]] = every
+        for name, values in arrays.items():
+            self._arrays[name][points, :, : values.shape[2]] = values
 
     def own_bests(self) -> list[OwnBests]:
         """By scenario."""

@@ -125,12 +125,19 @@ def _refuse_large_result(study: Study, count: int, case: Case) -> None:
         )
 
 
+def _with_shared_parts(record: Any, shared: dict[Any, Any]) -> Any:
+    """Equal parts become one object, which a batch then pickles once."""
+    return record._make(
+        [shared.setdefault((type(part), part), part) if isinstance(part, tuple) else part for part in record]
+    )
+
+
 def make_plan(study: Study, *, dispatch: bool = False) -> Plan:
     points, store = points_of(study), InputStore(study)
     in_sweep = bool(points.keys)
     variations = _Variations(study, points.keys)
     cases: list[Case] = []
-    shared: dict[Any, Any] = {}  # equal parts become one object, which a batch then pickles once
+    shared: dict[Any, Any] = {}
     faults: dict[str, str] = {}
     first = None
     for index, row in enumerate(points.rows):
@@ -151,8 +158,7 @@ def make_plan(study: Study, *, dispatch: bool = False) -> Plan:
         if first is None:
             first = settings
             _refuse_large_result(study, len(points.rows), case)
-        parts = {"setup": case.setup, "costs": case.costs, "ranges": case.ranges, "method": case.method}
-        cases.append(case._replace(**{name: shared.setdefault(part, part) for name, part in parts.items()}))
+        cases.append(_with_shared_parts(case._replace(costs=_with_shared_parts(case.costs, shared)), shared))
     if faults or first is None:
         raise InputError("\n".join(faults.values()))
 

@@ -1,7 +1,7 @@
 """Scheduling and settling chosen days, on the compiled algorithm or the MILP."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -66,19 +66,21 @@ class Engines:
             self._milps[steps, solver] = DayMilp(steps, solver)
         return self._milps[steps, solver]
 
-    @staticmethod
-    def tolerances(days: Days, day: int, plant: Plant) -> list[float]:
-        """What a day that is too hard to prove may cost beyond the best, in the order in which to try them."""
-        level = float(np.abs(days.import_price[day]).max() + np.abs(days.feed_in[day]).max())
-        return [share * level * plant.battery_kwh for share in TOLERANCES]
+    def solve_roughly(self, days: Days, day: int, plant: Plant, solve: Callable[[], bool]) -> float | None:
+        """Try to `solve` a day that is too hard to prove, with ever more tolerance in the label search.
 
-    @contextmanager
-    def tolerating(self, cost_a_step: float) -> Iterator[None]:
-        self._work.tolerance[0] = cost_a_step
+        Returns the most that the schedule may cost beyond the best, or None if there is still none.
+        """
+        level = float(np.abs(days.import_price[day]).max() + np.abs(days.feed_in[day]).max())
         try:
-            yield
+            for share in TOLERANCES:
+                gap = share * level * plant.battery_kwh
+                self._work.tolerance[0] = gap / days.load_kw.shape[1]
+                if solve():
+                    return gap
         finally:
             self._work.tolerance[0] = 0.0
+        return None
 
     def plan(self, days: Days, chosen: Ints, plant: Plant, cap_kw: Floats, engine: str, solver: str) -> Plans:
         steps = days.load_kw.shape[1]
@@ -92,16 +94,17 @@ class Engines:
             return Plans(power, fits, np.zeros(len(chosen), bool), shadow, gap)
         if engine != "milp":
             plan_days(self._work, days, chosen, plant, cap_kw, power, shadow, status)
+
+        def again(row: int) -> bool:
+            one = slice(row, row + 1)
+            plan_days(self._work, days, chosen[one], plant, cap_kw[one], power[one], shadow[one], status[one])
+            return status[row] == SOLVED
+
         by_milp = status == UNSETTLED
         for row in np.flatnonzero(by_milp):
-            one = slice(row, row + 1)
-            for tolerance in self.tolerances(days, chosen[row], plant) if engine != "milp" else ():
-                with self.tolerating(tolerance / steps):
-                    plan_days(self._work, days, chosen[one], plant, cap_kw[one], power[one], shadow[one], status[one])
-                if status[row] == SOLVED:
-                    gap[row] = tolerance
-                    break
-            if status[row] == SOLVED:
+            rough = None if engine == "milp" else self.solve_roughly(days, chosen[row], plant, partial(again, row))
+            if rough is not None:
+                gap[row] = rough
                 continue
             milp = self.milp(steps, solver)
             solution = (milp.solve if engine == "milp" else milp.solve_within_limit)(

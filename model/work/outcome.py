@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,14 +22,24 @@ def pack(facts: dict[str, Any], arrays: dict[str, Floats]) -> bytes:
     return b"".join([head.encode(), b"\n", *(np.asarray(array, "<f8").tobytes() for array in arrays.values())])
 
 
-def unpack(data: bytes) -> Unpacked:
-    at = data.index(b"\n") + 1
-    facts, shapes = json.loads(data[:at])
-    numbers, arrays, start = np.frombuffer(data[at:], "<f8"), {}, 0
+def head_of(data: bytes) -> bytes:
+    return data[: data.index(b"\n") + 1]
+
+
+def unpack_alike(every: Sequence[bytes]) -> Unpacked:
+    """Of several that have the same head. Each array gets a first axis, along them."""
+    head = head_of(every[0])
+    (facts, shapes), arrays, start = json.loads(head), {}, 0
+    numbers = np.frombuffer(b"".join([memoryview(data)[len(head) :] for data in every]), "<f8").reshape(len(every), -1)
     for name, shape in shapes.items():
-        arrays[name] = numbers[start : start + math.prod(shape)].reshape(shape)
+        arrays[name] = numbers[:, start : start + math.prod(shape)].reshape(len(every), *shape)
         start += math.prod(shape)
     return Unpacked(facts, arrays)
+
+
+def unpack(data: bytes) -> Unpacked:
+    facts, arrays = unpack_alike([data])
+    return Unpacked(facts, {name: array[0, ...] for name, array in arrays.items()})
 
 
 class Finished(NamedTuple):

@@ -64,11 +64,11 @@ class Scheduler:
         """Returns the day's floor, or None if it is infeasible. The MILP's caps are hard, so it may go without."""
         ends = np.full((2, self._length + 1), np.nan)
         ends[0, day : day + 2] = opening, closing
-        for gap in self._engines.tolerances(self._days, day, self._plant):
-            with self._engines.tolerating(gap / self._days.load_kw.shape[1]):
-                if self._solve(_table([day], [day + 1], *ends), out)[0] == SOLVED:
-                    self._by_milp[day] = True
-                    return float(out.cost[day]) - gap
+        table = _table([day], [day + 1], *ends)
+        gap = self._engines.solve_roughly(self._days, day, self._plant, lambda: self._solve(table, out)[0] == SOLVED)
+        if gap is not None:
+            self._by_milp[day] = True
+            return float(out.cost[day]) - gap
         milp = self._engines.milp(self._days.load_kw.shape[1], self._solver)
         for cap_kw in (self._caps.cap_kw[day], np.inf):
             if found := milp.solve_within_limit(self._days, day, self._plant, cap_kw, (opening, closing)):
