@@ -17,6 +17,7 @@ from ..arrays import Floats
 # Where three points give the mean of a smooth curve over 0 to 1 best (Gauss and Legendre).
 _SPREAD = 0.15**0.5
 SHORTEST_LIFE = 0.25
+_LIVES_TRIED = 400
 
 
 class State(NamedTuple):
@@ -62,12 +63,21 @@ class Lifetime(NamedTuple):
         """Every state that occurs, for a battery of this life."""
         return _years(self, life or self.battery_life)
 
+    def at_best(self, shortest: float, longest: float) -> Mix:
+        """Each year with a health that no battery with a life between these two exceeds."""
+        if not self.has_cycle_life or self.is_scaled:
+            return self.years()
+        lives = np.geomspace(shortest, longest, _LIVES_TRIED)
+        # From one life tried to the next, a year moves at most this far along the battery's ageing.
+        unseen = (1 - self.end_health) * self.horizon * (lives[1] / lives[0] - 1)
+        return _mix_of(self, np.minimum(_healths(self, lives[:, None]).max(axis=0) + unseen, 1.0))
+
     def searched(self, life: float | None = None) -> Mix:
         """The states that a search dispatches, which are the same for every life."""
         return _searched(self, life or self.battery_life)
 
 
-def _healths(own: Lifetime, life: float) -> Floats:
+def _healths(own: Lifetime, life: Floats | float) -> Floats:
     """Health falls linearly over the life. A year has its mid-year health; with a cycle life, its mean health, which
     does not jump as the life changes."""
     if own.has_cycle_life:
@@ -95,7 +105,11 @@ def _scaled(own: Lifetime, new: Mix) -> Mix:
 def _years(own: Lifetime, life: float) -> Mix:
     if own.is_scaled and own.end_health < 1:
         return _scaled(own, own._replace(end_health=1.0).years(life))
-    ages = zip(_healths(own, life).tolist(), _pv_ages(own).tolist(), range(own.horizon), strict=True)
+    return _mix_of(own, _healths(own, life))
+
+
+def _mix_of(own: Lifetime, healths: Floats) -> Mix:
+    ages = zip(healths.tolist(), _pv_ages(own).tolist(), range(own.horizon), strict=True)
     by_year = [_state(own, *one) for one in ages]
     place = {state: at for at, state in enumerate(dict.fromkeys(by_year))}
     return Mix(tuple(place), np.eye(len(place))[[place[state] for state in by_year]])

@@ -25,17 +25,15 @@ from ..dispatch.setup import Conditions, Setup
 from ..dispatch.year.calls import EVERY_OPTION, Answer
 from ..dispatch.year.evaluation import Year
 from ..dispatch.year.planes import CONSTANT, SLOPES, Box
-from ..money.costs import Costs
-from ..money.lifetime import SHORTEST_LIFE, Mix, State
-from .asking import Relax, conditions_of
+from .asking import Relax
 from .bound_cuts import CutMaker
+from .bound_years import Lives, Term, cheapest_battery, life_ranges, terms_of
 from .size_lp import SizeLp
 
 GAP, GAP_WITH_FORECAST = 2e-4, 2e-3  # of the benefit; the bound ignores forecast errors, which cost more than that
 ROUGHEST = 2e-3  # of the load's worth at the highest prices
 MOST_ROUNDS = 150  # of new cuts; stopping sooner only leaves the bound weaker
 MOST_CUTS = 1400  # over all rounds, where many years differ
-MOST_HEALTHS, FEED_INS = 3, 4
 
 # A cut's row: the box in which it holds, what it assumes, and a plane over (1, pv_kw, kWh, kW).
 _BOX, _ASSUMED, _PLANE = slice(0, 4), slice(4, 6), slice(6, 10)
@@ -52,77 +50,12 @@ class _OpenBox(NamedTuple):
     design: tuple[float, ...]  # where the floor is
 
 
-class _Term(NamedTuple):
-    """Some of the years, as one plant in one kind of year."""
-
-    weight: float
-    factors: Floats  # from the design to the sizes of the plant that is dispatched
-    existing_kw: float
-    conditions: Conditions
-    wear: float
-
-    def sizes(self, design: Floats) -> Floats:
-        return design * self.factors + [self.existing_kw, 0, 0]
-
-    def box(self, box: Box) -> Box:
-        pv, _, power = self.factors.tolist()
-        low, high = box.pv_low * pv + self.existing_kw, box.pv_high * pv + self.existing_kw
-        return Box(low, high, box.power_low * power, box.power_high * power)
-
-
-def _at_few_feed_ins(mix: Mix) -> Mix:
-    """A year's least cost is concave in the feed-in price, so it is at least a mix of those to either side."""
-    factors = [state.feed_in_factor for state in mix.states]
-    if len(set(factors)) <= FEED_INS:
-        return mix
-    nodes, shares = np.linspace(min(factors), max(factors), FEED_INS), dict[State, Floats]()
-    for state, own in zip(mix.states, mix.shares.T, strict=True):
-        for node, unit in zip(nodes.tolist(), np.eye(FEED_INS), strict=True):
-            if part := float(np.interp(state.feed_in_factor, nodes, unit)):
-                near = state._replace(feed_in_factor=node)
-                shares[near] = shares.get(near, 0.0) + part * own
-    return Mix(tuple(shares), np.column_stack(list(shares.values())))
-
-
-def _terms(costs: Costs, can_start: bool) -> list[_Term]:
-    """A cut is linear in capacity, so years that differ only in the battery's health can be pooled into a few."""
-    lifetime = costs.lifetime
-    # A battery that wears out sooner is replaced sooner, and may be the healthier in any one year.
-    mix = (
-        lifetime._replace(end_health=1.0) if lifetime.has_cycle_life and not lifetime.is_scaled else lifetime
-    ).years()
-    if lifetime.feed_in_drift and not (lifetime.pv_fade or lifetime.load_growth):
-        mix = _at_few_feed_ins(mix)
-    (weights, om_weights), healths = (
-        costs.state_weights(mix.shares),
-        np.array([state.health for state in mix.states]) * can_start,
-    )
-    wears = costs.battery.om_per_kwh * (om_weights / weights)
-    groups: dict[State, list[int]] = {}
-    for at in np.argsort(healths).tolist():
-        groups.setdefault(mix.states[at]._replace(health=1.0), []).append(at)
-    terms = []
-    for state, members in groups.items():
-        for pool in np.array_split(members, min(len(members), MOST_HEALTHS)):
-            weight = float(weights[pool].sum())
-            health = float(weights[pool] @ healths[pool]) / weight
-            factors, wear = np.array([state.pv_factor, health, float(health > 0)]), float(f"{wears[pool].min():.12g}")
-            terms.append(_Term(weight, factors, costs.existing_kw * state.pv_factor, conditions_of(state), wear))
-    return terms
-
-
-def _cheapest_battery(costs: Costs) -> tuple[float, float]:
-    """The least yearly cost of a unit of its capital, and the most relief from a unit of grant, over all its lives."""
-    longest = costs.lifetime.battery_life
-    lives = [longest, *np.geomspace(longest, SHORTEST_LIFE, 60).tolist() * costs.lifetime.has_cycle_life]
-    tables = [costs.battery_tables(life) for life in lives]
-    return min(table.yearly_cost for table in tables), max(table.yearly_relief for table in tables)
-
-
 class _Bound:
-    def __init__(self, setup: Setup, year_of: Callable[[Setup], Year], call: Relax, known: Floats) -> None:
+    def __init__(
+        self, setup: Setup, year_of: Callable[[Setup], Year], call: Relax, known: Floats, lives: Lives
+    ) -> None:
         self.call, costs, high = call, call.costs, call.ranges.high
-        self.terms = _terms(costs, setup.rules.max_starts > 0)
+        self.terms = terms_of(costs, lives, can_start=setup.rules.max_starts > 0)
         # `scaled` ageing mixes in the site without a battery, for which the import limit is waived.
         limited = all(state.health for state in costs.lifetime.years().states) or not high.battery_kwh
         self._makers, self._cuts, self.new_cuts, self.rounds = {}, {}, [], 0
@@ -141,12 +74,12 @@ class _Bound:
         _, weights = costs.state_weights(mix.shares)
         pv_upkeep = weights @ (costs.pv.om_per_kwh * pv_kwh + costs.pv.om_per_kw_year)
         self._upkeep = np.array([0.0, pv_upkeep, 0.0, weights.sum() * costs.battery.om_per_kw_year])
-        self._battery_terms = _cheapest_battery(costs)
+        self._battery_terms = cheapest_battery(costs, lives)
         self._fixed_capital = costs.pv.fixed_cost * (high.pv_kw > 0) + costs.battery.fixed_cost * (high.battery_kwh > 0)
         self.money = first.price_level * first.year.energy_kwh(first.year.actual.load_kw)  # the LP's unit
         self.best, self.design = np.inf, np.array(call.ranges.low)
 
-    def _key(self, term: _Term, limited: bool) -> _Key:
+    def _key(self, term: Term, limited: bool) -> _Key:
         """What a term's cuts assume: the wear; and a number for the import limit, the option and the conditions."""
         usual = self.call.option == EVERY_OPTION and term.conditions == Conditions()
         return term.wear, limited + (
@@ -239,7 +172,9 @@ class _Bound:
             master.add(terms, planes)
             is_bounded = True
 
-    def solve(self) -> float:
+    def solve(self, best: float, its_design: Floats) -> float:
+        """The floor need not be raised past the `best` relaxed net cost that is known."""
+        self.best, self.design = best, its_design
         low, high = self.call.ranges.low, self.call.ranges.high
         root = Box(low.pv_kw, high.pv_kw, low.battery_kw, high.battery_kw)
         floor, design = self.tighten(root)
@@ -272,7 +207,9 @@ class _Bound:
 
 
 def relax(setup: Setup, year_of: Callable[[Setup], Year], call: Relax, known: Floats) -> Answer:
-    bound = _Bound(setup, year_of, call, known)
-    net_cost = bound.solve() - 1e-9 * bound.money  # the LP's own tolerance
-    cuts = np.vstack([np.empty((0, CUT_WIDTH)), *bound.new_cuts])
-    return {"net_cost": np.array(net_cost), "design": bound.design, "cuts": cuts}
+    net_cost, best, design, cuts = np.inf, np.inf, np.array(call.ranges.low), known
+    for lives in life_ranges(call.costs.lifetime, has_battery=call.ranges.high.battery_kwh > 0):
+        bound = _Bound(setup, year_of, call, cuts, lives)
+        net_cost = min(net_cost, bound.solve(best, design) - 1e-9 * bound.money)  # the LP's own tolerance
+        best, design, cuts = bound.best, bound.design, np.vstack([cuts, *bound.new_cuts])
+    return {"net_cost": np.array(net_cost), "design": design, "cuts": cuts[len(known) :]}
