@@ -78,11 +78,7 @@ class Climber:
                 yield from self.values([space.design(p) for p in (*larger, np.ones_like(point))])
         if explore and not bound - self.best_value <= self.share_of_benefit(UNEXPLAINED):
             # The relaxed model is a poor guide here, and the benefit may have several peaks.
-            for start in dict.fromkeys([self.best, *(space.design(space.point(guide)) for guide in guides)]):
-                edges = space.edges(start, -0.3)
-                yield from self.follow(
-                    polish(space.point(start), edges, self.share_of_benefit(max(ROUGHLY, self._polished)))
-                )
+            yield from self.explore([self.best, *(space.design(space.point(guide)) for guide in guides)])
         for _ in range(RESTARTS):
             before = self.best_value
             if bound - before <= self.share_of_benefit(PROVED_NEAR):
@@ -93,13 +89,16 @@ class Climber:
         point = space.point(self.best)
         yield from self.values([space.design(np.where(np.abs(point - 0.5) > 0.498, point.round(), point))])
 
+    def explore(self, starts: Sequence[Design], reach: float = -0.3) -> Asking[None]:
+        """A rough polish from each start, whose first moves change its sizes by the share `reach`."""
+        for start in dict.fromkeys(starts):
+            enough = self.share_of_benefit(max(ROUGHLY, self._polished))
+            yield from self.follow(polish(self.space.point(start), self.space.edges(start, reach), enough))
+
     def polish_each(self, starts: Sequence[Design], bound: float) -> Asking[None]:
         """Roughly from each start, and then finely from the best."""
-        space, before = self.space, self.best_value
-        for start in starts:
-            yield from self.follow(
-                polish(space.point(start), space.edges(start, 0.1), self.share_of_benefit(max(ROUGHLY, self._polished)))
-            )
+        before = self.best_value
+        yield from self.explore(starts, 0.1)
         if self.best_value > before:
             yield from self.polish([], bound, explore=False)
 

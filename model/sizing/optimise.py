@@ -116,6 +116,17 @@ class _Sizer:
             (value,) = benefits_of(case, rows, self._today.row)
         return bound - value <= climber.share_of_benefit(BORNE_OUT)
 
+    def _try_guides(self, guides: list[Floats], bound: float) -> Asking[tuple[bool, bool]]:
+        """Whether the relaxed model leads near enough to spare the swarm, and whether to look further afield."""
+        climber, has_forecast = self.climber, bool(self._case.setup.forecast)
+        if (yield from self._is_borne_out(guides[0], bound)):
+            return True, not has_forecast
+        if has_forecast or not climber.is_feasible:
+            return False, True
+        yield from climber.explore([climber.best])
+        is_near = bound - climber.best_value <= climber.share_of_benefit(BORNE_OUT / 2)
+        return is_near, not is_near
+
     def _branch(self) -> Asking[float]:
         """A bound from exact years, and a polish in the regions that it leaves open."""
         climber = self.climber
@@ -133,18 +144,16 @@ class _Sizer:
         """
         case, climber, method, warm = self._case, self.climber, self._case.method, self.climber.is_feasible
         setup, lifetime = case.setup.under(max(self._option, 0)), case.costs.lifetime
-        guides, bound, needs_swarm = [], np.nan, not (warm and method.polish)
-        is_explained = False
-        if needs_swarm and method.polish and case.has_costly_candidates:
-            # First see whether the relaxed model has the answer.
+        guides, bound, is_guided = [], np.nan, warm and method.polish
+        explore = not warm
+        if not warm and method.polish and case.has_costly_candidates:
             guides, bound = yield from self._relax()
-            is_explained = yield from self._is_borne_out(guides[0], bound)
-            needs_swarm = not is_explained
-        history = (yield from climber.swarm(method)) if needs_swarm else [climber.best_value]
+            is_guided, explore = yield from self._try_guides(guides, bound)
+        history = [climber.best_value] if is_guided else (yield from climber.swarm(method))
         if not guides and (method.polish or case.bound):
             guides, bound = yield from self._relax()
         if method.polish:
-            yield from climber.polish(guides, bound, explore=not (warm or (is_explained and bool(case.setup.forecast))))
+            yield from climber.polish(guides, bound, explore=explore)
         if (
             case.bound
             and climber.is_feasible
