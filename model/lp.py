@@ -49,7 +49,9 @@ class SparseLp:
     def rows(self, low: Floats | float, high: Floats | float, *terms: Term) -> Ints:
         """low ≤ Σ factor · column ≤ high."""
         columns = np.column_stack([column for _, column in terms])
-        values = np.column_stack([np.broadcast_to(factor, len(columns)) for factor, _ in terms])
+        values = np.empty(columns.shape)
+        for at, (factor, _) in enumerate(terms):
+            values[:, at] = factor
         return self._add(low, high, len(terms) * np.arange(len(columns)), columns.ravel(), values.ravel())
 
     def sums(self, totals: Ints, row: Ints, column: Ints, factor: Floats) -> Ints:

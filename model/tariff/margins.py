@@ -62,8 +62,8 @@ class EnergyPrices:
 
     def totals(self, import_kw: Floats, export_kw: Floats, demand_kw: Floats) -> Totals:
         bought, sold = (
-            np.bincount(self._slot, flow.repeat(self._parts), self._is_used.size).reshape(self.shape) * self._part_hours
-            for flow in (import_kw, export_kw)
+            np.bincount(self._slot, flow, self._is_used.size).reshape(self.shape) * self._part_hours
+            for flow in (one.repeat(self._parts) if self._parts > 1 else one.ravel() for one in (import_kw, export_kw))
         )
         return Totals(bought, sold, demand_kw if len(demand_kw) else np.zeros(len(bought)))
 
@@ -111,9 +111,10 @@ class EnergyPrices:
         shares, is_passed = self._shares(paid), paid.sum(axis=1)[:, None, None] > self._limits_kwh(totals.demand_kw)
         top_price = self._prices[..., 0] + (self._rises * is_passed).sum(axis=2)
         per_kwh = self._dearer_than_mean(paid, totals.demand_kw) + (shares * top_price).sum(axis=1, keepdims=True)
-        for month in reversed(range(len(paid))):
+        is_put_off = (credit > 0) | ~self._is_used
+        for month in np.flatnonzero(is_put_off.any(axis=1))[::-1]:
             later = self._surplus_price if self._is_settled[month] else per_kwh[month + 1]
-            per_kwh[month] = np.where((credit[month] > 0) | ~self._is_used[month], later, per_kwh[month])
+            per_kwh[month] = np.where(is_put_off[month], later, per_kwh[month])
         per_kw = -(self._rises * np.where(is_passed, self._limits, 0.0)).sum(axis=2) * self._per_kw
         return Margins(per_kwh, np.maximum((shares * per_kw).sum(axis=1), 0.0))
 
@@ -165,15 +166,17 @@ class EnergyPrices:
             self._limits_kwh(near.demand_kw),
             self._shares(paid),
         )
+        lines = []
         for month, total in enumerate(paid.sum(axis=1)):
             rises, ends = (self._rises[month] * shares[month, :, None]).ravel(), limits[month].ravel()
             is_passed = (rises < 0) & (total > ends)
             slope = self._prices[month, :, 0] @ shares[month] + rises[is_passed].sum()
             constant, order = -rises[is_passed] @ ends[is_passed], np.argsort(ends[rises > 0])
             rises, ends = np.append(0.0, rises[rises > 0][order]), np.append(0.0, ends[rises > 0][order])
-            slopes, constants = slope + rises.cumsum(), constant - (rises * ends).cumsum()
-            own = [(-slopes * kwh / money, np.full(len(slopes), one)) for one in charged.reshape(self.shape)[month]]
-            lp.rows(constants / money, np.inf, (1.0, np.full(len(slopes), costs[month])), *own)
+            lines.append((np.full(len(rises), month), slope + rises.cumsum(), constant - (rises * ends).cumsum()))
+        months, slopes, constants = map(np.concatenate, zip(*lines, strict=True))
+        own = [(-slopes * kwh / money, columns) for columns in charged.reshape(self.shape)[months].T]
+        lp.rows(constants / money, np.inf, (1.0, costs[months]), *own)
         return bought, sold
 
     def add_steps(self, lp: SparseLp, totals: Ints, steps: Ints) -> None:

@@ -15,7 +15,7 @@ from ..setup import Setup
 from .calls import SEARCHED
 from .cap_search import PROOF, QUICK, ROUGH, plan_under_caps
 from .coupled import CURSORY, HASTY, THOROUGH, Planned, plan_coupled
-from .relaxed_caps import cap_penalty
+from .relaxed_caps import cap_penalty, cap_range
 from .relaxed_span import Span
 
 
@@ -30,10 +30,10 @@ class Planner:
         """Of the whole year, or of these `periods` of one that is not coupled."""
         # Without a battery, a cap can only hold back import that a negative price invites.
         has_choice = bool(plant.battery_kw or (plant.pv_kw and len(self._metering) and days.import_price.min() < 0))
-        if self._setup.is_coupled and has_choice:
-            return self._coupled(days, plant, depth)
         every = self._setup.billing_periods
         every = every.part(0, len(every.prices), self._setup.inputs.calendar.year_scale)
+        if self._setup.is_coupled and has_choice and not (every := self._as_plain(days, plant)):
+            return self._coupled(days, plant, depth)
         own, solver, engine, plans = periods or every, self._setup.solver, self._setup.engine, None
         caps, gaps = np.full(len(own.chosen), np.inf), np.zeros(len(own.prices))
         if own.prices.any() and has_choice:
@@ -48,6 +48,15 @@ class Planner:
             gaps if periods else gaps.sum(keepdims=True),
         )
         return Planned(plans.power_kw, midnights, caps[:, None], plans.feasible, plans.by_milp, gaps)
+
+    def _as_plain(self, days: Days, plant: Plant) -> Periods | None:
+        """One charge on every step is a plain one to a plant whose peaks can't leave one tier, and far quicker so."""
+        metering = self._metering
+        if self._setup.carry_over or metering.window_steps.tolist() != [1] or metering.charges[0].measured:
+            return None
+        edges = np.searchsorted(metering.cap_of[:, 0, 0], np.arange(len(metering) + 1))
+        prices = metering.single_prices(*cap_range(days, Periods(edges, np.empty(0)), plant))
+        return Periods(edges, prices) if prices is not None and prices.min() > 0 else None
 
     def _coupled(self, days: Days, plant: Plant, depth: int) -> Planned:
         setup = self._setup

@@ -49,17 +49,27 @@ def _charged(periods: Periods, cuts: Floats, caps: Floats) -> Floats:
     return total
 
 
+def _needed_kw(days: Days, periods: Periods, plant: Plant, *, open_end: bool = False) -> Floats:
+    """By day. The battery can take no more than its power off a peak, and nothing off a day's mean."""
+    rows = slice(periods.edges[0], periods.edges[-1])
+    net = days.load_kw[rows] - days.pv_per_kw[rows] * plant.pv_kw
+    return np.maximum(row_max(net) - plant.battery_kw, 0 if open_end else net.mean(axis=1))
+
+
+def cap_range(days: Days, periods: Periods, plant: Plant, needed_kw: Floats | None = None) -> tuple[Floats, Floats]:
+    """No period's peak is lower than the first, or need be higher than the second."""
+    peaks = periods.highest(row_max(days.load_kw[periods.edges[0] : periods.edges[-1]]))
+    most = np.minimum(peaks + plant.battery_kw, plant.import_limit_kw)
+    needed_kw = _needed_kw(days, periods, plant) if needed_kw is None else needed_kw
+    return np.clip(periods.highest(needed_kw) * (1 - 1e-9), 0, most), most
+
+
 def relax_caps(
     engines: Engines, days: Days, periods: Periods, plant: Plant, box: Relaxation, gap: float
 ) -> RelaxedCaps:
     """Stop when no cap can save the share `gap` of a period's relaxed cost."""
-    chosen, rows = periods.chosen, slice(periods.edges[0], periods.edges[-1])
-    load = days.load_kw[rows]
-    net = load - days.pv_per_kw[rows] * plant.pv_kw
-    # The battery can take no more than its power off a peak, and nothing off a day's mean.
-    needed = np.maximum(row_max(net) - plant.battery_kw, 0 if box.open_end else net.mean(axis=1))
-    most = np.minimum(periods.highest(row_max(load)) + plant.battery_kw, plant.import_limit_kw)
-    least = np.clip(periods.highest(needed) * (1 - 1e-9), 0, most)
+    chosen, needed = periods.chosen, _needed_kw(days, periods, plant, open_end=box.open_end)
+    least, most = cap_range(days, periods, plant, needed)
 
     def taken(at: Floats, cuts: Floats, caps: Floats, anew: NDArray[np.bool_]) -> Floats:
         """Tangents at `caps`: new ones on some days, and on the others those that were taken `at` other caps."""
@@ -72,7 +82,7 @@ def relax_caps(
     def is_falling(cuts: Floats) -> NDArray[np.bool_]:
         return periods.total(cuts[:, PER_CAP_KW]) + periods.prices < 0
 
-    held, set_on = least_caps(days, rows.start, plant, periods.spread(np.arange(len(least)))[:, None], least)
+    held, set_on = least_caps(days, periods.edges[0], plant, periods.spread(np.arange(len(least)))[:, None], least)
     start = np.minimum(held * (1 + HAIR), most)
     first = engines.cuts(days, chosen, plant, periods.spread(start), box)
     tangents, falls = [(start, first)], is_falling(first)

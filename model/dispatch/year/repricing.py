@@ -166,6 +166,10 @@ class Repricer:
             )
             tried.append(new)
             best = min(tried, key=lambda one: one.cost)
+            margins = self._prices.admissible(self._prices.margins(best.totals))
+            if best is new and self._agree(margins, new.margins, SAME_PRICES[False] if is_search else 1e-9):
+                mix = min(mix, new.cost)  # its own totals give the prices that it was made at
+                break
             mix, margins = self._mixed(tried, best)
             if np.maximum(gains, 0.0).sum() <= tolerance:
                 break
