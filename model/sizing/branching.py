@@ -29,6 +29,7 @@ MOST_DESIGNS, MOST_IN_A_SWEEP = 3000, 400
 LEAST_STEPS = 8760  # a shorter span saves little, since the work around its dispatch is the same
 TIED_DAYS_COST = 30  # times as much, with a demand charge or carry-over
 AT_ONCE = 16  # boxes that are halved in a round, so that several workers have something to do
+NEAR = 0.03  # of the benefit
 STARTS, APART = 4, 0.25  # for the search: how many designs, and by what share of a size they differ
 
 
@@ -175,6 +176,10 @@ class Branching:
         """The best corners of the open boxes, each well apart from the others and from the best design."""
         climber, space = self._climber, self._climber.space
         corners = {box.high for box in self._boxes if -box.depth > climber.best_value}
+        if self._case.has_costly_candidates:  # few boxes were halved, so most corners are far from any peak
+            corners = {
+                one for one in corners if self._benefit(one) > climber.best_value - climber.share_of_benefit(NEAR)
+            }
         found = [climber.best]
         for design in sorted(sorted(corners), key=self._benefit, reverse=True):
             is_apart = (np.abs(np.array(found) - design) > APART * np.array(found).clip(design)).any(axis=1).all()

@@ -95,10 +95,10 @@ class Climber:
             enough = self.share_of_benefit(max(ROUGHLY, self._polished))
             yield from self.follow(polish(self.space.point(start), self.space.edges(start, reach), enough))
 
-    def polish_each(self, starts: Sequence[Design], bound: float) -> Asking[None]:
+    def polish_each(self, starts: Sequence[Design], bound: float, reach: float = 0.1) -> Asking[None]:
         """Roughly from each start, and then finely from the best."""
         before = self.best_value
-        yield from self.explore(starts, 0.1)
+        yield from self.explore(starts, reach)
         if self.best_value > before:
             yield from self.polish([], bound, explore=False)
 

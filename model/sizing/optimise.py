@@ -12,7 +12,7 @@ from ..dispatch.year.calls import EVERY_OPTION
 from .asking import Asking, Relax, conditions_of, gather
 from .branching import Branching, can_branch
 from .case import Case
-from .climbing import Climber
+from .climbing import UNEXPLAINED, Climber
 from .space import Space
 from .worth import INFEASIBLE, ROW_DESIGN, benefits_of, rows_of, searched_years
 
@@ -153,7 +153,10 @@ class _Sizer:
         if not guides and (method.polish or case.bound):
             guides, bound = yield from self._relax()
         if method.polish:
+            before = climber.best_value
             yield from climber.polish(guides, bound, explore=explore)
+            if not (warm or explore) and climber.best_value - before > climber.share_of_benefit(UNEXPLAINED):
+                yield from climber.polish_each([climber.best], bound, reach=0.4)  # the guide was a poor one after all
         if (
             case.bound
             and climber.is_feasible
