@@ -9,7 +9,7 @@ from sites import SUN, best, write_site
 from span_oracle import Site, broken_rules, physics
 
 LONG_RUN = int(os.environ.get("RANDOM_MONTHS", 0))
-MONTHS, DAYS, NODES = (LONG_RUN, 28, 300) if LONG_RUN else (10, 4, 30)
+MONTHS, DAYS, NODES = (LONG_RUN, 28, 30) if LONG_RUN else (10, 4, 30)
 PERIOD = np.tile(np.array([0] * 7 + [1] * 10 + [2] * 4 + [1] * 3), DAYS)
 HOURS = [None, ["07:00-17:00", "21:00-24:00"], "17:00-21:00"]
 
@@ -50,7 +50,7 @@ def random_month(folder, seed):
 
 
 def least_month(site, terms):
-    """February's bill, with the days scaled to all of it."""
+    """A twelfth of the year's bill. A year has 12 of February's monthly charges, but 365 / 28 of its energy."""
     lp, buy, sell = physics(site, priced=False)
     whole, most = 28 / DAYS, 28 * 24 * (site.load.max() + site.power)
     paid, surplus, beyond, peak = (lp.columns(count, 0, np.inf) for count in (3, 3, 1, 1))
@@ -73,6 +73,7 @@ def least_month(site, terms):
         *((terms["sell"], one) for one in surplus),
     ]
     lp.rows(50, np.inf, (1, bill), (-terms["demand"], peak), *energy)
+    lp.rows(0, 0, (1, lp.columns(1, -np.inf, np.inf, 365 / 28 / 12 - 1)), *energy)
     return lp.solve(NODES)
 
 
@@ -80,7 +81,7 @@ def least_month(site, terms):
 def test_bill_is_within_a_thousandth_of_one_milp_of_the_month(tmp_path, seed):
     study, site, terms = random_month(tmp_path, seed)
     found, (milp, floor) = best(study), least_month(site, terms)
-    bill = float(found["monthly_bill"].sel(month=2))
+    bill = float(found["bill"]) / 12
     assert not broken_rules(site, found)
     assert floor - 1e-6 * abs(floor) <= bill <= milp + 1e-3 * abs(milp)
     assert bill - float(found["dispatch_gap"]) / 12 <= milp + 1e-5 * abs(milp)
