@@ -177,4 +177,4 @@ def plan_under_caps(
         gaps[period] = search.gap + first.plans.gap[rows].sum()
         for whole, part in zip(first.plans, best.plans, strict=True):
             whole[rows] = part
-    return first.plans, caps, np.where(gaps > 1e-10 * np.abs(costs), gaps, 0.0)
+    return first.plans, caps, np.where(gaps > 1e-10 * np.abs(relaxed.cuts[:, AT_PLANT]), gaps, 0.0)

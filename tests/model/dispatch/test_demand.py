@@ -14,6 +14,7 @@ from parksweep.model.dispatch.year.relaxed_caps import cap_penalty
 from parksweep.model.tariff.billing_periods import Periods
 
 CASES = int(os.environ.get("RANDOM_PERIODS", 15))
+FIRST_CAP_FAILS = 88, 49  # seeds whose relaxed cap is too low for the start limit
 
 
 def random_period(seed):
@@ -28,7 +29,7 @@ def random_period(seed):
 @pytest.mark.parametrize("share", range(2))
 def test_bill_is_within_a_ten_thousandth_of_one_milp_over_the_whole_period(share):
     engines = Engines()
-    for seed in range(share, CASES, 2):
+    for seed in [*range(share, CASES, 2), FIRST_CAP_FAILS[share]]:
         days, plant, price = random_period(seed)
         periods = Periods(np.array([0, len(days.load_kw)]), np.array([price]))
         plans, caps, gaps = plan_under_caps(
