@@ -94,7 +94,7 @@ class Controller:
 
     def step(self, pool: Pool, seconds: float) -> None:
         """Hand out what there is room for, and take in what ends within `seconds`."""
-        pool.want(self._useful_actors(), self._seconds_ahead())
+        pool.want(self._useful_actors(), self.seconds_ahead)
         self._hand_out(pool)
         for ticket, result in pool.collect(seconds if self.remaining else 0):
             if isinstance(ticket, _Sent):
@@ -103,7 +103,8 @@ class Controller:
                 assert isinstance(ticket, list)
                 self._take_points(ticket, result)
 
-    def _seconds_ahead(self) -> float | None:
+    @property
+    def seconds_ahead(self) -> float | None:
         """For one worker. Points that wait for their family's first will take far less than such a one did."""
         waiting = min(self._families.followers, self.remaining) if self._timed_a_first else 0
         return self._point_seconds and self._point_seconds * (self.remaining - waiting * (1 - FOLLOWER_SHARE))

@@ -179,6 +179,10 @@ class _Run:
             except RunError as error:  # the checkpoint has the work, and the next try may succeed
                 self._observer.notice(str(error))
 
+    def _ends_soon(self, pool: Pool) -> bool:
+        seconds = self.controller.seconds_ahead
+        return seconds is not None and seconds < REFRESH_SECONDS / 2 * pool.size
+
     def work(self, pool: Pool, stop: threading.Event) -> None:
         start = time.monotonic()
         tick, commit, refresh, complain = (
@@ -197,7 +201,7 @@ class _Run:
             if now >= commit:
                 self.commit(pool.size)
                 commit = now + COMMIT_SECONDS
-            if now >= refresh and self.controller.remaining:
+            if now >= refresh and self.controller.remaining and not self._ends_soon(pool):
                 self.refresh()
                 refresh = now + max(REFRESH_SECONDS, (time.monotonic() - now) / REFRESH_SHARE)
             if now >= complain and not pool.size:

@@ -167,7 +167,7 @@ class _Bound:
             at_design = np.maximum.reduceat(planes @ [1.0, *design], np.searchsorted(terms, self._places))
             lowest = min(lowest, height) if is_bounded else lowest
             self._lowest_seen = min(self._lowest_seen, lowest)
-            if at_design @ self._weights <= floor + self.margin / 20 and unknown / 8 <= fine:
+            if at_design @ self._weights <= floor + fine and unknown / 8 <= fine:
                 return floor, design
             master.add(terms, planes)
             is_bounded = True

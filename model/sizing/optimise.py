@@ -70,7 +70,7 @@ class _Sizer:
         rows = known.table[self.climber.space.holds(known.table[:, ROW_DESIGN])]
         rows = rows[rows[:, -1] == option] if self._tag else rows
         if len(rows):
-            self.climber.enter([Design(*sizes) for sizes in rows[:, ROW_DESIGN].tolist()], self._benefits(rows))
+            self.climber.enter(list(map(Design, *rows[:, ROW_DESIGN].T.tolist())), self._benefits(rows))
 
     def _benefits(self, rows: Floats) -> Floats:
         benefits = benefits_of(self._case, rows[:, : rows.shape[1] - len(self._tag)], self._today.row)

@@ -15,6 +15,7 @@ from .arrays import bare_kind
 
 numba: Any = importlib.import_module("numba")
 
+_TRIED_NUMBA = ("0.68.",)  # the releases with which `_load_lightly` is known to work
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -54,6 +55,16 @@ def _known_options() -> frozenset[str]:
         return frozenset()
 
 
+def _load_lightly(kept: Any) -> None:
+    """Before it loads any machine code, numba sets up all that compiling needs, which takes half a second."""
+
+    def load(signature: Any, context: Any) -> Any:
+        with kept._guard_against_spurious_io_errors():
+            return kept._load_overload(signature, context)
+
+    kept.load_overload = load
+
+
 def _compile(function: Function, **options: Any) -> Function:
     """The `options` only save time, so any that this release of numba does not know are left out."""
     # The kernel allocates nothing, and counting references to its arrays (`_nrt`) would double its time.
@@ -68,6 +79,8 @@ def _compile(function: Function, **options: Any) -> Function:
     # Numba would compile a function again for each constant that it is called with.
     if template := getattr(compiled, "get_call_template", None):
         compiled.get_call_template = lambda kinds, named: template([*map(numba.types.unliteral, kinds)], named)
+    if numba.__version__.startswith(_TRIED_NUMBA) and folder and "_nrt" in options:
+        _load_lightly(compiled._cache)
     return cast(Function, compiled)
 
 

@@ -4,7 +4,6 @@ import datetime as dt
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from ...arrays import Floats, Ints
 from ...study.fields import zone_of
@@ -37,6 +36,8 @@ def standard_offset(zone: str, minute: int) -> int:
 
 def to_local(minutes: Ints, zone: str, offset: int) -> Ints:
     """What the wall clock shows at these standard times."""
+    import pandas as pd  # slow to import, and needed only where clocks change
+
     moments = pd.DatetimeIndex((minutes - offset).astype("datetime64[m]"), tz="UTC")
     return moments.tz_convert(zone_of(zone)).tz_localize(None).to_numpy("datetime64[m]").astype(np.int64)
 
@@ -46,6 +47,8 @@ def _from_local(minutes: Ints, zone: str, offset: int) -> tuple[Ints, Ints, Ints
 
     Of an hour that comes twice, the stamps up to where the file steps back are summer time.
     """
+    import pandas as pd
+
     wall = pd.DatetimeIndex(minutes.astype("datetime64[m]"))
     early, late = (
         wall.tz_localize(zone_of(zone), ambiguous=np.full(len(wall), summer), nonexistent="NaT")

@@ -1,9 +1,8 @@
 """PV output per kW of rating, from a measured profile or from weather."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from ...arrays import Floats
 from ...study.series import PvProfile, Weather
@@ -14,8 +13,10 @@ from ..meters.series import Regular, read_series
 from ..source import Source
 from ..tables.headers import Role
 from ..tables.stamps import show
-from .formats import WeatherData, read_weather
 from .resaved import weather_text
+
+if TYPE_CHECKING:
+    from .formats import WeatherData
 
 MOST_PER_KW = 1.3  # cold, bright hours pass the rating, but not by this much
 FAR_MINUTES = 180  # between two zones
@@ -30,8 +31,9 @@ def _middle_of_day(minutes: Floats, weights: Floats) -> tuple[float, float]:
     return float(np.angle(mean)) * 12 / np.pi % 24, float(abs(mean))
 
 
-def plane_of_array(weather: WeatherData, tilt_deg: float, azimuth_deg: float) -> Floats:
+def plane_of_array(weather: "WeatherData", tilt_deg: float, azimuth_deg: float) -> Floats:
     """Irradiance on the modules in W/m², by Hay and Davies's sky, with the sun at each interval's middle."""
+    import pandas as pd
     import pvlib
 
     times = pd.to_datetime(weather.middles, unit="m", utc=True)
@@ -58,7 +60,7 @@ def output_per_kw(irradiance: Floats, air_c: Floats, wind_m_s: Any, array: Weath
     return np.maximum(np.asarray(dc), 0) * (1 - array.loss_fraction)
 
 
-def minutes_late(weather: WeatherData) -> float:
+def minutes_late(weather: "WeatherData") -> float:
     """How much later than the sun the file's daylight is.
 
     Light is counted only up to a dim level, so that dawn and dusk decide, and a climate's afternoon clouds don't.
@@ -71,7 +73,7 @@ def minutes_late(weather: WeatherData) -> float:
     return 60 * (hour - 12) * (bunching > 0.1)
 
 
-def _check_against_sun(source: Source, weather: WeatherData, array: Weather) -> None:
+def _check_against_sun(source: Source, weather: "WeatherData", array: Weather) -> None:
     late = minutes_late(weather)
     found = (
         f"its daylight comes {abs(late):.0f} minutes {'later' if late > 0 else 'earlier'} than the sun at its own "
@@ -85,6 +87,8 @@ def _check_against_sun(source: Source, weather: WeatherData, array: Weather) -> 
 
 def _from_weather(source: Source, text: str, array: Weather) -> tuple[Regular, int | None]:
     """The output in UTC, and the offset of the place's standard time where the file gives it."""
+    from .formats import read_weather  # it imports pandas, which a remembered result does without
+
     weather = read_weather(source, text)
     weather, columns = weather._replace(middles=weather.middles + array.shift_minutes), weather.columns
     if "ghi" in columns:
@@ -114,6 +118,7 @@ def _warn_unused(source: Source, array: Weather, keys: set[str] | None = None) -
 
 
 def pv_from_weather(source: Source, array: Weather, calendar: Calendar) -> Floats:
+
     source = one_file(source, array.member, WEATHER_ENDINGS)
     text = weather_text(source)
     if "PVWatts" in text[:300] or "DC System Size (kW)" in text[:4000]:
