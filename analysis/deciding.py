@@ -89,7 +89,9 @@ def _stop_words(row: pd.Series) -> str:
         return (
             MISSING
             if math.isnan(pays)
-            else {1: "at no value tried", 0: "at every value tried"}.get(int(pays) if pays in (0, 1) else 2, "at some values")
+            else {1: "at no value tried", 0: "at every value tried"}.get(
+                int(pays) if pays in (0, 1) else 2, "at some values"
+            )
         )
     return f"{'above' if side > 0 else 'below'} {float(f'{stop:.3g}'):,.10g}{_give_or_take(noise, _rough(noise))}"
 

@@ -13,3 +13,8 @@ Ints = NDArray[Any]
 def row_max(array: Floats) -> Floats:
     """`array.max(axis=1)`, which numpy does several times slower when the rows are short."""
     return np.maximum.reduceat(array.ravel(), np.arange(0, array.size, array.shape[1]))
+
+
+def places_within(counts: Ints) -> Ints:
+    """0 to count − 1 for each of the counts in turn: where each part stands in what was split into so many."""
+    return np.arange(counts.sum()) - (counts.cumsum() - counts).repeat(counts)

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from functools import wraps
 from typing import TypeVar
 
-Record, Value = TypeVar("Record"), TypeVar("Value")
+Record = TypeVar("Record")
+Value = TypeVar("Value")
 RECORDS_KEPT = 64
 
 

@@ -101,7 +101,7 @@ class Engines:
             return status[row] == SOLVED
 
         by_milp = status == UNSETTLED
-        for row in np.flatnonzero(by_milp):
+        for row in np.flatnonzero(by_milp).tolist():
             rough = None if engine == "milp" else self.solve_roughly(days, chosen[row], plant, partial(again, row))
             if rough is not None:
                 gap[row] = rough

@@ -1,9 +1,9 @@
 """The bound: a net cost that no design in the ranges can undercut.
 
 A cut (dispatch/kernel/cuts.py) is a plane over the three sizes that lies nowhere above the year's true running cost.
-Add the cost of capital, take the highest of all known cuts, and a tiny LP finds the design at which that is least. Its
-value is a floor under every design's net cost. A new cut is then made at that design, which raises the floor, until it
-stops rising. This is Kelley's method of cutting planes.
+Add the cost of capital, take the highest cut of each kind of year, and a tiny LP finds the design at which that is
+least. Its value is a floor under every design's net cost. A new cut is then made at that design, which raises the
+floor, until it stops rising. This is Kelley's method of cutting planes.
 
 Where feed-in pays more than import costs, a cut holds only within a *box*: a range of PV sizes and a range of battery
 powers. The smaller the box, the closer the cut. So the box with the lowest floor is split in two, and each half gets

@@ -27,7 +27,7 @@ GAP, LEAST_GAP = 0.015, 3e-4  # of the benefit; and of the bill, where the benef
 MOST_STEPS = 4e7  # dispatched in all; stopping sooner only leaves the bound weaker
 MOST_DESIGNS, MOST_IN_A_SWEEP = 3000, 400
 LEAST_STEPS = 8760  # a shorter span saves little, since the work around its dispatch is the same
-TIED_DAYS_COST = 30  # times as much, with a demand charge or carry-over
+CAPPED_COST, COUPLED_COST = 15, 30  # times as much, with one plain demand charge, and with more that ties the days
 AT_ONCE = 16  # boxes that are halved in a round, so that several workers have something to do
 NEAR = 0.03  # of the benefit
 STARTS, APART = 4, 0.25  # for the search: how many designs, and by what share of a size they differ
@@ -65,7 +65,7 @@ class Branching:
         self._corners: dict[Design, _Corner] = {}
         self._boxes: list[_Box] = []
         steps = max(setup.inputs.calendar.days * setup.inputs.calendar.steps, LEAST_STEPS) * len(mix.states)
-        steps *= TIED_DAYS_COST if setup.is_coupled or setup.demand_price else 1
+        steps *= COUPLED_COST if setup.is_coupled else CAPPED_COST if setup.demand_price else 1
         self._most = min(MOST_DESIGNS if case.is_alone else MOST_IN_A_SWEEP, MOST_STEPS / steps)
 
     @property

@@ -4,16 +4,18 @@ Numba's own arrays carry much else, all of which is copied at each call, and the
 That slows both the kernel and its compiling by about a third. So each function that Python calls first passes its
 arrays through `bare`. A bare array has `len`, `shape`, and indexing by whole numbers from 0, which is not checked.
 
-This is written against numba's public interface for extensions.
+This is written against numba's interface for extensions.
 """
 
 import operator
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, Protocol, TypeVar, cast
 
-from numba import extending as numba
-from numba import types
-from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba import extending
+from numba.core import types as numba_types
+from numba.core.typing import templates
+
+# Numba's annotations do not cover its extensions.
+numba, types, infer_global = cast(tuple[Any, Any, Any], (extending, numba_types, templates.infer_global))
 
 Held = TypeVar("Held")
 
@@ -66,8 +68,13 @@ def _typed_bare(_: Any, held: Any) -> Any:
     return bare_kind(held)(held), lambda context, builder, _, given: _bared(context, builder, held, given[0])
 
 
-# Gives the same, with every C-contiguous array in it bare, at any depth of tuples.
-bare = cast(Callable[[Held], Held], numba.intrinsic(_typed_bare))
+class _Baring(Protocol):
+    def __call__(self, held: Held, /) -> Held:
+        """The same, with every C-contiguous array in it bare, at any depth of tuples."""
+        ...
+
+
+bare = cast(_Baring, numba.intrinsic(_typed_bare))
 
 
 def _indices(index: Any) -> list[Any]:
@@ -83,21 +90,21 @@ def _item_kind(array: Any, index: Any) -> Any:
 
 
 @infer_global(operator.getitem)
-class _Read(AbstractTemplate):
+class _Read(templates.AbstractTemplate):
     def generic(self, given: Any, _: Any) -> Any:
         item = _item_kind(*given)
         return item and item(*given)
 
 
 @infer_global(operator.setitem)
-class _Write(AbstractTemplate):
+class _Write(templates.AbstractTemplate):
     def generic(self, given: Any, _: Any) -> Any:
         item = _item_kind(*given[:2])
         return types.none(*given[:2], item) if isinstance(item, types.Number) else None
 
 
 @infer_global(len)
-class _Length(AbstractTemplate):
+class _Length(templates.AbstractTemplate):
     def generic(self, given: Any, _: Any) -> Any:
         return types.intp(*given) if isinstance(given[0], Bare) else None
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...arrays import places_within
 from ...study.series import Series
 from ..source import MAX_ROWS, Source
 from ..tables import headers
@@ -72,7 +73,7 @@ def channel_column(source: Source, spec: Series, role: Role, channels: list[Chan
         raise source.error(f"it has over {MAX_ROWS:,} readings, the limit. Download fewer years.")
     if estimated.any():
         source.note("warning", f"{estimated.sum():,} of its {len(starts):,} readings are estimates or substitutes.")
-    minutes = starts.repeat(counts) + step * (np.arange(counts.sum()) - (counts.cumsum() - counts).repeat(counts))
+    minutes = starts.repeat(counts) + step * places_within(counts)
     values = (values / counts if channel.unit in headers.ENERGY else values).repeat(counts)
     stamps = Stamps(minutes, np.full(len(minutes), float(offset)), "start")
     return Column(Records(stamps, values, lines.repeat(counts)), channel.unit, channel.names[0])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...arrays import Floats, Ints, places_within
 from ...study.series import Series
 from ..calendar import DAY
 from ..source import MAX_ROWS, PART_LINES, Source
@@ -77,7 +77,7 @@ def from_totals(source: Source, data: Intervals, spec: Series) -> Intervals:
     counts[broken | (counts * data.step > SHORT_GAP_MINUTES + data.step)] = 0
     if (counts * data.step > max(60, data.step)).any() or ((counts > 1).any() and (counts > 1).mean() < 0.01):
         source.note("repair", f"the energy across {(counts > 1).sum():,} gaps between readings is shared out evenly.")
-    within = np.arange(counts.sum()) - (counts.cumsum() - counts).repeat(counts)
+    within = places_within(counts)
     starts = times[:-1].repeat(counts) + data.step * within
     return data._replace(starts=starts, values=rises.repeat(counts), lines=lines[:-1].repeat(counts))
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Ints
+from ...arrays import Ints, places_within
 from ..calendar import DAY
 from ..source import Source
 from ..tables.records import Records
@@ -73,7 +73,7 @@ def at_one_step(source: Source, records: Records, marks: str | None, measure: Me
                 "warning", f"its mean power jumps where the step changes. Are the {max(old, new)}-minute values whole?"
             )
     counts = steps // finest
-    within = np.arange(counts.sum()) - (counts.cumsum() - (1 if marks == "end" else counts)).repeat(counts)
+    within = places_within(counts) - (counts - 1).repeat(counts) * (marks == "end")
     stamps = records.stamps._replace(
         minutes=minutes.repeat(counts) + finest * within, offsets=offsets.repeat(counts), marks=marks
     )

@@ -7,9 +7,10 @@ from random_days import random_days
 from sites import best, solve, write_site
 
 from parksweep.model.dispatch import columns
-from parksweep.model.dispatch.engines import Engines, settle
+from parksweep.model.dispatch.engines import Engines, least_caps, settle
 from parksweep.model.dispatch.plant import Days, holding_prices
 from parksweep.model.dispatch.year.cap_search import PROOF, plan_under_caps
+from parksweep.model.dispatch.year.planning import Planner
 from parksweep.model.dispatch.year.relaxed_caps import cap_penalty
 from parksweep.model.tariff.billing_periods import Periods
 
@@ -113,3 +114,30 @@ def test_warns_when_a_coarser_step_hides_a_peak(tmp_path):
     charged = {"tariff.demand_charge": {"price_per_kw": 10, "per": "month"}}
     assert "500 kW becomes 200 kW" in solve(study, charged | {"site.step_minutes": 60}).attrs["input_warnings"]
     assert "hides" not in solve(study, charged).attrs["input_warnings"]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_least_cap_is_where_the_days_turn_infeasible(seed):
+    days, plant, _ = random_period(seed)
+    plant, every = plant._replace(max_starts=np.inf, import_limit_kw=np.inf), np.arange(len(days.load_kw))
+    low = max(float((days.load_kw - days.pv_per_kw * plant.pv_kw).max()) - plant.battery_kw, 0.0)
+    (cap,), _ = least_caps(days, 0, plant, np.zeros((len(every), 1), np.int64), np.array([low]))
+
+    def is_held(cap_kw):
+        return Engines(100).plan(days, every, plant, np.full(len(every), cap_kw), "milp", "highs").feasible.all()
+
+    assert is_held(cap * (1 + 1e-5) + 1e-6)
+    assert cap == 0 or not is_held(cap * (1 - 1e-3))
+
+
+@pytest.mark.parametrize(("up_to_kw", "is_plain"), [(20, True), (240, False)])
+def test_tiers_that_a_peak_cannot_leave_give_the_bill_of_the_general_method(tmp_path, monkeypatch, up_to_kw, is_plain):
+    tiers = [{"up_to_kw": up_to_kw, "price_per_kw": 4}, {"price_per_kw": 10}]
+    changes = {"tariff.demand_charge": {"tiers": tiers, "per": "month"}, "battery.charge_efficiency": 0.9}
+    changes |= {"size": {"pv_kw": 0, "battery_kwh": 200, "battery_kw": 100}}
+    study, as_plain, taken = spiky_site(tmp_path, "month"), Planner._as_plain, []
+    monkeypatch.setattr(Planner, "_as_plain", lambda *given: taken.append(as_plain(*given)) or taken[-1])
+    quick = best(study, changes)
+    assert any(taken) == is_plain
+    monkeypatch.setattr(Planner, "_as_plain", lambda *_: None)
+    assert float(quick["bill"]) == pytest.approx(float(best(study, changes)["bill"]), rel=1e-5)

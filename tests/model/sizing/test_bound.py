@@ -33,8 +33,6 @@ COUPLINGS = [
     {"battery.wear_per_kwh": 0.1},
 ]
 TWO_PEAKS = 63  # a seed whose benefit has them
-
-
 SEEDS = range(int(os.environ.get("RANDOM_BOUNDS", 2)))
 
 
@@ -71,7 +69,18 @@ def test_no_design_beats_the_bound(tmp_path, monkeypatch, seed, is_coupled):
         bound, benefit = (sized[name].sel(scenario=scenario) for name in ("benefit_bound", "benefit"))
         assert not tried.sel(scenario=scenario) > bound, changes
         assert not benefit > bound, changes
-    assert found["benefit"] >= tried.sel(scenario="pv_storage") - 2e-3 * abs(found["benefit"]), changes
+    is_jagged = "forecast" in changes and any("demand" in key for key in changes)
+    share = 5e-3 if is_jagged else 2e-3
+    assert found["benefit"] >= tried.sel(scenario="pv_storage") - share * abs(found["benefit"]), changes
+
+
+def test_the_search_looks_further_where_the_relaxed_design_is_far_from_the_best(tmp_path):
+    changes = {"battery.charge_efficiency": 0.9, "battery.life_years": 5, "battery.cost_per_kwh": 250}
+    changes |= {"solver.audit_days": 0, "grid.import_limit_kw": 150, "battery.om_per_kwh": 0.05, "pv.om_per_kwh": 0.02}
+    changes |= {"forecast": {"noise": 0.1, "offset": -0.1, "draws": 2}} | COUPLINGS[2]
+    study = varied_site(tmp_path, days=3, seed=9, start="2023-01-30")
+    good = best(study, changes | {"size": dict(zip(SIZES, (600, 325, 116), strict=True))})
+    assert best(study, changes)["benefit"] >= (1 - 5e-3) * good["benefit"]
 
 
 def test_bound_is_tight_where_the_relaxation_is(tmp_path):

@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 from sites import best, solve, varied_site
 
+from parksweep.model.money.lifetime import SHORTEST_LIFE, Lifetime
 from parksweep.model.sizing import lattice
+from parksweep.model.sizing.bound_years import life_ranges
 
 TIERS = [{"up_to_kwh": 40_000, "price": 0.5}, {"price": 0.35}]
 FEATURES = [
@@ -93,3 +95,23 @@ def test_a_range_of_hours_holds_the_battery_and_its_bound(tmp_path):
     assert float(found["battery_kwh"] / found["battery_kw"]) == pytest.approx(3, rel=2e-3)
     assert "size.battery_hours" in found["on_limit"].item()
     assert float(found["benefit_bound"]) == pytest.approx(float(found["benefit"]), rel=2e-3)
+
+
+def test_no_life_in_a_range_is_healthier_than_the_bound_takes_it_to_be():
+    lifetime, rng = Lifetime(20, 10.0, 0.7, cycle_life=3000), np.random.default_rng(0)
+
+    def healths(mix):
+        return mix.shares @ [state.health for state in mix.states]
+
+    ranges = life_ranges(lifetime, has_battery=True)
+    assert [ranges[0].longest, *(one.shortest for one in ranges)] == [*(one.longest for one in ranges), SHORTEST_LIFE]
+    for lives in ranges:
+        for life in (*lives, *rng.uniform(*lives, 30)):
+            assert (healths(lifetime.years(life)) <= healths(lifetime.at_best(*lives))).all()
+
+
+def test_the_bound_counts_the_ageing_of_a_battery_that_never_reaches_its_cycle_life(tmp_path):
+    changes = SHORT | {"battery.end_of_life_soh": 0.6, "battery.cycle_life": 1e5, "battery.max_starts_per_day": None}
+    found = best(varied_site(tmp_path, days=3), changes | {"size.pv_kw": 0})
+    assert found["battery_kwh"] > 0
+    assert found["benefit"] <= found["benefit_bound"] <= 1.06 * found["benefit"]
