@@ -1,5 +1,6 @@
 """The dispatch actor: a worker that is handed its arrays, and so needs no file of the controller's."""
 
+import gc
 import hashlib
 from functools import cache
 from importlib.metadata import version
@@ -27,6 +28,8 @@ class DispatchActor:
 
             self._arrays: dict[str, Floats] = {}
             self._worker = Worker(self._arrays.__getitem__)
+            gc.freeze()  # what the libraries have made so far stays, and need not be searched for garbage
+            gc.set_threshold(20_000)
         return fingerprint(), socket.gethostname()
 
     def run(self, batch: Batch, forget: bool, names: list[str], *arrays: Floats) -> Report:

@@ -99,7 +99,7 @@ def settle_checkpoint(plan: Plan, output: Path, observer: Observer, fresh: bool)
         )  # fmt: skip
     if changes:
         observer.notice(f"Starting again, because since the unfinished run {'; '.join(changes)}.")
-    defends = any(case.setup.forecast and case.setup.rates.charges for case in plan.cases)
+    defends = any(case.is_jagged for case in plan.cases)
     if facts.get("format_version") == 1 and defends and not changes:
         observer.notice(
             "The work in this checkpoint was done before the battery defended demand caps against forecast errors, so "

@@ -1,8 +1,12 @@
 import os
+import subprocess
+import sys
 
 from hypothesis import HealthCheck, settings
 
 from parksweep.cluster.runtime import LOOPBACK_ONLY, NO_REPORTING
+
+ENGINES = "parksweep.model.dispatch.engines"
 
 os.environ.update(NO_REPORTING | LOOPBACK_ONLY)  # Ray reads some of these when it is first imported
 
@@ -10,3 +14,9 @@ settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=40, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    """Compile the kernel once, before each of several processes would."""
+    if getattr(config.option, "numprocesses", None) and not hasattr(config, "workerinput"):
+        subprocess.run([sys.executable, "-c", f"from {ENGINES} import Engines; Engines().warm_up()"], check=True)

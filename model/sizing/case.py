@@ -56,11 +56,14 @@ class Case(NamedTuple):
     def precision(self) -> float:
         """The share of the benefit below which a search would only chase noise.
 
-        A candidate's caps in a coupled year are not exact. Under a forecast's errors, the least change of a plan
-        decides whether a month's peak gets through.
+        A candidate's caps in a coupled year are not exact.
         """
-        setup = self.setup
-        return 5e-4 if setup.forecast and setup.rates.charges else 1e-4 if setup.is_coupled else 2e-5
+        return 5e-4 if self.is_jagged else 1e-4 if self.setup.is_coupled else 2e-5
+
+    @property
+    def is_jagged(self) -> bool:
+        """Under a forecast's errors, the least change of a plan decides whether a month's peak gets through."""
+        return bool(self.setup.forecast and self.setup.rates.charges)
 
     @property
     def array_names(self) -> list[str]:

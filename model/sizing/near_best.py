@@ -120,9 +120,11 @@ def near_best(
     (value,), allowed = (yield from climber.values([best])), case.near_best * abs(benefit)
     if allowed and value > INFEASIBLE:
         explorer = _Explorer(climber, best, float(value), allowed)
+        # On a jagged benefit, adjusting the other sizes would only chase its noise.
+        turns = 0 if case.is_jagged else 1 if case.has_costly_candidates else MOST_TURNS
         for place in range(len(space.free)):
             for sign in (1, -1):
-                yield from explorer.stretch(place, sign, 1 if case.has_costly_candidates else MOST_TURNS)
+                yield from explorer.stretch(place, sign, turns)
         # A fixed cost can leave these near the best, with worse designs in between.
         yield from climber.values(
             [space.design(space.point(one)) for one in (best.without_battery(), best._replace(pv_kw=0.0))]

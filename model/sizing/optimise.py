@@ -170,7 +170,7 @@ class _Sizer:
         if lifetime.years().states == lifetime.searched().states and not lifetime.has_cycle_life:
             finalists = finalists[:1]
         elif (
-            method.polish and not any(case.ranges.step) and not (case.setup.forecast and case.setup.rates.charges)
+            method.polish and not any(case.ranges.step) and not case.is_jagged
         ):  # interpolation may have ranked them wrongly
             finalists.append(climber.space.design(climber.space.point(guides[0])))
         history = [value if value > INFEASIBLE else np.nan for value in history]

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats
-from ...design import BATTERY_KW, BATTERY_KWH, PV_KW
 from ..kernel.cuts import CORNERS, PER_KWH
 
 
@@ -28,9 +27,10 @@ def _height(base: float, along_pv: float, along_power: float, pv_share: float, p
 
 def plane_under(cut: Floats, sizes: Floats, box: Box) -> list[float]:
     """A plane under a cut's four corner values: of the two that make their convex hull, the higher here."""
-    low_low, high_low, low_high, high_high = cut[CORNERS : CORNERS + 4]
+    numbers, (pv_kw, battery_kwh, battery_kw) = cut.tolist(), sizes.tolist()
+    low_low, high_low, low_high, high_high = numbers[CORNERS : CORNERS + 4]
     pv_width, power_width = box.pv_high - box.pv_low or np.inf, box.power_high - box.power_low or np.inf
-    u, v = (sizes[PV_KW] - box.pv_low) / pv_width, (sizes[BATTERY_KW] - box.power_low) / power_width
+    u, v = (pv_kw - box.pv_low) / pv_width, (battery_kw - box.power_low) / power_width
     if low_low + high_high <= high_low + low_high:
         planes = [
             (low_low, high_low - low_low, high_high - high_low),
@@ -42,9 +42,9 @@ def plane_under(cut: Floats, sizes: Floats, box: Box) -> list[float]:
     base, along_pv, along_power = max(planes, key=lambda plane: _height(*plane, u, v))
     per_pv, per_kw = along_pv / pv_width, along_power / power_width
     return [
-        base - per_pv * box.pv_low - cut[PER_KWH] * sizes[BATTERY_KWH] - per_kw * box.power_low,
+        base - per_pv * box.pv_low - numbers[PER_KWH] * battery_kwh - per_kw * box.power_low,
         per_pv,
-        cut[PER_KWH],
+        numbers[PER_KWH],
         per_kw,
     ]
 
