@@ -85,14 +85,10 @@ def _stop_words(row: pd.Series) -> str:
     pays, stop, side, noise = (
         float(row.at[name]) for name in ("battery_pays", "stops_paying", "side", "stops_paying_noise")
     )
+    if math.isnan(stop) and math.isnan(pays):
+        return MISSING
     if math.isnan(stop):
-        return (
-            MISSING
-            if math.isnan(pays)
-            else {1: "at no value tried", 0: "at every value tried"}.get(
-                int(pays) if pays in (0, 1) else 2, "at some values"
-            )
-        )
+        return "at no value tried" if pays == 1 else "at every value tried" if pays == 0 else "at some values"
     return f"{'above' if side > 0 else 'below'} {float(f'{stop:.3g}'):,.10g}{_give_or_take(noise, _rough(noise))}"
 
 

@@ -65,7 +65,7 @@ class _Bound:
                 self._makers[key] = CutMaker(year, term.wear, high.battery_kwh, limited=limited)
                 self._cuts[key] = known[(known[:, _ASSUMED] == key).all(axis=1)]
         self._keys = [self._key(term, limited) for term in self.terms]
-        self._weights, self._places = np.array([*(term.weight for term in self.terms), 1.0]), range(len(self.terms) + 1)
+        self._weights = np.array([*(term.weight for term in self.terms), 1.0])
         self._gap, self._lowest_seen = GAP_WITH_FORECAST if setup.forecast else GAP, np.inf
         self._most_rounds = min(MOST_ROUNDS, MOST_CUTS // len(self.terms))
 
@@ -164,7 +164,7 @@ class _Bound:
             self.new_cuts += cuts.values()
             self._cuts = {key: np.vstack([self._cuts[key], own]) for key, own in cuts.items()}
             terms, planes = self._planes(cuts, design, box)
-            at_design = np.maximum.reduceat(planes @ [1.0, *design], np.searchsorted(terms, self._places))
+            at_design = np.maximum.reduceat(planes @ [1.0, *design], np.unique(terms, return_index=True)[1])
             lowest = min(lowest, height) if is_bounded else lowest
             self._lowest_seen = min(self._lowest_seen, lowest)
             if at_design @ self._weights <= floor + fine and unknown / 8 <= fine:

@@ -21,7 +21,7 @@ MONTH_CUTS_KEPT = 9  # of a coupled year: those that decided its last few planes
 
 def _uncapped_cut(year: Year, days: Days, plant: Plant, rules: Relaxation) -> Floats:
     every = np.arange(len(days.load_kw))
-    return year.engines.cuts(days, every, plant, np.full(len(every), np.inf), rules).sum(axis=0, keepdims=True)
+    return year.engines.cuts(days, every, plant, np.full(len(every), np.inf), rules).sum(axis=0)
 
 
 @lru_cache(16)
@@ -72,10 +72,11 @@ class CutMaker:
             plane, height = self._coupled(RelaxedSpan(span, plant, rules), sizes, box, slack), None
         else:
             if year.setup.demand_price:
-                cuts = relax_caps(year.engines, span.days, periods, plant, rules, slack / self._typical_bill).cuts
+                gap = slack / self._typical_bill
+                cut = relax_caps(year.engines, span.days, periods, plant, rules, gap).cuts.sum(axis=0)
             else:
-                cuts = _uncapped_cut(year, span.days, plant, rules) if repricer else _actual_cut(year, plant, rules)
-            cut = cuts.sum(axis=0) * year.scale
+                cut = _uncapped_cut(year, span.days, plant, rules) if repricer else _actual_cut(year, plant, rules)
+            cut = cut * year.scale
             is_point = box.pv_low == box.pv_high and box.power_low == box.power_high
             plane, height = plane_under(cut, sizes, box), cut[AT_PLANT] + constant if is_point else None
         plane[CONSTANT] += constant

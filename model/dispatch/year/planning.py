@@ -30,10 +30,13 @@ class Planner:
         """Of the whole year, or of these `periods` of one that is not coupled."""
         # Without a battery, a cap can only hold back import that a negative price invites.
         has_choice = bool(plant.battery_kw or (plant.pv_kw and len(self._metering) and days.import_price.min() < 0))
-        every = self._setup.billing_periods
-        every = every.part(0, len(every.prices), self._setup.inputs.calendar.year_scale)
-        if self._setup.is_coupled and has_choice and not (every := self._as_plain(days, plant)):
-            return self._coupled(days, plant, depth)
+        if self._setup.is_coupled and has_choice:
+            every = self._as_plain(days, plant)
+            if every is None:
+                return self._coupled(days, plant, depth)
+        else:
+            every = self._setup.billing_periods
+            every = every.part(0, len(every.prices), self._setup.inputs.calendar.year_scale)
         own, solver, engine, plans = periods or every, self._setup.solver, self._setup.engine, None
         caps, gaps = np.full(len(own.chosen), np.inf), np.zeros(len(own.prices))
         if own.prices.any() and has_choice:
