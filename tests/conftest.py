@@ -2,6 +2,7 @@ import os
 import subprocess
 import sys
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 from parksweep.cluster.runtime import LOOPBACK_ONLY, NO_REPORTING
@@ -20,3 +21,11 @@ def pytest_configure(config):
     """Compile the kernel once, before each of several processes would."""
     if getattr(config.option, "numprocesses", None) and not hasattr(config, "workerinput"):
         subprocess.run([sys.executable, "-c", f"from {ENGINES} import Engines; Engines().warm_up()"], check=True)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def work_clock():
+    from work_clock import WorkClock
+
+    with pytest.MonkeyPatch.context() as patch:
+        yield WorkClock(patch.setattr)

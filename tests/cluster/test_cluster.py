@@ -54,18 +54,23 @@ class Nodes:
             yield pool
 
     def sweep(self, study, midway=lambda: None, **options):
-        """Calls `midway` once, when some points are done and some are not."""
+        """Calls `midway` once, as soon as the first batch has ended."""
         waiting = [midway]
 
-        class Meddler(Observer):
-            def progress(self, progress):
-                if waiting and 0 < progress.done < progress.total:
-                    waiting.pop()()
+        @contextmanager
+        def meddled(fetch):
+            with self.pool(fetch, **options) as pool:
 
-        plan = make_plan(load_study(study))
-        result = execute(plan, None, lambda fetch: self.pool(fetch, **options), Meddler(), False)
-        assert not waiting
-        return result
+                def collect(seconds, collect=pool.collect):
+                    ended = collect(seconds)
+                    if ended and waiting:
+                        waiting.pop()()
+                    return ended
+
+                pool.collect = collect
+                yield pool
+
+        return execute(make_plan(load_study(study)), None, meddled, Observer(), False)
 
 
 @pytest.fixture(scope="module")
@@ -124,7 +129,7 @@ def test_a_killed_actor_is_replaced(nodes, sweep):
 def test_a_hung_batch_runs_again_and_one_that_always_crashes_fails_its_point(nodes, tmp_path):
     sizes = [100, spy_actors.HANGS, spy_actors.CRASHES, 200]
     study = write_site(tmp_path, sweep={"axes": {"size.battery_kwh": sizes}}, solver={"audit_days": 0})
-    result = nodes.sweep(study, timeout=4)
+    result = nodes.sweep(study, timeout=6)
     assert list(result["status"].sel(scenario="pv_storage").values) == ["ok", "ok", "failed", "ok"]
     assert Path(f"{nodes.log}.hung").exists()
 

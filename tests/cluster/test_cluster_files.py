@@ -11,6 +11,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import jsonschema
+import psutil
 import pytest
 from ruamel.yaml import YAML
 from sites import ROOT, cli, wait_until
@@ -90,9 +91,10 @@ def test_slurm_job_succeeds_only_with_a_result(tmp_path, controller, status):
 
 @pytest.mark.parametrize(("number", "requeues"), [(signal.SIGUSR1, True), (signal.SIGTERM, False)])
 def test_slurm_job_lets_the_controller_save_and_requeues_at_its_time_limit(tmp_path, number, requeues):
-    saves = "trap 'sleep 0.3; echo saved >> log; exit 130' TERM; sleep 0.2; touch up; while :; do sleep 0.1; done"
+    saves = "trap 'sleep 0.3; echo saved >> log; exit 130' TERM; touch up; while :; do sleep 0.1; done"
     job = slurm_job(tmp_path, saves)
     wait_until((tmp_path / "up").exists)
+    wait_until(lambda: psutil.Process(job.pid).status() == psutil.STATUS_SLEEPING)  # it has set its traps, and waits
     job.send_signal(number)
     assert job.wait(60) == 130
     assert (tmp_path / "log").read_text().endswith("saved\n" + "scontrol requeue 7\n" * requeues)

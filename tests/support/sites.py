@@ -90,11 +90,11 @@ def cli(*arguments):
     return CliRunner().invoke(app, [str(argument) for argument in arguments], catch_exceptions=False)
 
 
-def launch(*arguments, env=None, **options):
+def launch(*arguments, env=None, command=COMMAND, **options):
     """The command line, as a process in a group of its own, which has to keep Ray quiet by itself."""
     inherited = {name: value for name, value in os.environ.items() if not name.startswith("RAY_")}
     return subprocess.Popen(
-        [*COMMAND, *map(str, arguments)],
+        [*command, *map(str, arguments)],
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,

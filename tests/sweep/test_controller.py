@@ -31,6 +31,10 @@ class UnrulyPool:
 
         return execute(make_plan(load_study(study, changes)), None, opened, Observer(), False)
 
+    @property
+    def has_continued_a_point(self):
+        return any(job.journal for batch in self.batches if isinstance(batch, Jobs) for job in batch.jobs)
+
     def room(self, depth):
         return sum(len(queue) < depth for queue in self.queues)
 
@@ -72,11 +76,11 @@ def test_result_does_not_depend_on_the_actors_their_order_or_their_losses(sweep,
     assert pool.most_busy >= min(actors, 16)
 
 
-def test_points_that_outlast_a_batch_go_on_from_their_journal(sweep, monkeypatch):
-    monkeypatch.setattr(controller, "SLICE_SECONDS", 0.01)
+def test_points_that_outlast_a_batch_go_on_from_their_journal(sweep, monkeypatch, work_clock):
+    monkeypatch.setattr(work_clock, "seconds_a_call", controller.SLICE_SECONDS / 40)
     pool = UnrulyPool(2)
     assert_same(pool.run(sweep[0]), sweep[1])
-    assert any(job.journal for batch in pool.batches if isinstance(batch, Jobs) for job in batch.jobs)
+    assert pool.has_continued_a_point
 
 
 def test_one_candidates_days_are_split_over_the_actors(tmp_path):
@@ -115,7 +119,7 @@ def test_fewer_actors_are_wanted_as_work_runs_out(sweep):
     assert pool.wanted[-1] <= controller.ACTORS_A_POINT
 
 
-def test_a_coupled_sweep_does_not_depend_on_its_actors_or_on_stops(tmp_path, monkeypatch):
+def test_a_coupled_sweep_does_not_depend_on_its_actors_or_on_stops(tmp_path, monkeypatch, work_clock):
     charges = [{"price_per_kw": 15, "per": "month"}, {"price_per_kw": 9, "per": "month", "hours": "08:00-18:00"}]
     changes = {"battery.carry_over": True, "tariff.demand_charges": charges, "forecast.noise": 0.05}
     study = varied_site(tmp_path, days=4, start="2023-01-30", sweep={"axes": {"battery.cost_per_kwh": [200, 400]}})
@@ -123,8 +127,10 @@ def test_a_coupled_sweep_does_not_depend_on_its_actors_or_on_stops(tmp_path, mon
     expected = solve(study, changes)
     assert (expected["status"] == "ok").all()
     assert_same(UnrulyPool(5).run(study, changes), expected)
-    monkeypatch.setattr(controller, "SLICE_SECONDS", 0.01)
-    assert_same(UnrulyPool(1).run(study, changes), expected)
+    monkeypatch.setattr(work_clock, "seconds_a_call", controller.SLICE_SECONDS / 10)
+    pool = UnrulyPool(1)
+    assert_same(pool.run(study, changes), expected)
+    assert pool.has_continued_a_point
 
 
 def test_the_chosen_design_does_not_depend_on_the_actors_or_their_losses(tmp_path):

@@ -3,10 +3,11 @@
 import resource
 import signal
 import sqlite3
+import sys
 
 import pytest
 import xarray as xr
-from sites import assert_same, cli, launch, solve, varied_site, wait_until, write_site
+from sites import ROOT, assert_same, cli, launch, solve, varied_site, wait_until, write_site
 
 from parksweep.model.dispatch.year.evaluation import Year
 from parksweep.sweep import InputError
@@ -21,23 +22,35 @@ def points_saved(output):
     return progress.done if progress else 0
 
 
+def disturbed(study, output, disturb):
+    """The exit status and the messages of a run that `disturb` meets when some of its points are saved."""
+    go_on, command = (
+        study.with_name(f"after-{output.parent.name}"),
+        [sys.executable, ROOT / "tests/support/work_clock.py"],
+    )
+    process = launch("run", study, "-o", output, "--workers", 0, command=command, env={"HELD_UNTIL": str(go_on)})
+    wait_until(lambda: points_saved(output))
+    disturb(process)
+    go_on.touch()
+    _, said = process.communicate()
+    return process.returncode, said
+
+
 @pytest.fixture(scope="module")
 def long_sweep(tmp_path_factory):
-    """Several seconds of searches, in families, and its undisturbed result."""
+    """Searches in families, and its undisturbed result."""
     axes = {"tariff.scale": {"from": 1, "to": 2, "count": 8}, "battery.cost_per_kwh": [200, 300, 400]}
-    study = varied_site(tmp_path_factory.mktemp("long"), days=110, sweep={"axes": axes}, search={"tolerance": 0})
+    study = varied_site(tmp_path_factory.mktemp("long"), days=10, sweep={"axes": axes}, search={"tolerance": 0})
     return study, solve(study)
 
 
 @pytest.mark.parametrize(("number", "status"), [(signal.SIGKILL, -9), (signal.SIGINT, 130), (signal.SIGTERM, 130)])
 def test_a_stopped_sweep_resumes_to_the_undisturbed_result(tmp_path, long_sweep, number, status):
     (study, expected), output = long_sweep, tmp_path / "out.nc"
-    process = launch("run", study, "-o", output, "--workers", 0)
-    wait_until(lambda: points_saved(output))
-    process.send_signal(number)
-    _, said = process.communicate()
-    assert (process.returncode, "Traceback" in said) == (status, False), said
+    ended, said = disturbed(study, output, lambda process: process.send_signal(number))
+    assert (ended, "Traceback" in said) == (status, False), said
     saved = points_saved(output)
+    assert 0 < saved < 24
     assert f"stopped. {saved} of 24 points done" in cli("status", output).stdout
 
     if status == 130:
@@ -55,12 +68,13 @@ def test_a_stopped_sweep_resumes_to_the_undisturbed_result(tmp_path, long_sweep,
 
 def test_a_full_disk_ends_the_run_with_a_message_and_loses_nothing_saved(tmp_path, long_sweep):
     (study, expected), output = long_sweep, tmp_path / "out.nc"
-    process = launch("run", study, "-o", output, "--workers", 0)
-    wait_until(lambda: points_saved(output))
-    room = output.with_name("out.nc.checkpoint").stat().st_size + 5000
-    resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (room, room))
-    _, said = process.communicate()
-    assert (process.returncode, "free some space" in said, "Traceback" in said) == (1, True, False), said
+
+    def fill_the_disk(process):
+        room = output.with_name("out.nc.checkpoint").stat().st_size + 5000
+        resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (room, room))
+
+    ended, said = disturbed(study, output, fill_the_disk)
+    assert (ended, "free some space" in said, "Traceback" in said) == (1, True, False), said
     assert points_saved(output)
     assert_same(solve(study, output=output), expected)
 
