@@ -3,7 +3,7 @@
 1. The convex pass, without the start limit. Where a step's cost is not convex, the pass sees its *hull*: the straight
    line (a *chord*) that bridges the dent. If the schedule uses no chord and keeps to the start limit, it is optimal.
 2. If it uses a chord: the label search, which branches only at the steps that are not convex.
-3. If either schedule needs too many starts: the label search, branching at every step and counting starts.
+3. If either schedule needs too many starts: the label search, branching at every stage and counting starts.
 
 The callers, day.py and span.py, first lay the steps out in the workspace's rows.
 """
@@ -15,9 +15,10 @@ import numpy as np
 from ...arrays import Floats
 from ..plant import Days, Plant
 from .convex import cost_of_change, slack_kwh, sweep_forward, trace_back
-from .curves import PAIRS, close
+from .curves import PAIRS, RIGHT, close
 from .jit import inlined, inner
-from .labels import INFEASIBLE, SOLVED, UNSETTLED, best_options, costs_to_go
+from .labels import DISCHARGING, INFEASIBLE, SOLVED, UNSETTLED, best_options, costs_to_go
+from .stages import find_stages, is_plain, one_mode
 from .step import Offer, best_grid_kw, discharge_limit, step_curve, useful_import
 from .workspace import (
     CHANGE,
@@ -26,9 +27,12 @@ from .workspace import (
     ENDS_DAY,
     FREE_KW,
     HOLDING,
+    HULL,
+    LAST_ROW,
     LOOSE,
     MARKET,
     OPTIONS,
+    PICKED,
     RELAXED,
     STEP,
     SURCHARGE,
@@ -110,34 +114,64 @@ def write_hulls(work: Workspace, days: Days, plant: Plant, stretch: Stretch) -> 
     return free, 1e-15 * turnover * plant.step_hours
 
 
-@inner
-def _write_options(work: Workspace, free: int, days: Days, plant: Plant, stretch: Stretch, every: bool) -> int:
-    """Write the convex options of the steps with a chord, or of `every` step: by mode, then by grid direction."""
-    for row in range(stretch.rows):
-        work.steps[row, CHOSEN] = work.steps[row, RELAXED]
-    for row in range(stretch.exact_rows):
-        for slot in range(4):
-            work.steps[row, OPTIONS + slot] = -1
-        if work.steps[row, STEP] == MARKET or not (every or work.steps[row, LOOSE]):
-            work.steps[row, OPTIONS] = work.steps[row, RELAXED]
+@inlined
+def _loose_options(
+    work: Workspace, free: int, days: Days, plant: Plant, stretch: Stretch, stage: int, every: bool
+) -> int:
+    """Write the convex options of a step with a chord: by mode, then by grid direction."""
+    row = int(work.stages[stage, LAST_ROW])
+    offer, discharge = offer_in(work, days, row, plant, stretch.most_import_kw)
+    load, pv, price, feed_in, bought, sold, excess_price, excess = offer
+    one_way = feed_in > price and bought > 0 and sold > 0
+    for slot in range(4):
+        imports = slot & 1
+        if imports and not one_way:
             continue
-        offer, discharge = offer_in(work, days, row, plant, stretch.most_import_kw)
-        load, pv, price, feed_in, bought, sold, excess_price, excess = offer
-        one_way = feed_in > price and bought > 0 and sold > 0
-        for slot in range(4):
-            imports = slot & 1
-            if (imports and not one_way) or (slot > 1 and discharge == 0 and not every):
-                continue
-            if one_way:
-                offer = Offer(
-                    load, pv, price, feed_in, bought * imports, sold * (1 - imports), excess_price, excess * imports
-                )
-            low, high = (0.0, plant.battery_kw) if slot < 2 else (-discharge, 0.0)
-            holding = work.marks[row, HOLDING]
-            end, _ = step_curve(work.memory, free, offer, plant, low, high, holding, plant.wear_per_kwh, False)
-            if end >= 0:
-                work.steps[row, OPTIONS + slot], free = free, end
+        if one_way:
+            offer = Offer(
+                load, pv, price, feed_in, bought * imports, sold * (1 - imports), excess_price, excess * imports
+            )
+        low, high = (0.0, plant.battery_kw) if slot < DISCHARGING else (-discharge, 0.0)
+        holding = work.marks[row, HOLDING]
+        end, _ = step_curve(work.memory, free, offer, plant, low, high, holding, plant.wear_per_kwh, False)
+        if end >= 0 and (slot < DISCHARGING or discharge > 0 or every):
+            work.stages[stage, OPTIONS + slot], free = free, end
     return free
+
+
+@inner
+def _write_options(
+    work: Workspace, free: int, days: Days, plant: Plant, stretch: Stretch, count: int, every: bool
+) -> int:
+    """Write the options of the first `count` stages. Only those with a chord have several, unless `every` one does."""
+    memory, stages = work.memory, work.stages
+    for stage in range(count):
+        row, hull = int(stages[stage, LAST_ROW]), int(stages[stage, HULL])
+        for slot in range(4):
+            stages[stage, OPTIONS + slot] = -1
+        if work.steps[row, LOOSE]:
+            free = _loose_options(work, free, days, plant, stretch, stage, every)
+        elif every and is_plain(work, row):
+            stages[stage, OPTIONS + DISCHARGING], free = free, one_mode(memory, hull, free, True)
+            if memory[hull + RIGHT] >= -slack_kwh(plant) / 100:  # or else a cap forces it to discharge
+                stages[stage, OPTIONS], free = free, one_mode(memory, hull, free, False)
+        else:
+            stages[stage, OPTIONS] = hull
+    return free
+
+
+@inlined
+def _write_chosen(work: Workspace, free: int, stretch: Stretch, every: bool) -> None:
+    """Give each step the curve of its stage's PICKED option."""
+    stage = 0
+    for row in range(stretch.rows):
+        stage += row > work.stages[stage, LAST_ROW]
+        curve, slot = int(work.steps[row, RELAXED]), work.stages[stage, PICKED]
+        if row < stretch.exact_rows and work.steps[row, LOOSE]:
+            curve = work.stages[stage, OPTIONS + slot]
+        elif row < stretch.exact_rows and every and is_plain(work, row):
+            curve, free = free, one_mode(work.memory, curve, free, slot >= DISCHARGING)
+        work.steps[row, CHOSEN] = curve
 
 
 @inner
@@ -183,13 +217,17 @@ def solve(work: Workspace, days: Days, plant: Plant, stretch: Stretch) -> tuple[
     if not counting and chord_error(work, days, plant, most_import_kw, 0, exact_rows) <= 10 * noise:
         return SOLVED, RELAXED
 
-    free = costs_to_go(work, free, rows, plant, closing)
+    count, free = find_stages(work, free, rows)
+    free = costs_to_go(work, free, count, plant, closing)
+    while work.stages[count - 1, LAST_ROW] >= exact_rows:
+        count -= 1
     while free >= 0:
-        first_label = _write_options(work, free, days, plant, stretch, counting)
+        first_label = _write_options(work, free, days, plant, stretch, count, counting)
         max_runs = int(2 * plant.max_starts) if counting else 0
-        status = best_options(work, first_label, exact_rows, plant, opening, max_runs, noise)
+        status = best_options(work, first_label, count, plant, opening, max_runs, noise)
         if status != SOLVED:
             return status, CHOSEN
+        _write_chosen(work, first_label, stretch, counting)
         if not sweep_forward(work, CHOSEN, rows, plant, opening, closing):
             break
         trace_back(work, CHOSEN, rows, closing)

@@ -13,12 +13,15 @@ MAX_LABELS = 100_000  # a day that needs more goes to the MILP
 NUMBERS_PER_LABEL = 40
 
 # `Workspace.steps` and `Workspace.marks` have a row for each step being solved.
-# Columns of `steps`: where the step's curves are in `memory`, whether its hull has a chord, its last expanded label,
-# which day and step it is, and whether the starts are counted afresh after it.
-RELAXED, CHOSEN, LOOSE, TO_GO, NEWEST, DAY, STEP, ENDS_DAY, OPTIONS = range(9)
+# Columns of `steps`: where the step's curves are in `memory`, whether its hull has a chord, which day and step it
+# is, and whether the starts are counted afresh after it.
+RELAXED, CHOSEN, LOOSE, DAY, STEP, ENDS_DAY, _STEP_COLUMNS = range(7)
 MARKET = -1  # in the STEP column: no real step, but a midnight at which stored energy is bought and sold
 # Columns of `marks`. Import past FREE_KW pays the SURCHARGE. In a MARKET row, that column holds the price of energy.
 CHANGE, CHEAPEST, DEAREST, HOLDING, FREE_KW, SURCHARGE, PLACES = range(7)
+# Columns of `stages` (see stages.py): the last step's row, the curves of the stage and of all that follows it, its
+# last expanded label, and which of its four options is the best. Then come the curves of those.
+LAST_ROW, HULL, TO_GO, NEWEST, PICKED, OPTIONS = range(6)
 
 
 class Workspace(NamedTuple):
@@ -26,6 +29,7 @@ class Workspace(NamedTuple):
     steps: Ints
     marks: Floats
     front: Floats
+    stages: Ints
     labels: Ints
     heap_keys: Floats
     heap_labels: Ints
@@ -36,9 +40,10 @@ class Workspace(NamedTuple):
 def _workspace(rows: int, numbers: int, labels: int) -> Workspace:
     return Workspace(
         memory=np.zeros(numbers),
-        steps=np.zeros((rows, OPTIONS + 4), np.int64),
+        steps=np.zeros((rows, _STEP_COLUMNS), np.int64),
         marks=np.zeros((rows, PLACES + MAX_PAIRS)),
         front=np.zeros(2 * rows * MAX_PAIRS),
+        stages=np.zeros((min(rows, LONGEST_STRETCH + 2), OPTIONS + 4), np.int64),
         labels=np.zeros((labels, 8), np.int64),
         heap_keys=np.zeros(labels),
         heap_labels=np.zeros(labels, np.int64),

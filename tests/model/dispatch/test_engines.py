@@ -19,6 +19,7 @@ from parksweep.model.dispatch.kernel.day import plan_days
 from parksweep.model.dispatch.kernel.labels import UNSETTLED
 from parksweep.model.dispatch.kernel.workspace import new_workspace
 from parksweep.model.dispatch.milp.solver import DayMilp
+from parksweep.model.dispatch.plant import Days
 
 FIRST, NO_CAP = np.zeros(1, np.int64), np.full(1, np.inf)
 SHARES = 8
@@ -112,6 +113,21 @@ def kernel_alone(work, days, plant):
     plan_days(work, days, FIRST, plant, NO_CAP, power, power.copy(), status)
     totals, _ = settle(days, FIRST, plant, NO_CAP, power)
     return status[0], totals[0, columns.PURCHASE] - totals[0, columns.REVENUE]
+
+
+def test_a_day_cut_into_quarter_hours_has_the_same_bill_and_about_as_many_labels():
+    labels = Counter()
+    for seed in range(400):
+        days, plant = random_days(np.random.default_rng(seed), 24)
+        days = days._replace(import_price=np.abs(days.import_price) + 0.1, feed_in=0 * days.feed_in + 0.04)
+        plant, found = plant._replace(charge_efficiency=0.9, max_starts=1.0), []
+        for parts in (1, 4):
+            work, own = new_workspace(2000), Days(*(series.repeat(parts, axis=1) for series in days))
+            own = own._replace(holding_price=own.holding_price / parts)
+            found.append(kernel_alone(work, own, plant._replace(step_hours=1 / parts)))
+            labels[parts] += work.labels_made[0]
+        assert found[1] == pytest.approx(found[0], abs=1e-8 * worth_of_a_cycle(days, plant)), seed
+    assert 1000 < labels[4] < 1.5 * labels[1]
 
 
 def test_cutting_labels_back_changes_no_bill():
