@@ -40,6 +40,7 @@ ALL_MONTHS = -1
 class Proposal(NamedTuple):
     floor: float  # by the cuts so far, no caps cost less
     caps: Floats
+    between_kwh: Floats  # the charge between each two months
     per_size: Floats  # the floor's slope in each size
     weights: Floats  # of each cut, in the order in which they were added; a month's add up to 1
 
@@ -67,7 +68,8 @@ class Master:
         sizes = np.array([plant.pv_kw, plant.battery_kwh, plant.battery_kw]) / self._kw
         self._sizes = lp.columns(sizes, sizes)
         self._caps = lp.columns(metering.min_kw / self._kw, np.maximum(most_kw, metering.min_kw) / self._kw)
-        between, capacity = lp.columns(np.zeros(months - 1), np.inf), self._sizes[[BATTERY_KWH] * (months - 1)]
+        self._between = between = lp.columns(np.zeros(months - 1), np.inf)
+        capacity = self._sizes[[BATTERY_KWH] * (months - 1)]
         self._bills = lp.columns(np.full(months, -np.inf), np.inf, 1.0)
         lp.rows(0.0, np.inf, (1.0, between), (-plant.soc_min, capacity))
         lp.rows(0.0, np.inf, (-1.0, between), (plant.soc_max, capacity))
@@ -88,9 +90,11 @@ class Master:
         lp = self._lp
         if not lp.solve():
             raise RunError("HiGHS could not choose the demand caps. Please report this, with the study.")
+        values = lp.values * self._kw
         return Proposal(
             lp.objective * self._money,
-            np.maximum(lp.values[self._caps], 0.0) * self._kw,
+            np.maximum(values[self._caps], 0.0),
+            values[self._between],
             lp.reduced_costs[self._sizes] * (self._money / self._kw),
             lp.row_prices[self._cut_rows],
         )

@@ -22,6 +22,7 @@ from ..plant import Days, Plant
 from .master import Master, MonthCuts, Proposal
 from .planes import CONSTANT, SLOPES, Box, plane_under
 from .relaxed_caps import HAIR
+from .trials import Trials
 
 MOST_PASSES = 80
 
@@ -64,6 +65,7 @@ class RelaxedSpan:
     def __init__(self, span: Span, plant: Plant, box: Relaxation) -> None:
         days, metering = span.days, span.metering
         self.span, self.plant = span, plant
+        self._sizes = np.array([plant.pv_kw, plant.battery_kwh, plant.battery_kw])
         self.net_kw = days.load_kw - days.pv_per_kw * plant.pv_kw
         self.level = float(days.load_kw.mean() * (np.abs(days.import_price).mean() + np.abs(days.feed_in).mean()))
         # Past a cap, it must be cheaper to raise the cap. Past the import limit, nothing may be dearer.
@@ -99,8 +101,7 @@ class RelaxedSpan:
         worth, step_price = np.zeros((months, count)), np.zeros_like(caps.cap_kw)
         gather_prices(span.windows, caps.set_by, found.cap_price, span.metering.month_of_day, worth, step_price)
         allowed = (found.cap_price * np.where(caps.set_by == UNMEASURED, 0.0, caps.cap_kw)).sum(axis=1)
-        sizes = np.array([plant.pv_kw, plant.battery_kwh, plant.battery_kw])
-        own = Box(box.pv_low_kw, box.pv_high_kw, box.battery_low_kw, box.battery_high_kw)
+        sizes, own = self._sizes, Box(box.pv_low_kw, box.pv_high_kw, box.battery_low_kw, box.battery_high_kw)
         planes = np.array([plane_under(cut, sizes, own) for cut in cuts])
         constant = planes[:, CONSTANT] + hours * np.add.reduceat(allowed, edges[:-1])
         slopes = np.hstack([planes[:, SLOPES], -hours * worth, between])
@@ -157,21 +158,19 @@ class RelaxedSpan:
         for cuts in known:
             master.add(cuts)
         caps, *planned = [master.solve().caps] if known else self._first_caps()
-        best_caps, best_cost = caps, np.inf
+        trials = Trials(metering, self._sizes)
         while True:
             passes.append(self.cuts(self.step_caps(caps), pattern))
-            cost = passes[-1].bills + float(metering.costs(caps).sum())
-            if cost < best_cost:
-                best_caps, best_cost = caps, cost
+            trials.add(caps, passes[-1].cuts, passes[-1].bills)
             master.add(passes[-1].cuts)
             if planned:
                 caps = planned.pop()
                 continue
             proposal = master.solve()
             is_stuck = np.abs(proposal.caps - caps).max() <= 1e-10 * caps.max()
-            if is_stuck or is_close(best_cost, proposal.floor) or len(passes) >= MOST_PASSES:
-                return Optimum(best_caps, proposal, master, passes)
-            caps = proposal.caps
+            if is_stuck or is_close(trials.best_cost, proposal.floor) or len(passes) >= MOST_PASSES:
+                return Optimum(trials.best_caps, proposal, master, passes)
+            caps = trials.next_caps(proposal, is_close)
 
 
 def limit_penalty(days: Days, plant: Plant) -> float:
