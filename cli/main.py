@@ -33,7 +33,7 @@ Workers = Annotated[
     int | None,
     typer.Option(
         metavar="N",
-        help="Actors; 0 runs without Ray. By default it starts without, and takes every CPU if the run is long.",
+        help="Actors; 0 runs on one core without Ray. By default Ray starts, on every CPU, only for a long run.",
     ),
 ]
 Dispatch = Annotated[bool, typer.Option("--dispatch", help="Keep the time series in a sweep too.")]

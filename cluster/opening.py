@@ -4,17 +4,20 @@ import math
 import os
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, nullcontext
+from contextlib import ExitStack, closing, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, cast
 
 from ..model.dispatch.year.calls import Fetch
 from ..model.errors import InputError
+from ..model.work.batches import Report
 from . import runtime
-from .pool import InProcess, Pool
+from .pool import InProcess, Lost, Pool
+from .threads import Threads
 
 CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
 MAX_WORKERS = 10_000
+MOST_THREADS = 4  # more would mostly wait for their turn at Python
 RAY_START_SECONDS = 8  # with its actors, and its shutdown
 TRIAL_SECONDS = 3  # before the pace is trusted: the first point of a family is far slower than the rest
 
@@ -51,22 +54,35 @@ def _actors(workers: int | None, address: str | None, fetch: Fetch, timeout_seco
 
 
 class _RayWhenWorthIt:
-    """Works in this process, and moves to a Ray of its own once the work ahead would repay starting one."""
+    """Works on threads, and moves to a Ray of its own once the work ahead would repay starting one."""
 
-    def __init__(self, fetch: Fetch, start_ray: Callable[[], Pool]) -> None:
-        self._pool: Pool = InProcess(fetch)
-        self._start_ray, self._since = start_ray, time.monotonic()
+    def __init__(self, threads: Threads, start_ray: Callable[[], Pool]) -> None:
+        self._threads, self._start_ray = threads, start_ray
+        self._pool: Pool = threads
+        self._since, self._cpu_since = time.monotonic(), time.process_time()
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._pool, name)
 
-    def want(self, actors: int, seconds: float | None) -> None:
+    def _saving(self, actors: int, seconds: float | None) -> float:
+        """The seconds that Ray would save, by keeping more cores busy than the threads have."""
         worked = time.monotonic() - self._since
+        if worked <= TRIAL_SECONDS:
+            return 0.0
+        cores_busy = max((time.process_time() - self._cpu_since) / worked, 1.0)
         # A run that can't tell how long it will take is taken to be half done.
-        saved = (worked if seconds is None else seconds) * (1 - 1 / min(cpu_count(), max(actors, 1)))
-        if isinstance(self._pool, InProcess) and worked > TRIAL_SECONDS and saved > RAY_START_SECONDS:
+        ahead = worked if seconds is None else seconds / self._threads.size
+        return ahead * (1 - cores_busy / min(cpu_count(), max(actors, 1)))
+
+    def want(self, actors: int, seconds: float | None) -> None:
+        if self._pool is self._threads and self._saving(actors, seconds) > RAY_START_SECONDS:
+            self._threads.close()
             self._pool = self._start_ray()
         self._pool.want(actors, seconds)
+
+    def collect(self, seconds: float) -> list[tuple[object, Report | Lost]]:
+        left_over = [] if self._pool is self._threads else self._threads.collect(0)
+        return left_over or self._pool.collect(seconds)
 
 
 @contextmanager
@@ -82,4 +98,5 @@ def open_pool(workers: int | None, address: str | None, fetch: Fetch, timeout_se
         elif workers or address or runtime.is_running():
             yield start_ray()
         else:
-            yield cast(Pool, _RayWhenWorthIt(fetch, start_ray))
+            threads = stack.enter_context(closing(Threads(fetch, min(cpu_count(), MOST_THREADS))))
+            yield cast(Pool, _RayWhenWorthIt(threads, start_ray))

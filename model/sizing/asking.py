@@ -5,7 +5,8 @@ the answers in the same order. So the same code runs in one process, over a clus
 """
 
 from collections.abc import Generator, Iterable, Sequence
-from typing import NamedTuple, TypeVar
+from contextlib import suppress
+from typing import Any, NamedTuple, TypeVar
 
 from ..design import Design, Ranges
 from ..dispatch.setup import Conditions
@@ -53,6 +54,20 @@ def conditions_of(state: State) -> Conditions:
 def without_limit(years: list[list[list[Evaluate]]]) -> list[list[list[Evaluate]]]:
     """The site as it is today is the yardstick, whatever the import limit."""
     return [[[call._replace(limited=False) for call in year] for year in draws] for draws in years]
+
+
+def together(tasks: Iterable[Asking[None]]) -> Asking[None]:
+    """Run these side by side, asking for all their calls at once, so that more workers have something to do."""
+    answered: list[tuple[Asking[None], Any]] = [(task, None) for task in tasks]
+    while True:
+        asked = []
+        for task, answers in answered:
+            with suppress(StopIteration):
+                asked.append((task, task.send(answers)))
+        if not asked:
+            return
+        every = iter((yield [call for _, calls in asked for call in calls]))
+        answered = [(task, [next(every) for _ in calls]) for task, calls in asked]
 
 
 def gather(groups: Sequence[Sequence[Call]]) -> Asking[list[Answer]]:

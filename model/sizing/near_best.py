@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..design import BATTERY_KW, BATTERY_KWH, PV_KW, Design, Ranges
-from .asking import Asking, gather
+from .asking import Asking, gather, together
 from .case import Case
 from .climbing import Climber
 from .search.polish import polish
@@ -122,9 +122,7 @@ def near_best(
         explorer = _Explorer(climber, best, float(value), allowed)
         # On a jagged benefit, adjusting the other sizes would only chase its noise.
         turns = 0 if case.is_jagged else 1 if case.has_costly_candidates else MOST_TURNS
-        for place in range(len(space.free)):
-            for sign in (1, -1):
-                yield from explorer.stretch(place, sign, turns)
+        yield from together(explorer.stretch(at, sign, turns) for at in range(len(space.free)) for sign in (1, -1))
         # A fixed cost can leave these near the best, with worse designs in between.
         yield from climber.values(
             [space.design(space.point(one)) for one in (best.without_battery(), best._replace(pv_kw=0.0))]

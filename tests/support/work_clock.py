@@ -36,6 +36,8 @@ class WorkClock:
     def monotonic(self):
         return self._now
 
+    process_time = monotonic
+
 
 def _commit_and_hold(checkpoint, progress, commit=Checkpoint.commit):
     commit(checkpoint, progress)

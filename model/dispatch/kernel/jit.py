@@ -85,8 +85,8 @@ def _compile(function: Function, **options: Any) -> Function:
 
 
 def entry(function: Function) -> Function:
-    """Compile a function that Python calls."""
-    return _compile(function, no_cfunc_wrapper=True)
+    """Compile a function that Python calls. Other threads go on while it runs."""
+    return _compile(function, no_cfunc_wrapper=True, nogil=True)
 
 
 def inner(function: Function) -> Function:

@@ -3,6 +3,7 @@
 import importlib
 import logging
 import sys
+import threading
 from typing import Any, Literal, cast
 
 import numpy as np
@@ -12,6 +13,7 @@ from ...errors import InputError, RunError
 
 # At 1e-9 HiGHS now and then cuts off the optimum. Its default, 1e-6, lets power leak past an "off" mode.
 _INTEGRALITY, _CAUTIOUS_INTEGRALITY = 1e-7, 1e-6
+PYOMO_LOCK = threading.Lock()  # Pyomo builds and writes models with the help of global state
 _HIGHS_OPTIONS = {
     "output_flag": False,
     "threads": 1,
@@ -167,7 +169,8 @@ class _OtherSolver:
 
     def run(self, binaries: Binaries, nodes: int | None, cautious: bool) -> tuple[float, float] | None:
         try:
-            results = self._solver.solve(self._model, load_solutions=False)
+            with PYOMO_LOCK:
+                results = self._solver.solve(self._model, load_solutions=False)
         except Exception as error:  # each solver has its own errors, about licences above all
             raise RunError(f"{self._name} could not solve a day: {error}") from error
         status = str(results.solver.termination_condition)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ..plant import Days, Plant
-from .backends import backend_for, import_pyomo
+from .backends import PYOMO_LOCK, backend_for, import_pyomo
 
 # The solver sees power in units of the battery, and money such that a typical price is this, so that
 # its absolute tolerances are far below the holding price and do not scale with the load.
@@ -26,12 +26,13 @@ class DayMilp:
     """One Pyomo model for days of `steps` steps, and the solver that holds it."""
 
     def __init__(self, steps: int, solver: str = "highs", *, warm: bool = True) -> None:
-        import_pyomo()
-        from .day import build_day
+        with PYOMO_LOCK:
+            import_pyomo()
+            from .day import build_day
 
+            self.model = m = build_day(steps)
+            self._backend = backend_for(m, solver)
         self._warm = warm
-        self.model = m = build_day(steps)
-        self._backend = backend_for(m, solver)
         self._flows = [v for flow in (m.charge, m.discharge, m.imported, m.exported) for v in flow.values()]
 
     def solve(
