@@ -201,4 +201,4 @@ def long_span(bench: Bench) -> Iterator[Row]:
         tracemalloc.stop()
     one, ten = megabytes.values()
     cells = f"{ten:.0f} MB", f"{one:.1f} MB", f"{ten / one:.1f} × as much"
-    yield Row("Memory to dispatch ten coupled years", "one year", *cells, "≤ 10", round(ten / one) <= 10)
+    yield Row("Memory to dispatch ten coupled years", "one year", *cells, "about 10", ten / one <= 10.5)

@@ -145,6 +145,12 @@ class EnergyPrices:
                 least = np.minimum(least, self._as_if_alone(total, demand) - linear)
         return float(np.where(self._is_used, least, np.inf).min(axis=1).sum())
 
+    def is_linear(self, near: Totals, import_kwh: Floats) -> bool:
+        """Whether the cost that `add_cost` gives is a straight line over these `[schedule, month, period]` imports."""
+        totals, limits = import_kwh.sum(axis=2)[..., None, None], self._limits_kwh(near.demand_kw)
+        is_between = (totals.min(axis=0) <= limits) & (limits <= totals.max(axis=0))
+        return not (self.netting or (is_between & (self._rises > 0)).any())
+
     def add_cost(self, lp: SparseLp, near: Totals, kwh: float, money: float) -> tuple[Ints, Ints]:
         """Add the cost of energy to an LP, exact `near` these totals. Returns the columns of the totals of import and
         export, which count in units of `kwh`."""

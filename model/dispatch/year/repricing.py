@@ -33,6 +33,7 @@ from .whole_lp import solve_whole
 
 # Prices count as the same within this share of their level, and a mix as no better within this share of the cost.
 SAME_PRICES, NO_BETTER = {True: 2e-2, False: 1e-3}, {True: 1e-4, False: 2e-5}  # by whether it is for a search
+SAME_ORDER = 0.1  # for a search, this share will do if the prices keep their order
 MOST_SCHEDULES, MOST_WHOLE_LPS = 25, 4
 
 
@@ -128,14 +129,18 @@ class Repricer:
 
     def _mixed(self, tried: list[Priced], near: Priced) -> tuple[float, Margins]:
         """The cost of the best mix of the schedules, and its prices."""
+        margins, imports = self._prices.margins(near.totals), np.array([one.totals.import_kwh for one in tried])
+        if self._prices.is_linear(near.totals, imports):  # each month then takes its cheapest schedule
+            cheapest = np.min([self._at_margins(margins, one) for one in tried], axis=0)
+            return near.cost + float((cheapest - self._at_margins(margins, near)).sum()), margins
         lp, (months, periods), money = SparseLp(), self._prices.shape, self._level * self._kwh / TYPICAL_BILL
         bought, sold = self._prices.add_cost(lp, near.totals, self._kwh, money)
-        per_kw = self._prices.margins(near.totals).per_kw
+        per_kw = margins.per_kw
         costs = np.array([one.others + per_kw * (one.totals.demand_kw - near.totals.demand_kw) for one in tried])
         weights = lp.columns(0.0, 1.0, costs.ravel() / money).reshape(costs.shape)
         lp.rows(1.0, 1.0, *((1.0, own) for own in weights))
         row, column = np.tile(np.arange(months * periods), len(tried)), weights.repeat(periods)
-        rows = lp.sums(bought, row, column, np.ravel([one.totals.import_kwh for one in tried]) / self._kwh)
+        rows = lp.sums(bought, row, column, imports.ravel() / self._kwh)
         lp.sums(sold, row, column, np.ravel([one.totals.export_kwh for one in tried]) / self._kwh)
         if not lp.solve():
             return near.cost, near.margins
@@ -145,6 +150,19 @@ class Repricer:
         is_near = np.abs(one.per_kwh - other.per_kwh).max() <= share * self._level
         return bool(is_near and np.allclose(one.per_kw, other.per_kw, rtol=share))
 
+    def _merit_order(self, margins: Margins) -> Ints:
+        """In each month: the order of what a stored kWh can cost and earn, at each period's price and the feed-in."""
+        plant, feed_in = self._plant, np.full((len(margins.per_kwh), 1), self._days.feed_in[0, 0])
+        prices = np.hstack([margins.per_kwh, feed_in, 0 * feed_in])
+        earned = (prices - plant.wear_per_kwh) * plant.discharge_efficiency
+        return np.argsort(np.hstack([prices / plant.charge_efficiency, earned]), kind="stable")
+
+    def _keeps_schedule(self, old: Margins, new: Margins) -> bool:
+        """Without demand charges, the convex pass heeds only the merit order. A hard day may change a little."""
+        if len(self._metering) or np.ptp(self._days.feed_in) or not self._agree(old, new, SAME_ORDER):
+            return False
+        return np.array_equal(self._merit_order(old), self._merit_order(new))
+
     def solve(self, depth: int) -> Repriced:
         days, plant, is_search = self._days, self._plant, depth == SEARCHED
         net = days.load_kw - days.pv_per_kw * plant.pv_kw
@@ -153,7 +171,8 @@ class Repricer:
         best, mix = tried[0], tried[0].cost
         margins = self._prices.admissible(self._prices.margins(best.totals))
         tolerance = NO_BETTER[is_search] * max(abs(best.cost), 0.01 * self._level * self._kwh * len(best.others))
-        while best.cost < np.inf and plant.battery_kw and len(tried) < MOST_SCHEDULES:
+        is_settled = is_search and self._keeps_schedule(best.margins, margins)
+        while not is_settled and best.cost < np.inf and plant.battery_kw and len(tried) < MOST_SCHEDULES:
             if any(
                 self._agree(margins, one.margins, SAME_PRICES[is_search] if len(tried) == 1 else 1e-9) for one in tried
             ):
