@@ -36,7 +36,7 @@ def _slopes_at_rest(memory: Floats, curve: int) -> tuple[float, float]:
     return _FORCED if memory[curve + RIGHT] < 0 else saves, np.inf
 
 
-@inlined
+@inner
 def _merge(work: Workspace, first: int, last: int, out: int) -> int:
     """Write the hulls of these rows as one merit order."""
     memory, left, value, right, end = work.memory, 0.0, 0.0, 0.0, out + PAIRS

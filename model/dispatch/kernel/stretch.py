@@ -160,7 +160,7 @@ def _write_options(
     return free
 
 
-@inlined
+@inner
 def _write_chosen(work: Workspace, free: int, stretch: Stretch, every: bool) -> None:
     """Give each step the curve of its stage's PICKED option."""
     stage = 0
