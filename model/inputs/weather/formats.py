@@ -16,6 +16,7 @@ from ..calendar import DAY
 from ..meters.repair import SHORT_GAP_MINUTES, runs_of
 from ..source import MAX_ROWS, Source
 from ..tables.stamps import day_number
+from .damage import first_odd_line
 from .resaved import as_published
 
 # What a real value can be. Formats mark a missing one with 9999, -999 or the like.
@@ -114,27 +115,36 @@ def _pvgis(text: str) -> _Raw:
     return _Raw("PVGIS", frame, _naive(frame), 60 * lag, place, None)
 
 
+_FORMATS = (
+    (r"\ALOCATION,", "EPW", _epw),
+    (r"Date \(MM/DD/YYYY\),Time \(HH:MM\)", "TMY3", _tmy3),
+    (r"\A\"? ?\d{5} [^,\n]+ -?\d+ [NS] +\d+ +\d+ [EW] ", "TMY2", _tmy2),
+    (r"\ASource,Location ID", "NSRDB", _nsrdb),
+    (r"\ALatitude \(decimal degrees\)|\A\s*\{\s*\"inputs\"", "PVGIS", _pvgis),
+)
+
+
 def _parse(source: Source, text: str) -> _Raw:
-    head = text[:4000]
-    for marker, name, reader in (
-        (r"\ALOCATION,", "EPW", _epw),
-        (r"Date \(MM/DD/YYYY\),Time \(HH:MM\)", "TMY3", _tmy3),
-        (r"\A\"? ?\d{5} [^,\n]+ -?\d+ [NS] +\d+ +\d+ [EW] ", "TMY2", _tmy2),
-        (r"\ASource,Location ID", "NSRDB", _nsrdb),
-        (r"\ALatitude \(decimal degrees\)|\A\s*\{\s*\"inputs\"", "PVGIS", _pvgis),
-    ):
-        if re.search(marker, head):
+    """As it is, or else as it was before a spreadsheet saved it."""
+    fault = ""
+    for restore in (str, as_published):
+        version = restore(text)
+        for _, name, reader in [one for one in _FORMATS if re.search(one[0], version[:4000])][:1]:
             try:
-                return reader(re.sub(r"(?m)^,+\n", "", text))  # as a spreadsheet saves an empty row
+                return reader(re.sub(r"(?m)^,+\n", "", version))  # as a spreadsheet saves an empty row
             except Exception as error:  # pvlib's readers fail in as many ways as a file can be damaged
-                raise source.error(
-                    f"it starts like {name} weather, but can't be read as such ({describe_failure(error)[:120]}). "
-                    "Download it again, and use it unchanged."
-                ) from None
-    raise source.error(
-        "it is not an EPW, TMY2, TMY3, PVGIS, NSRDB or PVWatts file as its publisher writes them. "
-        "If it is a series of PV output, name it under pv.profile."
-    )
+                fault = (
+                    f"it starts like {name} weather, but can't be read as such "
+                    f"({describe_failure(error)[:120].strip()})."
+                )
+    if not fault:
+        raise source.error(
+            "it is not an EPW, TMY2, TMY3, PVGIS, NSRDB or PVWatts file as its publisher writes them. "
+            "If it is a series of PV output, name it under pv.profile."
+        )
+    if line := first_odd_line(text):
+        fault = f"{text.splitlines()[line - 1].strip()[:40]!r} is unlike the other rows of this weather file."
+    raise source.error(f"{fault} Download it again, and use it unchanged.", line)
 
 
 def _even_minutes(source: Source, stamps: pd.DatetimeIndex) -> tuple[np.ndarray, np.ndarray, int]:
@@ -159,7 +169,6 @@ def _even_minutes(source: Source, stamps: pd.DatetimeIndex) -> tuple[np.ndarray,
 
 
 def _column(source: Source, name: str, values: Floats, raw: _Raw, step: int) -> Floats:
-
     low, high = _PLAUSIBLE[name]
     bad = ~((values >= low) & (values <= high))
     for begin, stop in runs_of(bad):
@@ -177,10 +186,7 @@ def _column(source: Source, name: str, values: Floats, raw: _Raw, step: int) -> 
 def read_weather(source: Source, text: str) -> WeatherData:
     if text.count("\n") > MAX_ROWS:
         raise InputError(f"{source.name}: it has over {MAX_ROWS:,} rows, the limit. Download fewer years.")
-    try:
-        raw = _parse(source, text)
-    except InputError:
-        raw = _parse(source, as_published(text))
+    raw = _parse(source, text)
     minutes, rows, step = _even_minutes(source, raw.stamps)
     sunlight = next(([name] for name in ("per_kw", "poa_global") if name in raw.frame), ["ghi", "dni", "dhi"])
     wanted = sunlight if sunlight == ["per_kw"] else [*sunlight, "temp_air", "wind_speed"]

@@ -118,7 +118,6 @@ def _warn_unused(source: Source, array: Weather, keys: set[str] | None = None) -
 
 
 def pv_from_weather(source: Source, array: Weather, calendar: Calendar) -> Floats:
-
     source = one_file(source, array.member, WEATHER_ENDINGS)
     text = weather_text(source)
     if "PVWatts" in text[:300] or "DC System Size (kW)" in text[:4000]:

@@ -40,7 +40,7 @@ def as_published(text: str) -> str:
     middle = text[len(text) // 2 :][:2000].partition("\n")[2].partition("\n")[0]
     separator = next((mark for mark in ";\t|" if middle.count(mark) > 2), ",")
     try:
-        lines = [_line(cells) for cells in csv.reader(io.StringIO(text), delimiter=separator) if any(cells)]
+        lines = [_line(cells) for cells in csv.reader(io.StringIO(text), delimiter=separator) if "".join(cells).strip()]
     except csv.Error:
         return text
     lines = lines[bool(lines) and lines[0].startswith("sep=") :]

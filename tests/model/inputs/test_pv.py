@@ -184,6 +184,14 @@ def test_wrong_weather_is_refused(tmp_path, write, changes, words):
         yield_of(tmp_path, write(), changes)
 
 
+@pytest.mark.parametrize("write", [epw, tmy3, pvgis_csv, lambda: nsrdb(0)])
+def test_a_damaged_row_of_weather_is_named_and_a_blank_one_passed_over(tmp_path, write):
+    rows, zone = write(), {"site.timezone": "UTC-7"}
+    with pytest.raises(InputError, match=r"line 501: 'see the note,.*unlike the other rows"):
+        yield_of(tmp_path, [*rows[:500], "see the note," + rows[500], *rows[501:]], zone)
+    assert yield_of(tmp_path, [rows[0], "  ", *rows[1:]], zone) == yield_of(tmp_path, rows, zone)
+
+
 def test_output_follows_the_papers_equation():
     # Faiman's cell is 800 / 25 = 32 °C above still air.
     array = Weather(file="", temperature_coefficient=-0.004, loss_fraction=0.1)
