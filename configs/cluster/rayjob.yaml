@@ -39,7 +39,13 @@ spec:
     autoscalerOptions: {idleTimeoutSeconds: 60}
     headGroupSpec:
       serviceType: ClusterIP
-      rayStartParams: {num-cpus: "0", disable-usage-stats: "true"}
+      # Without the two zeros, Ray looks for accelerators, and asks cloud metadata addresses about TPUs.
+      rayStartParams:
+        num-cpus: "0"
+        disable-usage-stats: "true"
+        num-gpus: "0"
+        resources: '"{\"TPU\": 0}"'
+        object-store-memory: "1000000000"
       template:
         metadata: {labels: {app: parksweep}}
         spec:
@@ -55,7 +61,10 @@ spec:
         replicas: 1
         minReplicas: 0
         maxReplicas: 40
-        rayStartParams: {}
+        rayStartParams:
+          num-gpus: "0"
+          resources: '"{\"TPU\": 0}"'
+          object-store-memory: "1000000000"
         template:
           metadata: {labels: {app: parksweep}}
           spec:

@@ -47,6 +47,18 @@ def test_ray_job_has_a_token_and_no_outside_address():
         assert group["template"]["metadata"]["labels"] == kinds["NetworkPolicy"]["spec"]["podSelector"]["matchLabels"]
 
 
+def test_rays_own_autoscaler_reads_the_ray_job():
+    from ray.autoscaler._private.kuberay.autoscaling_config import _derive_autoscaling_config_from_ray_cr
+
+    *_, job = YAML(typ="safe").load_all(FILES / "rayjob.yaml")
+    cluster = {"metadata": {"name": "parksweep", "namespace": "default"}, "spec": job["spec"]["rayClusterSpec"]}
+    kinds = _derive_autoscaling_config_from_ray_cr(cluster)["available_node_types"].values()
+    assert [(one["resources"]["CPU"], one["resources"]["TPU"], one["max_workers"]) for one in kinds] == [
+        (0, 0, 0),
+        (8, 0, 40),
+    ]
+
+
 def test_init_copies_the_cluster_files_with_this_machines_versions(tmp_path):
     assert cli("init", tmp_path, "--cluster").exit_code == 0
     assert {path.name for path in (tmp_path / "cluster").iterdir()} == {"dist", *os.listdir(FILES)}
