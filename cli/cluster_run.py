@@ -18,7 +18,7 @@ from ..model.study.loading import load_study
 from ..sweep import output as files
 from ..sweep.checkpoint import checkpoint_path, discard
 from ..sweep.plan import Plan, make_plan
-from ..sweep.running import settle_checkpoint
+from ..sweep.running import keeps_old_output, settle_checkpoint
 from ..sweep.shipping import pack_study
 from .exits import BAD_INPUT
 from .on_head import CHECKPOINT, FRESH, MARK, RESULT, STATUS
@@ -84,10 +84,9 @@ def _run_there(head: _Head, plan: Plan, output: Path, options: dict[str, object]
                 break
             head.do("follow")
         result = open_result(fetched / RESULT)
-        if plan.is_sweep or not (output.exists() and (result["status"] == "failed").any()):
-            _keep(fetched / RESULT, output)
-        else:
+        if keeps_old_output(plan, result, output):
             raise RunError(f"the run failed, so {output} stays as it was: {result['message'].values[-1]}")
+        _keep(fetched / RESULT, output)
         if not plan.is_sweep:
             discard(output)
 

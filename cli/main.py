@@ -12,7 +12,7 @@ from typing import Annotated, ParamSpec
 import typer
 
 from ..model.errors import InputError, RunError
-from .exits import BAD_INPUT, FAILED, INTERRUPTED
+from .exits import FAILED, INTERRUPTED, status_of
 
 app = typer.Typer(
     help="How much PV and battery an industrial site should build, and how far to trust the answer.",
@@ -54,12 +54,12 @@ def command(
             function(*arguments, **options)
         except (InputError, RunError) as error:
             notice(f"error: {error}")
-            raise typer.Exit(BAD_INPUT if isinstance(error, InputError) else FAILED) from None
+            raise typer.Exit(status_of(error)) from None
         except BrokenPipeError:
             raise
         except OSError as error:
             notice(f"error: {error.filename or 'the system'}: {error.strerror or error}.")
-            raise typer.Exit(BAD_INPUT if error.filename else FAILED) from None
+            raise typer.Exit(status_of(error)) from None
         except KeyboardInterrupt:
             notice("Interrupted." + " The same command resumes." * (function.__name__ == "run"))
             raise typer.Exit(INTERRUPTED) from None

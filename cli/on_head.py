@@ -20,7 +20,7 @@ from filelock import FileLock, Timeout
 from ..cluster.launcher import DIST_MOUNT
 from ..cluster.runtime import require_cluster
 from ..model.errors import InputError, RunError
-from .exits import BAD_INPUT, FAILED, INTERRUPTED
+from .exits import FAILED, status_of
 from .terminal import notice
 
 MARK = "parksweep| "  # sets the sweep's own lines apart from Ray's and SSH's
@@ -120,9 +120,7 @@ def work(folder: Path, _: str) -> int:
             status = 0
         except (InputError, RunError, KeyboardInterrupt) as error:
             notice(f"error: {str(error) or 'it was stopped.'}")
-            status = (
-                BAD_INPUT if isinstance(error, InputError) else FAILED if isinstance(error, RunError) else INTERRUPTED
-            )
+            status = status_of(error)
         (folder / "out" / STATUS).write_text(str(status))
     return status
 

@@ -211,6 +211,11 @@ class _Run:
         self._observer.progress(self.progress(pool.size))
 
 
+def keeps_old_output(plan: Plan, result: xr.Dataset, output: Path) -> bool:
+    """A single run that failed must not replace an earlier result."""
+    return not plan.is_sweep and bool((result["status"] == "failed").any()) and output.exists()
+
+
 def execute(plan: Plan, output: Path | None, open_pool: OpenPool, observer: Observer, fresh: bool) -> xr.Dataset:
     with ExitStack() as stack:
         refreshed = None
@@ -248,7 +253,7 @@ def execute(plan: Plan, output: Path | None, open_pool: OpenPool, observer: Obse
             raise KeyboardInterrupt
 
         dataset = this.results.dataset()
-        if output and not plan.is_sweep and (dataset["status"] == "failed").any() and output.exists():
+        if output and keeps_old_output(plan, dataset, output):
             observer.notice(f"{output} stays as it was, because this run failed.")
         elif output:
             files.write(dataset, output)
