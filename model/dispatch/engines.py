@@ -19,7 +19,7 @@ from .kernel.least_caps import raise_caps
 from .kernel.settle import settle_days
 from .kernel.span import OPENING, Schedule, SoftCaps, plan_stretches, relax_span, roll_days
 from .kernel.workspace import MAX_LABELS, Workspace, new_workspace, span_workspace
-from .milp.solver import DayMilp
+from .milp.solver import MILP_SECONDS, DayMilp
 from .plant import Days, Plant
 
 TOLERANCES = 0.003, 0.03, 0.3, 3.0  # of the worth of a full charge
@@ -92,8 +92,9 @@ class Engines:
                 totals, _ = settle(days, chosen, plant, cap_kw, power)
                 fits = ~over_limit(totals, np.minimum(cap_kw, plant.import_limit_kw))
             return Plans(power, fits, np.zeros(len(chosen), bool), shadow, gap)
-        if engine != "milp":
-            plan_days(self._work, days, chosen, plant, cap_kw, power, shadow, status)
+        if engine == "milp":
+            return self._plan_by_milp(days, chosen, plant, cap_kw, solver)
+        plan_days(self._work, days, chosen, plant, cap_kw, power, shadow, status)
 
         def again(row: int) -> bool:
             one = slice(row, row + 1)
@@ -102,17 +103,31 @@ class Engines:
 
         by_milp = status == UNSETTLED
         for row in np.flatnonzero(by_milp).tolist():
-            rough = None if engine == "milp" else self.solve_roughly(days, chosen[row], plant, partial(again, row))
+            rough = self.solve_roughly(days, chosen[row], plant, partial(again, row))
             if rough is not None:
                 gap[row] = rough
                 continue
-            milp = self.milp(steps, solver)
-            solution = (milp.solve if engine == "milp" else milp.solve_within_limit)(
-                days, chosen[row], plant, cap_kw[row]
-            )
+            solution = self.milp(steps, solver).solve_within_limit(days, chosen[row], plant, cap_kw[row])
             if solution is not None:
                 power[row], status[row], gap[row] = solution.power_kw, SOLVED, solution.bill - solution.floor
         return Plans(power, status == SOLVED, by_milp, shadow, gap)
+
+    def _plan_by_milp(self, days: Days, chosen: Ints, plant: Plant, cap_kw: Floats, solver: str) -> Plans:
+        """A day that the MILP can't prove in time is left to the fast path."""
+        steps, count = days.load_kw.shape[1], len(chosen)
+        power, shadow = np.zeros((2, count, steps))
+        plans = Plans(power, np.zeros(count, bool), np.ones(count, bool), shadow, np.zeros(count))
+        for row, day in enumerate(chosen.tolist()):
+            found = self.milp(steps, solver).solve(days, day, plant, cap_kw[row], seconds=MILP_SECONDS)
+            if found and found.is_proved:
+                plans.power_kw[row], plans.feasible[row] = found.power_kw, True
+            elif found:
+                one = slice(row, row + 1)
+                for whole, part in zip(
+                    plans, self.plan(days, chosen[one], plant, cap_kw[one], "auto", solver), strict=True
+                ):
+                    whole[one] = part
+        return plans
 
     def cuts(self, days: Days, chosen: Ints, plant: Plant, cap_kw: Floats, box: Relaxation) -> Floats:
         cuts = np.empty((len(chosen), CUT_COLUMNS))

@@ -14,12 +14,17 @@ from .backends import PYOMO_LOCK, backend_for, import_pyomo
 _TYPICAL_PRICE = 1e3
 _ZERO = 1e-9
 LIMITED_NODES = 100
+MILP_SECONDS = 3.0  # for one day; a few would take many minutes
 
 
 class Solution(NamedTuple):
     power_kw: Floats  # positive when charging
     bill: float  # with wear, from the MILP's own flows; inf if it stopped before it had a schedule
-    floor: float  # no schedule costs less; the bill itself, unless it stopped at its node limit
+    floor: float  # no schedule costs less; the bill itself, unless it stopped at a limit
+
+    @property
+    def is_proved(self) -> bool:
+        return self.floor == self.bill
 
 
 class DayMilp:

@@ -7,6 +7,7 @@ import numpy as np
 from ...arrays import Floats, Ints
 from ..columns import AUDITED_SERIES
 from ..engines import Engines, running_cost
+from ..milp.solver import MILP_SECONDS
 from ..plant import Days, Plant
 from ..setup import Setup
 from .calls import Answer, Audit
@@ -14,7 +15,7 @@ from .coupled import Planned
 
 AUDIT_TOLERANCE = 1e-6  # of the day's bill plus the worth of one full charge
 # Some days take the MILP many minutes. It then stops here, and the bill must lie between its bounds.
-AUDIT_NODES, AUDIT_SECONDS = 200, 3.0
+AUDIT_NODES = 200
 
 
 def audit_rows(days: Days, plan: Planned, totals: Floats, plant: Plant, rows: Ints, first_day: int) -> Floats:
@@ -37,11 +38,11 @@ def audit_day(call: Audit, setup: Setup, engines: Engines) -> Answer:
     level = np.abs(days.import_price).max() + np.abs(days.feed_in).max()
     tolerance = AUDIT_TOLERANCE * (abs(call.bill) + level * (plant.battery_kwh + 1))
     solve = partial(
-        milp.solve, days, 0, plant, cap_kw.ravel(), call.midnight_kwh, nodes=AUDIT_NODES, seconds=AUDIT_SECONDS
+        milp.solve, days, 0, plant, cap_kw.ravel(), call.midnight_kwh, nodes=AUDIT_NODES, seconds=MILP_SECONDS
     )
     found = solve()
     if found is None or found.floor > call.bill + tolerance:
         found = solve(cautious=True)
     agrees = found is not None and found.floor - tolerance <= call.bill <= found.bill + tolerance
-    proved = found is not None and found.floor == found.bill
+    proved = found is not None and found.is_proved
     return {"bill": np.array(found.bill if found else np.nan), "agrees": np.array(agrees), "proved": np.array(proved)}

@@ -10,6 +10,7 @@ from ...tariff.billing_periods import Periods
 from ...tariff.metering import Metering
 from ..columns import IMPORT_FLOW
 from ..engines import Engines, running_cost, settle
+from ..milp.solver import MILP_SECONDS
 from ..plant import Days, Plant
 from ..setup import Setup
 from .calls import SEARCHED
@@ -75,11 +76,20 @@ class Planner:
         if setup.engine == "milp" and plant.battery_kw and plan.feasible.all():
             milp = self._engines.milp(days.load_kw.shape[1], setup.solver)
             for day in range(len(plan.power_kw)):
-                solve = partial(milp.solve, days, day, plant, plan.cap_kw[day], plan.midnight_kwh[day].tolist())
+                solve = partial(
+                    milp.solve,
+                    days,
+                    day,
+                    plant,
+                    plan.cap_kw[day],
+                    plan.midnight_kwh[day].tolist(),
+                    seconds=MILP_SECONDS,
+                )
                 found = solve() or solve(cautious=True)
                 if found is None:
                     raise RunError(f"the MILP can't schedule day {day + 1}, as the fast path did. Please report this.")
-                plan.power_kw[day], plan.by_milp[day] = found.power_kw, True
+                if found.is_proved:
+                    plan.power_kw[day], plan.by_milp[day] = found.power_kw, True
         return plan
 
     def cost(self, days: Days, plant: Plant, plan: Planned) -> float:

@@ -108,6 +108,19 @@ def test_a_day_that_overflows_the_label_search_goes_to_the_milp(engines, monkeyp
     assert sent >= 2
 
 
+def test_a_day_that_the_milp_engine_cannot_prove_in_time_is_left_to_the_fast_path(engines, monkeypatch):
+    monkeypatch.setattr("parksweep.model.dispatch.engines.MILP_SECONDS", 0.0)
+    left = 0
+    for seed in range(30):
+        days, plant = random_days(np.random.default_rng(seed), 24)
+        plans, bill, _ = dispatch(engines, days, plant, "milp")
+        left += int(not plans.by_milp[0])
+        assert bill == pytest.approx(
+            dispatch(engines, days, plant, "auto")[1], abs=1e-6 * worth_of_a_cycle(days, plant)
+        )
+    assert 2 <= left < 30
+
+
 def kernel_alone(work, days, plant):
     power, status = np.zeros_like(days.load_kw), np.zeros(1, np.int64)
     plan_days(work, days, FIRST, plant, NO_CAP, power, power.copy(), status)
