@@ -15,8 +15,11 @@ from ..dispatch.year.master import MonthCuts
 from ..dispatch.year.planes import CONSTANT, Box, plane_under
 from ..dispatch.year.relaxed_caps import cap_penalty, relax_caps
 from ..dispatch.year.relaxed_span import RelaxedSpan, limit_penalty
+from ..dispatch.year.repricing import Repricer
+from ..tariff.margins import Margins
 
 MONTH_CUTS_KEPT = 9  # of a coupled year: those that decided its last few planes
+STEADY, MOST_SPARED = 1e-3, 7  # margins that agree to this share are used again, for so many planes
 
 
 def _uncapped_cut(year: Year, days: Days, plant: Plant, rules: Relaxation) -> Floats:
@@ -44,6 +47,8 @@ class CutMaker:
         elif rules.import_limit_kw < np.inf:
             self._penalty += 1e4 * self.price_level
         self._month_cuts: deque[tuple[Box, MonthCuts]] = deque(maxlen=MONTH_CUTS_KEPT)
+        self._solved: deque[tuple[Margins, Margins]] = deque(maxlen=3)  # without the battery, and with it
+        self._spared = 0
 
     def _coupled(self, relaxed: RelaxedSpan, sizes: Floats, box: Box, slack: float) -> list[float]:
         """The least cost over all caps. Cuts from earlier sizes give the master a start."""
@@ -58,6 +63,19 @@ class CutMaker:
         floor, slopes = found.proposal.floor * year.scale, found.proposal.per_size * year.scale
         return [floor - float(slopes @ sizes), *slopes.tolist()]
 
+    def _margins(self, repricer: Repricer) -> Margins:
+        """Any would do, and those of the plant's best schedule make the plane a close one. Often they are the same for
+        all plants, and need not be worked out each time."""
+        idle, known = repricer.idle_margins(), self._solved
+        is_steady = len(known) == known.maxlen and all(
+            repricer.agree(idle, its_idle, STEADY) and repricer.agree(known[-1][1], its, STEADY)
+            for its_idle, its in known
+        )
+        self._spared = self._spared + 1 if is_steady and self._spared < MOST_SPARED else 0
+        if not self._spared:
+            known.append((idle, repricer.solve(SEARCHED).margins))
+        return known[-1][1]
+
     def plane(self, sizes: Floats, box: Box, slack: float) -> tuple[list[float], float]:
         """A plane that holds in the box, and its height at these sizes. It may be `slack` too low there."""
         year, periods, constant = self.year, self._periods, self.year.fixed_cost
@@ -65,7 +83,7 @@ class CutMaker:
         rules = Relaxation(*box, self._wear, self._penalty, year.setup.forecast is not None)
         usable = plant if plant.battery_kwh and plant.battery_kw else plant._replace(battery_kwh=0.0, battery_kw=0.0)
         if repricer := year.repricer(year.actual, usable._replace(wear_per_kwh=self._wear)):
-            margins = repricer.solve(SEARCHED).margins  # any would do, and these make the plane a close one
+            margins = self._margins(repricer)
             span = span._replace(days=repricer.days_at(margins), metering=repricer.metering_at(margins))
             constant += year.scale * repricer.remainder(margins, box, self._most_kwh)
         if year.setup.is_coupled:

@@ -6,6 +6,7 @@ out here from one schedule's totals, and the next schedule is made at those pric
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,33 @@ class Margins(NamedTuple):
 
     per_kwh: Floats  # [month, period]; with net metering, exports earn the same
     per_kw: Floats  # by month
+
+
+class Limits(NamedTuple):
+    low: Floats
+    high: Floats
+
+
+class MonthRanges(NamedTuple):
+    """Of the kWh that are paid for, and of the demand that sizes the tiers."""
+
+    total_kwh: Limits  # by month
+    period_kwh: Limits  # [month, period]
+    demand_kw: Limits
+
+
+def _finite_columns(limits: Floats) -> list[Floats]:
+    """The distinct limits of `[month, period, tier]`, each by month."""
+    columns = limits.reshape(len(limits), -1).T
+    return list({column.tobytes(): column for column in columns if np.isfinite(column).all()}.values())
+
+
+def _least_mean(values: Floats, shares: Limits) -> Floats:
+    """The least mean of each `[month, period]` row, with weights within `shares`: the lowest get all they can."""
+    order = np.argsort(values, axis=1)
+    room = np.take_along_axis(shares.high - shares.low, order, axis=1)
+    given = np.clip(1 - shares.low.sum(axis=1, keepdims=True) - (room.cumsum(axis=1) - room), 0.0, room)
+    return (shares.low * values + given * np.take_along_axis(values, order, axis=1)).sum(axis=1)
 
 
 class EnergyPrices:
@@ -60,12 +88,26 @@ class EnergyPrices:
         # The optimiser must never see a gain in buying a kWh only to sell it.
         self._surplus_price = min(rates.netting.surplus_price, self._prices.min()) if rates.netting else 0.0
 
+    def by_period(self, power_kw: Floats) -> Floats:
+        """From `[day, step]` to kWh by `[month, period]`."""
+        by_part = power_kw.repeat(self._parts) if self._parts > 1 else power_kw.ravel()
+        return np.bincount(self._slot, by_part, self._is_used.size).reshape(self.shape) * self._part_hours
+
     def totals(self, import_kw: Floats, export_kw: Floats, demand_kw: Floats) -> Totals:
-        bought, sold = (
-            np.bincount(self._slot, flow, self._is_used.size).reshape(self.shape) * self._part_hours
-            for flow in (one.repeat(self._parts) if self._parts > 1 else one.ravel() for one in (import_kw, export_kw))
-        )
-        return Totals(bought, sold, demand_kw if len(demand_kw) else np.zeros(len(bought)))
+        demand_kw = demand_kw if len(demand_kw) else np.zeros(self.shape[0])
+        return Totals(self.by_period(import_kw), self.by_period(export_kw), demand_kw)
+
+    @cached_property
+    def may_reward_import(self) -> bool:
+        """Whether one more kWh could lower a bill: by a negative price, or by what it does to the other kWh's tiers."""
+        prices = np.where(self._is_used[..., None], self._prices, np.nan)
+        fall = np.nanmax(np.maximum.accumulate(prices, axis=2) - prices, axis=(1, 2))
+        return bool((np.nanmin(prices, axis=(1, 2)) < fall).any() or (self._rises[:, self._per_kw] > 0).any())
+
+    def most_credit(self, least_net_kwh: Floats) -> Floats:
+        """That each month and period can start with, if no import less export is under these."""
+        _, credit = self._paid_for(Totals(least_net_kwh, np.zeros(self.shape), np.zeros(self.shape[0])))
+        return np.roll(credit * ~self._is_settled[:, None], 1, axis=0)
 
     def by_step(self, per_kwh: Floats) -> Floats:
         by_part = per_kwh.ravel()[self._slot].reshape(-1, self._steps, self._parts)
@@ -127,23 +169,23 @@ class EnergyPrices:
             )
         return margins._replace(per_kwh=per_kwh)
 
-    def least_remainder(self, margins: Margins, kwh: tuple[Floats, Floats], kw: tuple[Floats, Floats]) -> float:
-        """The least by which the true cost exceeds that at these `admissible` margins, for any months whose imports and
-        demands lie in these ranges. Adding it turns a floor at the margins into a floor under the true bill.
+    def least_remainder(self, margins: Margins, ranges: MonthRanges) -> float:
+        """The least by which the true cost exceeds that at these `admissible` margins, for any months within these
+        ranges. Adding it turns a floor at the margins into a floor under the true bill.
 
-        A month's cost is a mean of `_as_if_alone` over the periods, so the lowest of those will do. Each is piecewise
-        linear, so only the corners of its pieces need be tried.
+        A month's cost is a mean of `_as_if_alone` over the periods, weighted by their shares. For given shares it is
+        piecewise linear in the total and the demand, so only the corners of its pieces need be tried.
         """
-        least = np.full(self.shape, np.inf)
-        low, high = kwh[0] * (not self.netting), kwh[1]
-        limits = [limit for limit in self._limits.reshape(len(low), -1).T if np.isfinite(limit).any()]
-        demands = [*kw, *(end / limit for limit in limits for end in (low, high))] if self._per_kw.any() else kw[:1]
+        (low, high), each, kw = ranges
+        most = np.minimum((each.high + 1e-9) / np.maximum(low, 1e-12)[:, None], 1.0) * self._is_used
+        shares, least = Limits(each.low / np.maximum(high, 1e-12)[:, None], most), np.full(len(low), np.inf)
+        per_kw, fixed = (_finite_columns(self._limits[:, own]) for own in (self._per_kw, ~self._per_kw))
+        demands = [*kw, *(total / limit for limit in per_kw for total in (low, high, *fixed))] if per_kw else kw[:1]
         for demand in (np.clip(one, *kw) for one in demands):
-            corners = self._limits_kwh(demand).reshape(len(low), -1).T
-            for total in (np.clip(one, low, high) for one in (low, high, *corners)):
+            for total in (np.clip(one, low, high) for one in (low, high, *_finite_columns(self._limits_kwh(demand)))):
                 linear = margins.per_kwh * total[:, None] + (margins.per_kw * demand)[:, None]
-                least = np.minimum(least, self._as_if_alone(total, demand) - linear)
-        return float(np.where(self._is_used, least, np.inf).min(axis=1).sum())
+                least = np.minimum(least, _least_mean(self._as_if_alone(total, demand) - linear, shares))
+        return float(least.sum())
 
     def is_linear(self, near: Totals, import_kwh: Floats) -> bool:
         """Whether the cost that `add_cost` gives is a straight line over these `[schedule, month, period]` imports."""

@@ -9,7 +9,7 @@ give the next schedule (Dantzig–Wolfe decomposition). A search takes that mix'
 the span (whole_lp.py) makes a real schedule of it.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +26,7 @@ from ..setup import Setup
 from .calls import SEARCHED
 from .coupled import Planned
 from .master import TYPICAL_BILL
+from .month_ranges import month_ranges
 from .planes import Box
 from .planning import Planner, settled
 from .relaxed_span import RelaxedSpan, pattern_of
@@ -76,20 +77,8 @@ class Repricer:
 
     def remainder(self, margins: Margins, box: Box, battery_kwh: float) -> float:
         """What turns a floor at these margins into one under the true bill, for any design in the box."""
-        days, plant, starts = self._days, self._plant, self._metering.month_edges[:-1]
-        net = days.load_kw - days.pv_per_kw * box.pv_high
-        # PV beyond the load goes to the battery or is lost, and only a negative price makes it pay to curtail more.
-        stored = np.minimum(np.maximum(-net, 0.0), box.power_high)
-        least = np.add.reduceat((np.maximum(net, 0.0) - stored).sum(axis=1), starts) * plant.step_hours
-        most = np.add.reduceat((days.load_kw + box.power_high).sum(axis=1), starts) * plant.step_hours
-        kw = np.zeros(len(starts)), np.zeros(len(starts))
-        if (sizing := self._metering.sizes_tiers).any():
-            ends = (self._metering.peaks(one) for one in (net - box.power_high, days.load_kw + box.power_high))
-            low, high = (self._metering.billed_kw(one)[sizing] for one in ends)
-            kw = low, high
-        # A month can start with a full battery, and under a forecast so can each day.
-        gifts: Any = np.diff(self._metering.month_edges) if self._setup.forecast else 1.0 * self._setup.carry_over
-        return self._prices.least_remainder(margins, (np.maximum(least - gifts * battery_kwh, 0.0), most), kw)
+        ranges = month_ranges(self._setup, self._prices, self._metering, self._days, box, battery_kwh)
+        return self._prices.least_remainder(margins, ranges)
 
     def _totals(self, import_kw: Floats, export_kw: Floats) -> tuple[Totals, Floats]:
         """And the demand charges by cap."""
@@ -146,7 +135,7 @@ class Repricer:
             return near.cost, near.margins
         return lp.objective * money, Margins(lp.row_prices[rows].reshape(months, periods) * money / self._kwh, per_kw)
 
-    def _agree(self, one: Margins, other: Margins, share: float) -> bool:
+    def agree(self, one: Margins, other: Margins, share: float) -> bool:
         is_near = np.abs(one.per_kwh - other.per_kwh).max() <= share * self._level
         return bool(is_near and np.allclose(one.per_kw, other.per_kw, rtol=share))
 
@@ -159,22 +148,26 @@ class Repricer:
 
     def _keeps_schedule(self, old: Margins, new: Margins) -> bool:
         """Without demand charges, the convex pass heeds only the merit order. A hard day may change a little."""
-        if len(self._metering) or np.ptp(self._days.feed_in) or not self._agree(old, new, SAME_ORDER):
+        if len(self._metering) or np.ptp(self._days.feed_in) or not self.agree(old, new, SAME_ORDER):
             return False
         return np.array_equal(self._merit_order(old), self._merit_order(new))
 
+    def idle_margins(self) -> Margins:
+        """Those of the plant's PV alone."""
+        net = self._days.load_kw - self._days.pv_per_kw * self._plant.pv_kw
+        idle, _ = self._totals(np.maximum(net, 0.0), np.clip(-net, 0.0, self._plant.export_limit_kw))
+        return self._prices.margins(idle)
+
     def solve(self, depth: int) -> Repriced:
-        days, plant, is_search = self._days, self._plant, depth == SEARCHED
-        net = days.load_kw - days.pv_per_kw * plant.pv_kw
-        idle, _ = self._totals(np.maximum(net, 0.0), np.clip(-net, 0.0, plant.export_limit_kw))
-        tried = [self._scheduled(self._prices.margins(idle), depth)]
+        plant, is_search = self._plant, depth == SEARCHED
+        tried = [self._scheduled(self.idle_margins(), depth)]
         best, mix = tried[0], tried[0].cost
         margins = self._prices.admissible(self._prices.margins(best.totals))
         tolerance = NO_BETTER[is_search] * max(abs(best.cost), 0.01 * self._level * self._kwh * len(best.others))
         is_settled = is_search and self._keeps_schedule(best.margins, margins)
         while not is_settled and best.cost < np.inf and plant.battery_kw and len(tried) < MOST_SCHEDULES:
             if any(
-                self._agree(margins, one.margins, SAME_PRICES[is_search] if len(tried) == 1 else 1e-9) for one in tried
+                self.agree(margins, one.margins, SAME_PRICES[is_search] if len(tried) == 1 else 1e-9) for one in tried
             ):
                 break
             new = self._scheduled(margins, depth)
@@ -186,7 +179,7 @@ class Repricer:
             tried.append(new)
             best = min(tried, key=lambda one: one.cost)
             margins = self._prices.admissible(self._prices.margins(best.totals))
-            if best is new and self._agree(margins, new.margins, SAME_PRICES[False] if is_search else 1e-9):
+            if best is new and self.agree(margins, new.margins, SAME_PRICES[False] if is_search else 1e-9):
                 mix = min(mix, new.cost)  # its own totals give the prices that it was made at
                 break
             mix, margins = self._mixed(tried, best)
