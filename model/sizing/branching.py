@@ -37,7 +37,9 @@ def can_branch(case: Case) -> bool:
     """Not where a forecast makes the schedule worse than the best, or where the battery's life or the tariff shifts."""
     setup, lifetime = case.setup, case.costs.lifetime
     is_plain = not (setup.has_options or setup.rates.has_moving_prices or setup.rates.has_minimum)
-    return is_plain and setup.engine != "milp" and not (setup.forecast or lifetime.has_cycle_life or lifetime.drifts)
+    if lifetime.drifts and not case.is_alone:  # every year of every design would be dispatched again at each point
+        return False
+    return is_plain and setup.engine != "milp" and not (setup.forecast or lifetime.has_cycle_life)
 
 
 class _Box(NamedTuple):
@@ -62,6 +64,8 @@ class Branching:
         costs, setup, mix = case.costs, case.setup, case.costs.lifetime.years()
         self._states, (self._weights, om_weights) = mix.states, costs.state_weights(mix.shares)
         self._om_weight, self._wears = float(om_weights.sum()), costs.battery.om_per_kwh * om_weights / self._weights
+        self._pv_factors = np.array([state.pv_factor for state in mix.states])
+        self._mean_pv_factor = float(om_weights @ self._pv_factors) / self._om_weight
         self._corners: dict[Design, _Corner] = {}
         self._boxes: list[_Box] = []
         steps = max(setup.inputs.calendar.days * setup.inputs.calendar.steps, LEAST_STEPS) * len(mix.states)
@@ -91,8 +95,11 @@ class Branching:
             floors = (
                 columns.bill_of(years) + self._wears * years[:, columns.DISCHARGED] - [one["gaps"].sum() for one in own]
             )
-            pv_kwh, pv_worth = own[0]["pv_worth"][0], np.array([one["pv_worth"][1] for one in own])
-            per_pv_kw = float(self._weights @ pv_worth) if pv_worth.min() >= 0 else -1.0
+            pv_kwh, pv_worth = (
+                own[0]["pv_worth"][0] * self._mean_pv_factor,
+                np.array([one["pv_worth"][1] for one in own]),
+            )
+            per_pv_kw = float(self._weights @ (pv_worth * self._pv_factors)) if pv_worth.min() >= 0 else -1.0
             # Only an infeasible day that is proved so rules smaller designs out.
             is_ruled_out = years[:, columns.BAD_DAYS].any() and not self._case.setup.is_coupled
             running = (

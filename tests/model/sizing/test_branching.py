@@ -18,7 +18,7 @@ from parksweep.sweep.plan import make_plan
 TOP = np.array([400.0, 1500, 500])
 
 
-def random_site(folder, seed):
+def random_site(folder, seed, changes=None):
     """Two dear spells a day, with one start allowed or a battery that may sell above the night's price."""
     rng, days = np.random.default_rng(seed), 4
     load = 100 + rng.uniform(0, 80) * np.tile(SUN, days) + rng.uniform(-40, 40, 24 * days)
@@ -42,7 +42,7 @@ def random_site(folder, seed):
         size={size: {"max": top} for size, top in zip(Design._fields, TOP, strict=True)},
         search={"near_best": 0}, solver={"audit_days": 0},
     )  # fmt: skip
-    return load_study(path, {"pv.cost_per_kw": rng.uniform(1500, 3500)})
+    return load_study(path, {"pv.cost_per_kw": rng.uniform(1500, 3500)} | (changes or {}))
 
 
 def brute_force(study):
@@ -74,6 +74,13 @@ def test_the_search_matches_brute_force_and_the_bound_is_true(tmp_path, seed):
     benefit, bound = float(found["benefit"]), float(found["benefit_bound"])
     assert bound >= best * (1 - 1e-9) - 1e-6
     assert benefit >= best * (1 - 5e-4) - 1e-6
+
+
+def test_the_bound_is_true_and_close_when_the_years_differ(tmp_path):
+    years = {"pv.fade_per_year": 0.02, "pv.om_per_kwh": 0.01, "finance.load_growth": 0.02, "finance.horizon_years": 3}
+    study = random_site(tmp_path, 6, years)
+    found = run(study, workers=0).sel(scenario="pv_storage")
+    assert brute_force(study) * (1 - 1e-9) <= found["benefit_bound"] < 1.02 * found["benefit"]
 
 
 def test_the_bound_is_close_with_one_start_a_day(tmp_path, monkeypatch):
