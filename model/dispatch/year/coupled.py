@@ -9,6 +9,7 @@
 5. If a gap is still left, other modes are looked for. Each charge's caps are moved up and down, the days are scheduled
    under them, and the caps are then made the best for those modes. This goes on until the effort that the gap
    is worth is spent.
+6. Where prices change within a demand window, a span of a few weeks also tries other modes one day at a time.
 """
 
 import itertools
@@ -29,7 +30,7 @@ from ..plant import Days, Plant
 from .master import ALL_MONTHS, MonthCuts
 from .midnights import Scheduled, Scheduler
 from .relaxed_span import Optimum, RelaxedSpan, Span, StepCaps, limit_penalty, pattern_of
-from .whole_lp import LpSolution, has_uneven_windows, solve_whole
+from .whole_lp import LP_EFFORT, LpSolution, has_uneven_windows, solve_whole
 
 
 class Care(NamedTuple):
@@ -38,7 +39,7 @@ class Care(NamedTuple):
     relaxed_gap: float  # at which step 1 stops
     exact_gap: float  # at which the later steps stop
     rounds: int  # of step 3
-    proves: bool  # whether there are steps 4 and 5
+    proves: bool  # whether there are steps 4 to 6
 
 
 THOROUGH = Care(relaxed_gap=1e-7, exact_gap=5e-5, rounds=15, proves=True)
@@ -220,6 +221,23 @@ class _Planner:
             best = self._best_mix([best, *tried])
         return best
 
+    def _crossed(self, best: _Attempt) -> _Attempt:
+        """Step 6. Other caps give other modes, of which some days' may be better although the whole is worse."""
+        days, metering = self._span.days, self._span.metering
+        every_day, has_window = np.ones(len(self._every), bool), metering.window_steps[metering.charge_of] > 1
+
+        def modes(one: _Attempt) -> Ints:
+            return pattern_of(days, one.found.schedule.power_kw, one.flows[:, EXPORT_FLOW], every_day)
+
+        for caps, tilt in ((best.caps, None), (best.caps * (1 + has_window), None), (best.caps * 0.95, best.tilt)):
+            for day, other in enumerate(modes(self._attempt(caps, tilt, thorough=True))):
+                if (other != (pattern := modes(best))[day]).any():
+                    pattern[day] = other
+                    found = solve_whole(self._relaxed, pattern, best.peaks)
+                    if found and not self._is_close(best.cost, found.cost, 1e-6):
+                        best = min(best, self._by_lp(found) or best, key=lambda one: one.cost)
+        return best
+
     def _finished(self, best: _Attempt, floor: float, optimum: Optimum) -> tuple[_Attempt, float]:
         if self._is_uneven and not self._is_close(best.cost, floor, IN_DOUBT):
             whole = solve_whole(self._relaxed, np.full(best.tilt.shape, ANY))
@@ -234,6 +252,9 @@ class _Planner:
                 best = self._best_mix([best, self._descended(far, optimum)])
         if not self._is_done(best, floor):
             best = self._explored(best, floor, optimum)
+            is_short = len(self._every) * best.tilt.size * LP_EFFORT < EFFORT / 3
+            if self._is_uneven and is_short and not self._is_close(best.cost, floor, IN_DOUBT):
+                best = self._crossed(best)
         if self._span.carry_over and not self._is_close(best.cost, floor, self._care.exact_gap):
             best = min(best, self._attempt(best.caps, best.tilt, thorough=True), key=lambda one: one.cost)
         return best, floor
