@@ -55,7 +55,7 @@ def _merge(work: Workspace, first: int, last: int, out: int) -> int:
                     at -= 2
                 memory[at], memory[at + 1] = memory[pair], memory[pair + 1]
                 end += 2
-    return close(memory, out, left, value, right, end)
+    return close(memory, out, float(left), float(value), float(right), end)
 
 
 @inlined

@@ -19,10 +19,8 @@ def month_ranges(
 ) -> MonthRanges:
     """No battery in the box has over `battery_kwh`."""
     rules, power = setup.rules, box.power_high
-    usable, round_trip = (
-        (rules.soc_max - rules.soc_min) * battery_kwh,
-        rules.charge_efficiency * rules.discharge_efficiency,
-    )
+    usable = (rules.soc_max - rules.soc_min) * battery_kwh
+    round_trip = rules.charge_efficiency * rules.discharge_efficiency
     lowest_kw = days.load_kw - days.pv_per_kw * box.pv_high
     # Unless more import can lower the bill, no good schedule curtails PV while it imports.
     highest_kw = days.load_kw - days.pv_per_kw * (0.0 if prices.may_reward_import else box.pv_low)

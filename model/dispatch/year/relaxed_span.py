@@ -1,8 +1,8 @@
 """The demand caps that are best in the relaxed model, for any set of charges, with or without carry-over.
 
 A convex pass under trial caps gives a cut for each month. The master (master.py) proposes the caps that are best by
-all cuts so far, and those are tried next, until the master's floor meets the best cost tried. This is Benders'
-decomposition, and takes a few passes for one charge, and twenty or so for several.
+all cuts so far, and those or some near them (trials.py) are tried next, until the master's floor meets the best cost
+tried. This is Benders' decomposition, and takes a few passes for one charge, and twenty or so for several.
 """
 
 from collections.abc import Callable, Sequence
