@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable
 from functools import wraps
 from pathlib import Path
-from typing import Annotated, ParamSpec
+from typing import Annotated, Any, ParamSpec, cast
 
 import typer
 
@@ -242,4 +242,6 @@ def main() -> None:
     # The libraries make many objects that live to the end, and searching them for garbage slows a short run.
     gc.set_threshold(100_000, 20, 100)
     atexit.register(gc.freeze)
+    # Where dask is installed, xarray imports it to ask whether an array is one of dask's. That takes half a second.
+    sys.modules.setdefault("dask", cast(Any, None))
     sys.exit(app(prog_name="parksweep"))
