@@ -17,6 +17,7 @@ from .plan import Plan
 
 FORMAT_VERSION = 2
 _TABLES = """
+PRAGMA page_size = 32768; -- a point takes about 7 kB, and is quicker to write if it fits a page
 BEGIN;
 CREATE TABLE IF NOT EXISTS facts (name TEXT PRIMARY KEY, value TEXT);
 CREATE TABLE IF NOT EXISTS points (
