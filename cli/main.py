@@ -243,5 +243,6 @@ def main() -> None:
     gc.set_threshold(100_000, 20, 100)
     atexit.register(gc.freeze)
     # Where dask is installed, xarray imports it to ask whether an array is one of dask's. That takes half a second.
-    sys.modules.setdefault("dask", cast(Any, None))
+    if "xarray" not in sys.modules:  # or else it may have noted already that dask is there
+        sys.modules.setdefault("dask", cast(Any, None))
     sys.exit(app(prog_name="parksweep"))

@@ -129,7 +129,7 @@ def test_a_killed_actor_is_replaced(nodes, sweep):
 def test_a_hung_batch_runs_again_and_one_that_always_crashes_fails_its_point(nodes, tmp_path):
     sizes = [100, spy_actors.HANGS, spy_actors.CRASHES, 200]
     study = write_site(tmp_path, sweep={"axes": {"size.battery_kwh": sizes}}, solver={"audit_days": 0})
-    result = nodes.sweep(study, timeout=6)
+    result = nodes.sweep(study, timeout=4)
     assert list(result["status"].sel(scenario="pv_storage").values) == ["ok", "ok", "failed", "ok"]
     assert Path(f"{nodes.log}.hung").exists()
 
