@@ -14,7 +14,13 @@ from parksweep.sweep.running import execute
 
 CHARGES = [{"price_per_kw": 15, "per": "month"}, {"price_per_kw": 9, "per": "month", "hours": "08:00-18:00"}]
 STUDIES = {
-    "coupled": {"battery.carry_over": True, "tariff.demand_charges": CHARGES, "search.near_best": 0.01},
+    "coupled": {
+        "battery.carry_over": True,
+        "tariff.demand_charges": CHARGES,
+        "search.near_best": 0.01,
+        "size.pv_kw": 300,
+        "battery.max_starts_per_day": None,
+    },
     "audited": {"solver.audit_days": "all", "battery.end_of_life_soh": 0.8, "search.iterations": 3},
     "chosen": {
         "sweep": {"axes": {"tariff.scale": [0.8, 1.2], "battery.cost_per_kwh": [200, 300, 400]}, "choose": "mean"}

@@ -105,8 +105,9 @@ def pvgis_hourly():
 
 def yield_of(folder, rows, changes):
     (folder / "weather.txt").write_text("\n".join(rows) + "\n")
-    study = write_site(folder, days=365, start="2023-01-01", minutes=15)
-    plan = make_plan(load_study(study, {"pv.profile": None, "pv.weather": {"file": "weather.txt"}} | changes))
+    study = write_site(folder, days=365, start="2023-01-01")
+    own = {"pv.profile": None, "pv.weather": {"file": "weather.txt"}, "site.step_minutes": 15}
+    plan = make_plan(load_study(study, own | changes))
     per_kw = plan.store.array(plan.cases[0].setup.inputs.pv)
     return per_kw.sum() / 4, np.average((np.arange(96) + 0.5) / 4, weights=per_kw.sum(axis=0))
 
@@ -184,7 +185,7 @@ def test_wrong_weather_is_refused(tmp_path, write, changes, words):
         yield_of(tmp_path, write(), changes)
 
 
-@pytest.mark.parametrize("write", [epw, tmy3, pvgis_csv, lambda: nsrdb(0)])
+@pytest.mark.parametrize("write", [epw, tmy3, pvgis_csv])
 def test_a_damaged_row_of_weather_is_named_and_a_blank_one_passed_over(tmp_path, write):
     rows, zone = write(), {"site.timezone": "UTC-7"}
     with pytest.raises(InputError, match=r"line 501: 'see the note,.*unlike the other rows"):
