@@ -146,16 +146,15 @@ def investor(bench: Bench) -> Iterator[Row]:
         "size": {"battery_kwh": {"max": bench.most[BATTERY_KWH], "step": bench.most[BATTERY_KWH] / 200}},
     }
     seconds = []
-    for layer in ({}, {}, everything):  # the first compiles
+    for layer in ({}, {}, {}, everything, {}, {}):  # the first compiles
         plan = bench.plan(layer, {"solver": {"audit_days": 0}})
         worker, start = Worker(plan.store.array), time.perf_counter()
         (point,) = worker.run(Jobs([Job(0, plan.cases[0], "", {})], math.inf)).finished.values()
         if point.failed:
             raise DisagreementError("the sizing failed")
         seconds.append(time.perf_counter() - start)
-    yield cost_row(
-        "A sizing with growth, tax, incentives, a loan, wear and steps", "without", seconds[2], seconds[1], 6
-    )
+    ours, plain = seconds.pop(3), statistics.mean(seconds[1:])
+    yield cost_row("A sizing with growth, tax, incentives, a loan, wear and steps", "without", ours, plain, 6)
 
 
 def realistic(bench: Bench) -> Iterator[Row]:

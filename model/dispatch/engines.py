@@ -188,14 +188,19 @@ class Engines:
         """Load the kernel, compiling it if this is its first use on the machine."""
         ones, first, no_cap = np.ones((1, 24)), np.zeros(1, np.int64), np.full(1, np.inf)
         days, plant = Days(*[ones] * 5), Plant(*[1.0] * len(Plant._fields))._replace(wear_per_kwh=0.0)
+        caps = SoftCaps(np.inf * ones, 1.0)
         if with_schedules:  # the most to compile, so meanwhile another process does the rest
             rest = f"from {__name__} import Engines; Engines().warm_up(with_schedules=False)"
             with compiling_beside(rest):
                 self.plan(days, first, plant, no_cap, "auto", "highs")
+                self.relax_span(days, plant, caps)
         else:  # ready by the time that the first process needs it
             compile_for(best_options, self._work, 0, 0, plant, 0.0, 0, 0.0)
         settle(days, first, plant, no_cap, 0 * ones)
         self.cuts(days, first, plant, no_cap, Relaxation(1.0, 1.0, 1.0, 1.0, 0.0, 1.0, False))
+        if not with_schedules:  # even a run without carry-over tries it once
+            midnights = np.ones(2)
+            self.roll_days(days, plant, caps, Relaxed(empty_schedule(days), midnights, midnights, np.ones(1, bool)))
 
 
 def settle(
