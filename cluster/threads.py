@@ -40,8 +40,6 @@ class Threads:
         self._tickets[self._executor.submit(self._run, batch)] = ticket
 
     def collect(self, seconds: float) -> list[tuple[object, Report | Lost]]:
-        if not self._tickets:
-            return []
         ended, _ = wait(self._tickets, seconds, FIRST_COMPLETED)
         return [(self._tickets.pop(future), future.result()) for future in ended]
 

@@ -38,6 +38,10 @@ class Plans(NamedTuple):
     def rows(self, rows: slice) -> "Plans":
         return Plans(*(part[rows] for part in self))
 
+    def put(self, rows: slice, other: "Plans") -> None:
+        for whole, part in zip(self, other, strict=True):
+            whole[rows] = part
+
 
 class Relaxed(NamedTuple):
     """A span of days after one convex pass."""
@@ -123,10 +127,7 @@ class Engines:
                 plans.power_kw[row], plans.feasible[row] = found.power_kw, True
             elif found:
                 one = slice(row, row + 1)
-                for whole, part in zip(
-                    plans, self.plan(days, chosen[one], plant, cap_kw[one], "auto", solver), strict=True
-                ):
-                    whole[one] = part
+                plans.put(one, self.plan(days, chosen[one], plant, cap_kw[one], "auto", solver))
         return plans
 
     def cuts(self, days: Days, chosen: Ints, plant: Plant, cap_kw: Floats, box: Relaxation) -> Floats:
@@ -191,9 +192,10 @@ class Engines:
         caps = SoftCaps(np.inf * ones, 1.0)
         if with_schedules:  # the most to compile, so meanwhile another process does the rest
             rest = f"from {__name__} import Engines; Engines().warm_up(with_schedules=False)"
-            with compiling_beside(rest):
+            with compiling_beside(rest) as is_compiling:
                 self.plan(days, first, plant, no_cap, "auto", "highs")
-                self.relax_span(days, plant, caps)
+                if is_compiling:
+                    self.relax_span(days, plant, caps)
         else:  # ready by the time that the first process needs it
             compile_for(best_options, self._work, 0, 0, plant, 0.0, 0, 0.0)
         settle(days, first, plant, no_cap, 0 * ones)

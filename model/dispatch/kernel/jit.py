@@ -30,16 +30,19 @@ def cache_folder() -> Path | None:
 
 
 @contextmanager
-def compiling_beside(code: str) -> Iterator[None]:
-    """If the cache is empty, have a second process run this code, and so fill part of it, while the body runs."""
+def compiling_beside(code: str) -> Iterator[bool]:
+    """If the cache is empty, have a second process run this code, and so fill part of it, while the body runs.
+
+    Gives whether it does.
+    """
     folder = cache_folder()
     if folder is None or any(folder.rglob("*.nbi")) or not sys.executable:
-        yield
+        yield False
         return
     command = [sys.executable, "-c", f"import sys; sys.path[:] = sys.argv[1:]; {code}", *sys.path]
     helper = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     try:
-        yield
+        yield True
         helper.wait()
     finally:
         helper.kill()

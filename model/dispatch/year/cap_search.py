@@ -175,6 +175,5 @@ def plan_under_caps(
         assert search.best
         caps[rows], best = search.best
         gaps[period] = search.gap + first.plans.gap[rows].sum()
-        for whole, part in zip(first.plans, best.plans, strict=True):
-            whole[rows] = part
+        first.plans.put(rows, best.plans)
     return first.plans, caps, np.where(gaps > 1e-10 * np.abs(relaxed.cuts[:, AT_PLANT]), gaps, 0.0)

@@ -122,9 +122,10 @@ class _Planner:
         by_month -= np.diff(self._stored_price * np.append(midnights[edges[:-1], OPENING], 0.0))
         return _Attempt(caps, tilt, step_caps, found, flows, peaks, cost, by_month)
 
-    def _pattern(self, attempt: _Attempt) -> Ints:
+    def _pattern(self, attempt: _Attempt, *, every_day: bool = False) -> Ints:
         schedule = attempt.found.schedule
-        return pattern_of(self._span.days, schedule.power_kw, attempt.flows[:, EXPORT_FLOW], schedule.is_searched > 0)
+        held = (schedule.is_searched > 0) | every_day
+        return pattern_of(self._span.days, schedule.power_kw, attempt.flows[:, EXPORT_FLOW], held)
 
     def _best_mix(self, attempts: list[_Attempt]) -> _Attempt:
         """The best of the attempts, and of one more in which each month has the caps that suited it best."""
@@ -223,12 +224,8 @@ class _Planner:
 
     def _crossed(self, best: _Attempt) -> _Attempt:
         """Step 6. Other caps give other modes, of which some days' may be better although the whole is worse."""
-        days, metering = self._span.days, self._span.metering
-        every_day, has_window = np.ones(len(self._every), bool), metering.window_steps[metering.charge_of] > 1
-
-        def modes(one: _Attempt) -> Ints:
-            return pattern_of(days, one.found.schedule.power_kw, one.flows[:, EXPORT_FLOW], every_day)
-
+        metering, modes = self._span.metering, partial(self._pattern, every_day=True)
+        has_window = metering.window_steps[metering.charge_of] > 1
         for caps, tilt in ((best.caps, None), (best.caps * (1 + has_window), None), (best.caps * 0.95, best.tilt)):
             for day, other in enumerate(modes(self._attempt(caps, tilt, thorough=True))):
                 if (other != (pattern := modes(best))[day]).any():

@@ -4,6 +4,7 @@ import io
 import json
 import re
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple, cast
 
@@ -124,12 +125,18 @@ _FORMATS = (
 )
 
 
+def _format_of(text: str) -> tuple[str, Callable[[str], _Raw]] | None:
+    """Its name and its reader."""
+    return next(((name, reader) for marker, name, reader in _FORMATS if re.search(marker, text[:4000])), None)
+
+
 def _parse(source: Source, text: str) -> _Raw:
     """As it is, or else as it was before a spreadsheet saved it."""
     fault = ""
     for restore in (str, as_published):
         version = restore(text)
-        for _, name, reader in [one for one in _FORMATS if re.search(one[0], version[:4000])][:1]:
+        if known := _format_of(version):
+            name, reader = known
             try:
                 return reader(re.sub(r"(?m)^,+\n", "", version))  # as a spreadsheet saves an empty row
             except Exception as error:  # pvlib's readers fail in as many ways as a file can be damaged
