@@ -15,7 +15,8 @@ from ..model.tariff.bill import DEMAND_ITEM, ENERGY_ITEM, FEED_IN_ITEM, FIXED_IT
 from ..model.tariff.rates import Charge, Rates, Tier
 from ..sweep.plan import Plan, make_plan
 from ..sweep.preview import todays_bill
-from .terminal import count, notice, say, table
+from ..sweep.progress import count
+from .terminal import notice, say, table
 
 
 def _priced(tiers: Sequence[Tier], scale: float, unit: str) -> str:

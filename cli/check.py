@@ -9,8 +9,9 @@ from ..model.design import SIZES
 from ..model.study.loading import load_study
 from ..sweep.plan import Plan, make_plan
 from ..sweep.preview import Preview, preview
+from ..sweep.progress import count, duration
 from .bill import show_tariff
-from .terminal import count, duration, say
+from .terminal import say
 
 
 def _show_inputs(plan: Plan, seen: Preview) -> None:

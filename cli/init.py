@@ -1,14 +1,17 @@
 """`parksweep init`."""
 
+import json
 import shlex
 from pathlib import Path
 
 from ..cluster.wheel import write_dist
 from ..model.errors import InputError
 from ..model.inputs import example
+from ..model.study.schema import study_schema
 from .terminal import notice, say
 
 CONFIGS = Path(__file__).parents[1] / "configs"
+SCHEMA = "study.schema.json"
 
 
 def _tariff_file(name: str) -> dict[str, bytes]:
@@ -34,7 +37,8 @@ def copy_example(folder: Path, extras: list[str], tariff: str | None, load: str 
             raise InputError(f"{folder / 'study.yaml'} is there already. Name another folder, or set site.load in it.")
         from .own_study import study_for
 
-        files["study.yaml"] = study_for(CONFIGS / "study.yaml", load, folder, overrides).encode()
+        flags = [f"--{extra}" for extra in extras] + (["--tariff", tariff] if tariff else [])
+        files["study.yaml"] = study_for(CONFIGS / "study.yaml", load, folder, overrides, flags).encode()
         del files["synthetic-load.csv"]
     elif overrides:
         raise InputError("--set goes with --load here. Add --load FILE, or set the key in the study.")
@@ -42,6 +46,9 @@ def copy_example(folder: Path, extras: list[str], tariff: str | None, load: str 
         files |= {
             f"{extra}/{path.name}": path.read_bytes() for path in sorted((CONFIGS / extra).iterdir()) if path.is_file()
         }
+    for name in [name for name in files if name.endswith(".yaml") and not name.startswith("cluster/")]:
+        files[name] = f"# yaml-language-server: $schema={'../' * name.count('/')}{SCHEMA}\n".encode() + files[name]
+    files[SCHEMA] = json.dumps(study_schema(), indent=1, ensure_ascii=False).encode()
 
     for name, content in files.items():
         path = folder / name

@@ -93,7 +93,9 @@ def init(
     load: Annotated[str | None, typer.Option(metavar="FILE", help="Write the study for this meter file.")] = None,
     overrides: Annotated[
         list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="With --load: a key of site that the file needs."),
+        typer.Option(
+            "--set", metavar="KEY=VALUE", help="With --load: a key of site that the file needs, or pv.existing_kw."
+        ),
     ] = None,
 ) -> None:
     """Copy a commented example study and its data."""

@@ -3,36 +3,114 @@
 import json
 import os
 import re
+import shlex
+import sys
 from pathlib import Path
+from typing import Any, NamedTuple
 
+from ..model.arrays import Floats
 from ..model.errors import InputError
+from ..model.inputs.calendar import Calendar
 from ..model.inputs.containers import find_files
-from ..model.inputs.meters.align import LEAST_DAYS_OF_A_YEAR, calendar_of
-from ..model.inputs.meters.series import read_series
+from ..model.inputs.meters.align import LEAST_DAYS_OF_A_YEAR, read_load
+from ..model.inputs.meters.choice import ChoiceNeeded
+from ..model.inputs.source import Found, Option
 from ..model.study.loading import load_study
+from ..model.study.settings import Settings
+from .terminal import notice, say
 
+MOST_TURNS = 4  # of choosing: the rows, the column, and whether it is a total
 # Each range's top, from the mean load. PV makes about a sixth of its rating, so this would cover half the load.
 _TIMES_MEAN_LOAD = {"pv_kw": 3, "battery_kwh": 12, "battery_kw": 4}
 
 
-def study_for(example: Path, load: str, folder: Path, overrides: list[str]) -> str:
-    """`load` is relative to the working folder, and the study will be in `folder`."""
-    if foreign := [
-        text for text in overrides if not text.startswith("site.") or text.startswith(("site.export", "site.load.file"))
-    ]:
-        raise InputError(f"--set {foreign[0]}: init takes only hints on the load. Set other keys in the study.")
-    hints = [f"site.load={json.dumps({'file': load}, ensure_ascii=False)}", "site.partial_year=true", *overrides]
-    site = load_study(example, hints).settings.site
-    try:
-        source = find_files(Path(), site.load, "site.load")
-        calendar, kw, _ = calendar_of(source, read_series(source, site.load, "load", site.timezone), site)
-    except InputError as error:
-        raise InputError(f"{error}\nTo give a key here, add --set KEY=VALUE.") from None
-    if not kw.any():
-        raise source.error("the load is zero throughout. Choose another column with --set site.load.column=NAME.")
+class _Meter(NamedTuple):
+    settings: Settings  # with the keys that its file needs
+    calendar: Calendar
+    load_kw: Floats
+    found: Found
 
+
+def _as_yaml(value: Any) -> str:
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _assignments(option: Option) -> list[str]:
+    return [f"site.load.{key}={_as_yaml(value)}" for key, value in option.keys.items()]
+
+
+def _asked(choice: ChoiceNeeded, command: list[str], overrides: list[str]) -> Option:
+    """Without a terminal, the error gives the command for each answer."""
+    if not (sys.stdin.isatty() and sys.stderr.isatty()):
+        lines = [f"{choice.why} Choose one, and run its command:"]
+        for at, option in enumerate(choice.options, 1):
+            flags = (word for text in (*overrides, *_assignments(option)) for word in ("--set", text))
+            lines += [f"  {at}. {option.words}", f"     {shlex.join([*command, *flags])}"]
+        raise InputError("\n".join(lines))
+    notice(choice.why)
+    for at, option in enumerate(choice.options, 1):
+        notice(f"  {at}. {option.words}")
+    while True:
+        notice(f"Which is the site's load? Type a number from 1 to {len(choice.options)}, or Ctrl-C to stop.")
+        if not (answer := sys.stdin.readline()):
+            raise InputError("No series was chosen, and nothing was written.")
+        if answer.strip().isdecimal() and 1 <= int(answer) <= len(choice.options):
+            return choice.options[int(answer) - 1]
+
+
+def _read_meter(example: Path, load: str, overrides: list[str], command: list[str]) -> _Meter:
+    """Add the keys that the file needs, until it can be read."""
+    hints, chosen, found = [f"site.load={_as_yaml({'file': load})}", "site.partial_year=true", *overrides], [], Found()
+    for turn in range(MOST_TURNS + 1):
+        settings = load_study(example, hints + chosen).settings
+        source = find_files(Path(), settings.site.load, "site.load")
+        source.found = found
+        try:
+            calendar, kw, _ = read_load(source, settings.site)
+        except InputError as error:
+            if not isinstance(error, ChoiceNeeded) or turn == MOST_TURNS:
+                raise InputError(f"{error}\nTo give a key here, add --set KEY=VALUE.") from None
+            if error.is_settled:
+                say(error.why)
+            chosen += _assignments(error.options[0] if error.is_settled else _asked(error, command, overrides + chosen))
+            continue
+        for note in dict.fromkeys(source.notes):
+            if note.kind == "repair" or re.search(": (left out|column )", note.text):
+                say(note.text)
+        return _Meter(settings, calendar, kw, found)
+    raise AssertionError("the last turn returns or raises")
+
+
+def _export_lines(meter: _Meter, file: str) -> list[str]:
+    """The key `site.export`, which is a comment until the PV's rating is known."""
+    export, pv, load = meter.found.export, meter.settings.pv, meter.settings.site.load
+    if export is None:
+        return []
+    keys = load.model_dump(mode="json", exclude_defaults=True, exclude={"column", "where", "cumulative", "annual_kwh"})
+    line = f"export: {_as_yaml(keys | {'file': file} | export.keys)}"
+    if pv and pv.existing_kw and export.keys:
+        say(f"The site exports: {export.words}. That is site.export.")
+        return [f"  {line}"]
+    say(
+        f"The site exports: {export.words}. So it has generation of its own, and the load is only what it imported. "
+        "For its consumption, set pv.existing_kw to that PV's rating, and take the # off site.export."
+    )
+    return [f"  # {line}   # needs pv.existing_kw"]
+
+
+def study_for(example: Path, load: str, folder: Path, overrides: list[str], flags: list[str]) -> str:
+    """`load` is relative to the working folder, and the study will be in `folder`. `flags` are the command's others."""
+    for text in overrides:
+        if not text.startswith(("site.", "pv.existing_kw=")) or text.startswith(("site.export", "site.load.file")):
+            raise InputError(
+                f"--set {text}: init takes only hints on the load, and pv.existing_kw. Set other keys in the study."
+            )
+    meter = _read_meter(example, load, overrides, ["parksweep", "init", str(folder), *flags, "--load", load])
+    site, pv, calendar, kw = meter.settings.site, meter.settings.pv, meter.calendar, meter.load_kw
     keys = site.model_dump(mode="json", exclude_defaults=True, exclude={"partial_year"})
     keys["load"]["file"] = Path(os.path.relpath(load, folder)).as_posix()
+    if meter.found.column is not None:
+        keys["load"].setdefault("column", meter.found.column)
     notes = {"step_minutes": "15 is slower, and shows the peaks that a demand charge is billed on"}
     if calendar.days < LEAST_DAYS_OF_A_YEAR:
         keys["partial_year"], notes["partial_year"] = True, f"only {calendar.days} days: give a year before you decide"
@@ -40,6 +118,7 @@ def study_for(example: Path, load: str, folder: Path, overrides: list[str]) -> s
         f"  {key}: {json.dumps(value, ensure_ascii=False)}" + (f"   # {notes[key]}" if key in notes else "")
         for key, value in keys.items()
     ]
+    lines[1:1] = _export_lines(meter, keys["load"]["file"])
     lines += ["  # timezone: Europe/Berlin   # needed if the meter or the tariff follows summer time"] * (
         not site.timezone
     )
@@ -52,6 +131,8 @@ def study_for(example: Path, load: str, folder: Path, overrides: list[str]) -> s
             f"  import_limit_kw: null       # the site's connection; today's peak is {kw.max():,.0f} kW"
         ),
     }
+    if pv and pv.existing_kw:
+        changes[r"^pv:\n"] = f"pv:\n  existing_kw: {pv.existing_kw:.10g}\n"
     for size, times in _TIMES_MEAN_LOAD.items():
         most = float(f"{times * max(kw.mean(), kw.max() / 4):.2g}")
         changes[rf"^  {size}: .*"] = f"  {size}: {{max: {most:.10g}}}" + "   # lower it to what the roofs can hold" * (

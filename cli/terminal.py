@@ -36,13 +36,3 @@ def table(rows: list[list[str]], indent: str = "") -> None:
         _write(indent + "  ".join([first + " " * (widths[0] - cell_len(first)), *cells]), sys.stdout)
         if at == 0:
             _write(indent + "-" * (sum(widths) + 2 * len(rest)), sys.stdout)
-
-
-def duration(seconds: float) -> str:
-    if seconds < 90:
-        return f"{max(seconds, 1):.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:,.1f} h"
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"

@@ -16,21 +16,7 @@ LINE_SECONDS = 5.0
 
 
 def describe(progress: Progress, currency: str) -> str:
-    parts = [f"{progress.done:,} of {progress.total:,} points"] if progress.total > 1 else []
-    if progress.total == 1:
-        parts.append("done" if progress.done else terminal.count(progress.candidates, "candidate"))
-    if progress.failed:
-        parts.append(f"{progress.failed:,} failed")
-    if progress.is_choosing:
-        workers = terminal.count(progress.actors, "worker") if progress.actors else "starting workers"
-        return f"{parts[0]}, choosing one design: {progress.candidates:,} tries so far, {workers}"
-    if progress.best_benefit is not None:
-        parts.append(f"best benefit {amount(progress.best_benefit, currency)}")
-    if progress.done < progress.total:
-        parts.append(terminal.count(progress.actors, "worker") if progress.actors else "starting workers")
-        if progress.seconds_left is not None:
-            parts.append(f"about {terminal.duration(progress.seconds_left)} left")
-    return ", ".join(parts)
+    return progress.in_words(lambda benefit: amount(benefit, currency))
 
 
 class Watcher(Observer):

@@ -4,6 +4,7 @@ import logging
 import math
 import time
 from collections import deque
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,6 +23,33 @@ class Progress(NamedTuple):
     seconds_left: float | None
     candidates: int  # dispatched so far by the searches that the controller runs itself
     is_choosing: bool = False  # the points are done, and one design is being searched for all
+
+    def in_words(self, money: Callable[[float], str]) -> str:
+        parts = [f"{self.done:,} of {self.total:,} points"] if self.total > 1 else []
+        if self.total == 1:
+            parts.append("done" if self.done else count(self.candidates, "candidate"))
+        if self.failed:
+            parts.append(f"{self.failed:,} failed")
+        workers = count(self.actors, "worker") if self.actors else "starting workers"
+        if self.is_choosing:
+            return f"{parts[0]}, choosing one design: {self.candidates:,} tries so far, {workers}"
+        if self.best_benefit is not None:
+            parts.append(f"best benefit {money(self.best_benefit)}")
+        if self.done < self.total:
+            parts.append(workers)
+            if self.seconds_left is not None:
+                parts.append(f"about {duration(self.seconds_left)} left")
+        return ", ".join(parts)
+
+
+def duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"{max(seconds, 1):.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:,.1f} h"
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 class Observer:

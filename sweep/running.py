@@ -4,9 +4,10 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
@@ -24,6 +25,7 @@ from .controller import Controller
 from .dataset import Results
 from .deciding import Decider
 from .families import Families
+from .notebook import notebook_observer
 from .plan import Plan, make_plan
 from .progress import Observer, Progress, Tally
 
@@ -38,7 +40,7 @@ OpenPool = Callable[[Fetch], AbstractContextManager[Pool]]
 
 
 def run(
-    study: Study | str | os.PathLike[str],
+    study: Study | str | os.PathLike[str] | Mapping[str, Any],
     output: str | os.PathLike[str] | None = None,
     *,
     workers: int | None = None,
@@ -49,13 +51,14 @@ def run(
     """Size, evaluate or sweep a study, and return the Dataset that the result file holds.
 
     The arguments are those of `parksweep run`. Without `output`, nothing is written or checkpointed. If Ray
-    is already initialised in this process, that Ray is used.
+    is already initialised in this process, that Ray is used. A notebook shows the progress.
 
     Raises `InputError` before any work, and `RunError` if the run can't go on. A point that fails raises
     nothing: see its `status`. On SIGINT or SIGTERM the work is saved and `KeyboardInterrupt` is raised.
     """
     plan = make_plan(study if isinstance(study, Study) else load_study(study), dispatch=dispatch)
-    return execute(plan, None if output is None else Path(output), pool_for(plan, workers, address), Observer(), fresh)
+    path = None if output is None else Path(output)
+    return execute(plan, path, pool_for(plan, workers, address), notebook_observer() or Observer(), fresh)
 
 
 def pool_for(plan: Plan, workers: int | None, address: str | None) -> OpenPool:

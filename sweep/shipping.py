@@ -20,7 +20,11 @@ def pack_study(plan: Plan, folder: Path, options: dict[str, Any]) -> None:
     files = {
         name: [[own, numbers.setdefault(path, f"file-{len(numbers)}")] for own, path in parts]
         for name, parts in plan.store.files.items()
+        if name not in study.given
     }
+    for at, (name, data) in enumerate(study.given.items()):
+        files[name] = [[name, f"data-{at}"]]
+        (folder / f"data-{at}").write_bytes(data)
     for path, number in numbers.items():
         if path.is_file():  # the example's are made where they are needed
             shutil.copyfile(path, folder / number)

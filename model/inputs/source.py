@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from ..arrays import Ints
 from ..errors import InputError
 from ..study.fields import suggestion
+from ..study.given_data import DATA_SUFFIX
 from . import example
 
 MAX_FILE_BYTES = 500_000_000
@@ -21,6 +22,21 @@ class Note(NamedTuple):
     text: str
 
 
+class Option(NamedTuple):
+    """One way to read a file."""
+
+    keys: dict[str, Any]  # of its section in the study
+    words: str  # the series' name, first values and yearly energy
+
+
+@dataclass
+class Found:
+    """What reading a file showed, that `init` writes into the study."""
+
+    column: int | str | None = None  # that was chosen among several
+    export: Option | None = None  # what the site fed in
+
+
 @dataclass
 class Source:
     path: Path
@@ -30,11 +46,14 @@ class Source:
     parts: list["Source"] = field(default_factory=list)  # where it stands for several files
     data: bytes | None = None  # of a file that was unpacked
     filled: tuple[Ints, int | None] | None = None  # the minutes whose values were made up, and their offset from UTC
+    found: Found = field(default_factory=Found)
 
     def place(self, line: int) -> str:
         """Among several parts, a line is the part's position times PART_LINES, plus the line in that part."""
         part, line = divmod(int(line), PART_LINES)
         name = self.parts[part].name if self.parts else self.name
+        if line and name.endswith(DATA_SUFFIX):  # its table has a header
+            return f"{name}, value {line - 1:,}"
         return f"{name}, line {line:,}" if line else name
 
     def error(self, what: str, line: int | None = None) -> InputError:

@@ -1,5 +1,6 @@
 """Turning pydantic's complaints about a study into sentences that name the key and the cure."""
 
+import re
 import typing
 from collections.abc import Iterator
 from typing import Any
@@ -10,6 +11,7 @@ from .fields import Section, suggestion
 from .settings import Settings
 
 Place = tuple[str | int, ...]
+_BRANCH = r"str|int|float|bool|[\w-]*\[.*\]"  # pydantic's names for the alternatives of a key's type
 
 
 def sections_in(annotation: Any) -> Iterator[type[Section]]:
@@ -35,6 +37,8 @@ def explain(error: ValidationError, within: Place = ()) -> list[tuple[Place, str
     meant: set[Place] = set()
     for item in error.errors(include_url=False):
         place = within + tuple(part for part in item["loc"] if not str(part).startswith("<"))
+        while item["type"] != "extra_forbidden" and place and re.fullmatch(_BRANCH, str(place[-1])):
+            place = place[:-1]
         if item["type"] in ("extra_forbidden", "invalid_key"):
             known = [field.alias or name for name, field in section_at(place[:-1]).model_fields.items()]
             hint = suggestion(str(place[-1]), known)

@@ -44,7 +44,7 @@ def _yearly_rate(value: float) -> float:
     return value
 
 
-def _as_text(value: Any) -> Any:
+def as_text(value: Any) -> Any:
     return str(value) if isinstance(value, int | float | dt.date) and not isinstance(value, bool) else value
 
 
@@ -123,7 +123,7 @@ Fraction = Annotated[SignedFraction, Field(ge=0)]
 Growth = Annotated[SignedFraction, AfterValidator(_yearly_rate)]
 Efficiency = Annotated[SignedFraction, Field(ge=0.01)]
 Years = Annotated[Number, Field(ge=0.5, le=100)]
-Text = Annotated[str, BeforeValidator(_as_text)]
+Text = Annotated[str, BeforeValidator(as_text)]
 Zone = Annotated[str, AfterValidator(_known_zone)]
 HourSpan = Annotated[Text, AfterValidator(_valid_span)]
 DateSpan = Annotated[Text, AfterValidator(_valid_dates)]

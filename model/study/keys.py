@@ -33,6 +33,8 @@ def with_value(document: Any, key: str, value: Any, _depth: int = 0) -> Any:
         return [*document[:at], with_value(document[at], key, value, _depth + 1), *document[at + 1 :]]
     if not isinstance(document, dict):
         document = {"file": document} if isinstance(document, str) else {}
+    if part in ("file", "data"):  # either takes the other's place
+        document = {name: own for name, own in document.items() if name not in ("file", "data")}
     return {**document, part: with_value(document.get(part), key, value, _depth + 1)}
 
 

@@ -12,6 +12,7 @@ from ruamel.yaml import YAML, YAMLError
 
 from ..errors import InputError
 from .faults import Place, explain
+from .given_data import as_files, as_plain
 from .keys import with_value
 from .settings import Settings
 
@@ -31,30 +32,37 @@ class Study:
     settings: Settings
     # Of a study that was sent to another machine: for each section's files, their names and where they are now.
     shipped: dict[str, list[tuple[str, Path]]] = field(default_factory=dict)
+    given: dict[str, bytes] = field(default_factory=dict)  # the series that came from Python, as files by their names
 
 
-def load_study(path: str | os.PathLike[str], overrides: Mapping[str, Any] | Sequence[str] | None = None) -> Study:
-    """Read and validate a study file.
+def load_study(
+    path: str | os.PathLike[str] | Mapping[str, Any], overrides: Mapping[str, Any] | Sequence[str] | None = None
+) -> Study:
+    """Read and validate a study file, or a mapping with a study's keys, whose paths start from the working folder.
 
     `overrides` maps dotted keys to the values that replace the file's, or lists "KEY=VALUE" strings as
     `--set` takes them. Raises `InputError`, with every fault of the file in its message.
     """
-    path = Path(path)
     changes = dict(overrides if isinstance(overrides, Mapping) else map(_assignment, overrides or ()))
-    document = _document(path, changes.get("extends"))
+    changes = {key: as_plain(value, key) for key, value in changes.items()}
+    own, file = (as_plain(path), Path("study")) if isinstance(path, Mapping) else (None, Path(path))
+    document = _document(file, changes.get("extends"), own=own)
     for key, value in changes.items():
         document = document if key == "extends" else with_value(document, key, value)
-    document = {key: value for key, value in document.items() if value is not None}
+    given: dict[str, bytes] = {}
+    document = {key: as_files(value, key, given) for key, value in document.items() if value is not None}
     try:
-        return Study(path.absolute(), str(path), document, Settings.model_validate(document))
+        return Study(file.absolute(), str(file), document, Settings.model_validate(document), given=given)
     except ValidationError as error:
-        faults = [f"{_where(path, place, list(changes))}: {fault}" for place, fault in explain(error)]
+        faults = [
+            f"{_where(file, place, list(changes)) if own is None else file}: {fault}" for place, fault in explain(error)
+        ]
         raise InputError("\n".join(faults)) from None
 
 
-def _document(path: Path, extends: Any = None, depth: int = 0) -> dict[str, Any]:
-    """The file's keys, laid over those of the study that it extends."""
-    document = _parse(_read(path), str(path))
+def _document(path: Path, extends: Any = None, depth: int = 0, own: dict[str, Any] | None = None) -> dict[str, Any]:
+    """The file's keys, or these `own` ones, laid over those of the study that they extend."""
+    document = _parse(_read(path), str(path)) if own is None else own
     if not isinstance(document, dict):
         raise InputError(
             f"{path}: this is not a study, which holds sections such as site: and tariff:. "
@@ -83,7 +91,7 @@ def _moved(node: Any, folder: Path, key: str = "") -> Any:
 
 def _merged(base: Any, own: Any) -> Any:
     """A section that names a file replaces the base's whole, since the hints there were for another file."""
-    if not (isinstance(base, dict) and isinstance(own, dict)) or "file" in own:
+    if not (isinstance(base, dict) and isinstance(own, dict)) or "file" in own or "data" in own:
         return own
     return base | {key: _merged(base.get(key), value) for key, value in own.items()}
 

@@ -20,6 +20,24 @@ def _one_or_several(kind: Any, words: str) -> Callable[[Any], Any]:
     return checked
 
 
+Label = str | int | float
+
+
+def _rows_wanted(value: Any) -> Any:
+    if value is None:
+        return None
+    if not isinstance(value, dict):
+        raise ValueError("should hold headers and their values, such as {Register: Offtake*}")
+    one_or_several = _one_or_several(Label, "a word, a number or a pattern for each header")
+    return {str(header): one_or_several(wanted) for header, wanted in value.items()}
+
+
+def _only_from_python(value: Any) -> None:
+    """`given_data.py` has turned real data into a file by now."""
+    if value is not None:
+        raise ValueError("takes a pandas Series or an xarray DataArray, from Python. In a study file, give file")
+
+
 class FileSection(Section):
     file: str
     """The file's path, relative to the study. A path alone may stand for the whole section."""
@@ -52,9 +70,13 @@ class Series(FileSection):
         BeforeValidator(_one_or_several(int | str | None, "a header or a number")),
     ] = None
     """The values' header, or their column's number from 1; in NEM12 and Green Button files, the channel. A list is
-    added up."""
-    where: dict[str, str | int | float] | None = None
-    """`{HEADER: VALUE}`: keep only these rows, where meters or channels share a column."""
+    added up, and a blank in it counts as 0 where another of the columns has a value."""
+    where: Annotated[dict[str, Label | tuple[Label, ...]] | None, BeforeValidator(_rows_wanted)] = None
+    """`{HEADER: VALUE}`: keep only these rows, where meters or channels share a column. The value may be a list, or a
+    pattern such as `Offtake*`. Rows that match and share a time are added up."""
+    data: Annotated[None, BeforeValidator(_only_from_python)] = Field(default=None, exclude=True)
+    """From Python, in place of `file`: a pandas Series or an xarray DataArray, indexed by time. It alone may stand for
+    the whole section."""
     cumulative: bool = False
     """The values are a meter's running total."""
     max_kw: Positive | None = None
@@ -111,6 +133,8 @@ class Site(Section):
     """The site's consumption; with `export`, what it imported. It sets the calendar."""
     export: Series | None = None
     """What a site with `pv.existing_kw` fed in. Its consumption is then import − export + that PV's output."""
+    net_meter: bool = False
+    """`load` is import less export, so it may be negative. It needs `pv.existing_kw`."""
     step_minutes: Literal[15, 30, 60] | None = None
     """The dispatch step. By default the load's own, or 15 if that is finer."""
     timezone: Zone | None = None

@@ -44,4 +44,8 @@ class Settings(Section):
             raise ValueError("battery: is missing. It can be left out only if both of its sizes are 0")
         if self.site.export and not (self.pv and self.pv.existing_kw):
             raise ValueError("site.export: needs pv.existing_kw, the rating of the PV that fed it in")
+        if self.site.net_meter and not (self.pv and self.pv.existing_kw):
+            raise ValueError("site.net_meter: needs pv.existing_kw, the rating of the PV behind the meter")
+        if self.site.net_meter and self.site.export:
+            raise ValueError("site.net_meter: the load has the export in it already. Leave site.export out")
         return self

@@ -206,7 +206,7 @@ class Option(Terms):
     """It applies only where that is at most this."""
 
 
-def _named(options: Any) -> Any:
+def options_by_name(options: Any) -> Any:
     """Options may also be written as  name: {keys}."""
     if isinstance(options, dict):
         return [
@@ -219,7 +219,7 @@ class Tariff(Terms):
     """What the grid charges and pays."""
 
     options: Annotated[
-        Annotated[tuple[Option, ...], Field(max_length=MOST_OPTIONS)] | None, BeforeValidator(_named)
+        Annotated[tuple[Option, ...], Field(max_length=MOST_OPTIONS)] | None, BeforeValidator(options_by_name)
     ] = None
     """Each scenario pays the cheapest of these that it qualifies for."""
 

@@ -12,7 +12,7 @@ from ..dispatch.setup import Inputs
 from ..errors import InputError
 from ..inputs.calendar import Calendar
 from ..inputs.containers import find_files
-from ..inputs.meters.align import calendar_of, lay_on
+from ..inputs.meters.align import lay_on, read_load
 from ..inputs.meters.series import read_series
 from ..inputs.source import Note, Source
 from ..inputs.tables.headers import Role
@@ -52,7 +52,7 @@ class InputStore:
         pv, tariff, forecast = settings.pv, settings.tariff, settings.forecast
         site, load_scale = settings.site, 1.0
         if (
-            self._is_load_scale_swept and site.load.scale > 0 and not site.export
+            self._is_load_scale_swept and site.load.scale > 0 and not (site.export or site.net_meter)
         ):  # so that the file is read and sent once
             site, load_scale = (
                 site.model_copy(update={"load": site.load.model_copy(update={"scale": 1.0})}),
@@ -78,8 +78,8 @@ class InputStore:
             faults.append(str(error))
         if faults:
             raise InputError("\n".join(faults))
-        if site.export and pv:
-            exported = self._series("site.export", "export", site.export, calendar)
+        if (site.export or site.net_meter) and pv:
+            exported = self._series("site.export", "export", site.export, calendar) if site.export else ""
             load = self._consumption(load, exported, names[0], pv.existing_kw)
         if tariff.options:
             self._require_an_option(options, load, calendar)
@@ -89,13 +89,14 @@ class InputStore:
 
     def _with_own_pv(self, imported: str, exported: str, pv: str, existing_kw: float) -> str:
         def unclipped() -> Floats:
-            return self.array(imported) - self.array(exported) + existing_kw * self.array(pv)
+            return self.array(imported) - (self.array(exported) if exported else 0) + existing_kw * self.array(pv)
 
         load = unclipped()
         if (load < -1e-6 * existing_kw).any():
             share = -load[load < 0].sum() / np.abs(load).sum()
             text = (
-                f"site.export: in {(load < 0).sum():,} steps the site fed in more than pv.existing_kw would have made, "
+                f"{'site.export' if exported else 'site.net_meter'}: in {(load < 0).sum():,} steps the site fed in "
+                "more than pv.existing_kw would have made, "
                 f"so its consumption there is set to 0, which adds {share:.1%}. The PV's own metered output, as "
                 "pv.profile, cures this."
             )
@@ -120,7 +121,9 @@ class InputStore:
     def source(self, key: str, spec: FileSection) -> Source:
         """The digest of several files is that of their digests, one after the other."""
         name = " + ".join(spec.files)
-        if shipped := self._study.shipped.get(name):
+        if name in self._study.given:
+            source = Source(self._study.path, name, key, data=self._study.given[name])
+        elif shipped := self._study.shipped.get(name):
             source = Source(shipped[0][1], spec.shown_name, key)
             source.parts = [Source(path, own, key, source.notes) for own, path in shipped if own != spec.shown_name]
         else:
@@ -155,9 +158,13 @@ class InputStore:
 
     def _read_load(self, site: Site) -> tuple[Calendar, str]:
         source = self.source("site.load", site.load)
-        calendar, load, peak = calendar_of(source, read_series(source, site.load, "load", site.timezone), site)
-        if not load.any():
-            raise source.error("the load is zero throughout. Check site.load.column.")
+        calendar, load, peak = read_load(source, site)
+        if source.found.export and not site.export:
+            source.note(
+                "warning",
+                f"it also shows export, {source.found.export.words}. The load is then only what was imported. For the "
+                "site's consumption, set site.export and pv.existing_kw.",
+            )
         if peak > 20 * np.quantile(load[load > 0], 0.99):
             date = calendar.dates[load.max(axis=1).argmax()]
             source.note(

@@ -72,3 +72,10 @@ def test_recipes_run_on_the_examples_sweep(tmp_path, monkeypatch):
     assert names["dearest"].max() >= 800
     assert names["shares"]["tariff_scale"] > 0
     assert len(names["figure"].data[0].z) == 5
+
+
+def test_a_study_from_python_runs():
+    exec(blocks("inputs.md", "python")[0], names := {})
+    found = names["result"].sel(scenario="pv_only")
+    assert float(found["load_kwh"]) == 365 * 12 * 550
+    assert 400 / 0.6 < float(found["pv_kw"]) < 2000

@@ -9,9 +9,9 @@ from ...study.series import Site
 from ..calendar import DAY, Calendar, month_days
 from ..source import Source
 from ..tables.stamps import show
-from .clock import standard_offset
+from .clock import standard_offset, to_local
 from .repair import SHORT_GAP_MINUTES, runs_of
-from .series import Regular
+from .series import Regular, read_series
 
 LEAST_DAYS_OF_A_YEAR = 330
 
@@ -31,13 +31,29 @@ def _hold_nearest(values: Floats, begin: int, stop: int) -> None:
     values[begin:stop] = values[begin - 1] if begin else values[stop]
 
 
+def _on_standard_days(source: Source, series: Regular, offset: int | None, zone: str | None) -> Regular:
+    """A file of whole days that starts in summer time starts an hour before midnight of standard time. If it ends an
+    hour early too, that first hour goes to its end, as the year repeats; if not, the hour is left out."""
+    start = series.start + (0 if offset is None or series.offset is None else offset - series.offset)
+    early = -start % DAY
+    if not (zone and offset is not None and 0 < early <= 60 and early % series.step == 0):
+        return series
+    if to_local(np.array([start]), zone, offset)[0] % DAY:
+        return series
+    count, is_whole = early // series.step, len(series.values) * series.step % DAY == 0
+    where = "stands at its end instead" if is_whole else "is left out"
+    source.note("read", f"it starts in summer time, and days are cut in standard time, so its first hour {where}")
+    values = np.roll(series.values, -count) if is_whole else series.values[count:]
+    return series._replace(start=series.start + early, values=values)
+
+
 def calendar_of(source: Source, load: Regular, site: Site) -> tuple[Calendar, Floats, float]:
     """The calendar, the load on it, and the load's peak over 15 minutes or its own longer step."""
     step = site.step_minutes or next(minutes for minutes in (15, 30, 60) if load.step <= minutes)
     offset = standard_offset(site.timezone, load.start) if site.timezone else load.offset
     if site.timezone is None and load.offset == 0:
         source.note("warning", "its times are UTC, and so the tariff's are. If the site's are not, set site.timezone.")
-    first_day, cells, cell = _by_day(load, offset, 15)
+    first_day, cells, cell = _by_day(_on_standard_days(source, load, offset, site.timezone), offset, 15)
     flat = cells.reshape(-1)
     for begin, stop in runs_of(np.isnan(flat)):
         date, minutes = show((first_day + begin // cells.shape[1]) * DAY)[:10], (stop - begin) * cell
@@ -64,6 +80,15 @@ def calendar_of(source: Source, load: Regular, site: Site) -> tuple[Calendar, Fl
     return calendar, cells.reshape(calendar.days, calendar.steps, -1).mean(axis=2), peak
 
 
+def read_load(source: Source, site: Site) -> tuple[Calendar, Floats, float]:
+    """As `calendar_of` gives it."""
+    series = read_series(source, site.load, "net" if site.net_meter else "load", site.timezone)
+    calendar, load, peak = calendar_of(source, series, site)
+    if not (load > 0).any():
+        raise source.error("the load is zero throughout. Check site.load.column.")
+    return calendar, load, peak
+
+
 def lay_on(source: Source, series: Regular, calendar: Calendar) -> Floats:
     """The series as `[day, step]`: from the same dates where it has them, else from its nearest year."""
     if calendar.offset is None and series.offset == 0:
@@ -73,6 +98,8 @@ def lay_on(source: Source, series: Regular, calendar: Calendar) -> Floats:
         )
     if calendar.offset is None and series.offset is not None:
         source.note("read", f"its standard time, UTC{series.offset / 60:+g}, taken as the site's")
+    if len(series.values) * series.step == calendar.days * DAY:  # such as another column of the load's file
+        series = _on_standard_days(source, series, calendar.offset, calendar.zone)
     first_day, cells, cell = _by_day(series, calendar.offset, calendar.step_minutes)
     own_days = first_day + np.arange(len(cells))
     own, wanted = month_days(own_days.astype("datetime64[D]")), month_days(calendar.dates)

@@ -9,8 +9,13 @@ from ...study.series import Series
 from ..source import MAX_ROWS, Source
 from ..tables import headers
 from ..tables.headers import Role
+from ..tables.meanings import Meaning
 from ..tables.records import Records
 from ..tables.stamps import Stamps
+from .choice import WANTED, choose, export_among, keys_needed, keys_of
+from .survey import Candidate, candidate_of
+
+_MEANINGS: dict[str, Meaning] = {"import": "import", "export": "export", "net": "net import"}
 
 
 class Reading(NamedTuple):
@@ -34,6 +39,13 @@ class Column(NamedTuple):
     records: Records
     unit: str | None
     name: str
+    rated_kw: float | None = None  # where the file states its PV array's rating
+
+
+def _candidate(channel: Channel, key: int | str) -> Candidate | None:
+    starts, _, values, _, lines = map(np.array, zip(*channel.readings, strict=True))
+    records = Records(Stamps(starts, np.zeros(len(starts))), values, lines)
+    return candidate_of(records, key, {}, channel.names[0], _MEANINGS.get(channel.flow, "unknown"), channel.unit)
 
 
 def _chosen(source: Source, spec: Series, role: Role, channels: list[Channel]) -> Channel:
@@ -41,13 +53,24 @@ def _chosen(source: Source, spec: Series, role: Role, channels: list[Channel]) -
         raise source.error(f"{source.key}.where is for tables. Name this file's channel with {source.key}.column.")
     if not channels:
         raise source.error("it holds no interval readings. Download the interval data, not a summary.")
-    usable = [one for one in channels if one.unit in headers.POWER | headers.ENERGY and one.readings[0].minutes <= 60]
-    if spec.column is None:
-        found = [one for one in usable if one.flow == ("import" if role == "load" else "export")]
-    else:
-        found = [one for one in channels if str(spec.column).lower() in map(str.lower, one.names)]
-        found = found or [one for at, one in enumerate(channels, 1) if at == spec.column]
-    if len(found) == 1 and found[0] in usable:
+    names = [one.names[0] for one in channels]
+    usable = {
+        one.names[0] if names.count(one.names[0]) == 1 else at: one
+        for at, one in enumerate(channels, 1)
+        if one.unit in headers.POWER | headers.ENERGY and one.readings[0].minutes <= 60
+    }
+    every = [found for key, one in usable.items() if (found := _candidate(one, key))]
+    source.found.export = export_among(every) if role == "load" else None
+    wanted = WANTED.get(role, WANTED["export"])
+    if spec.column is None and (offered := [one for one in every if one.meaning in wanted]):
+        group = choose(source, every, wanted, offered, None) if len(offered) > 1 else (offered[0],)
+        if group[1:]:
+            raise keys_needed(source, group, every, keys_of(group, every) or {})
+        source.found.column = group[0].column if len(channels) > 1 else None
+        return usable[group[0].column]
+    found = [one for one in channels if str(spec.column).lower() in map(str.lower, one.names)]
+    found = found or [one for at, one in enumerate(channels, 1) if at == spec.column]
+    if len(found) == 1 and found[0] in usable.values():
         return found[0]
     listed = "; ".join(
         f"{at}: {one.names[0]} ({one.flow}, {one.unit}, {one.readings[0].minutes:,} minutes)"

@@ -25,6 +25,18 @@ class Intervals(NamedTuple):
     step: int
     values: Floats
     lines: Ints
+    # Some standard times in rising order, and how far the file's clock was ahead of each.
+    clock: tuple[Ints, Ints] = (np.zeros(1, np.int64), np.zeros(1, np.int64))
+    stamps_end: bool = False
+
+    def moment(self, minute: int | np.integer | Ints) -> str:
+        """A standard time as the file's clock shows it."""
+        times, ahead = self.clock
+        return show(minute + ahead[max(int(np.searchsorted(times, minute, "right")) - 1, 0)])
+
+    def stamp(self, start: int | np.integer | Ints) -> str:
+        """What the file calls the interval with this start."""
+        return self.moment(start + self.step * self.stamps_end)
 
 
 def standard_offset(zone: str, minute: int) -> int:
@@ -75,12 +87,11 @@ def _faults(starts: Ints, step: int) -> int:
 
 
 def oldest_first(source: Source, records: Records) -> Records:
-    stamps, moves = records.stamps, np.diff(records.stamps.minutes)
+    moves = np.diff(records.stamps.minutes)
     if np.count_nonzero(moves < 0) <= np.count_nonzero(moves > 0):
         return records
     source.note("read", "newest row first")
-    stamps = stamps._replace(minutes=stamps.minutes[::-1], offsets=stamps.offsets[::-1])
-    return Records(stamps, records.values[::-1], records.lines[::-1])
+    return records.only(np.arange(len(records.values))[::-1])
 
 
 def _with_closing_midnights(source: Source, records: Records) -> Records:
@@ -150,6 +161,7 @@ def to_intervals(source: Source, records: Records, zone: str | None, measure: Me
         marks = "end"
     if zone and np.isnan(offsets).all():
         values = _without_spring_zeros(source, minutes, values, step, zone, marks)
+    written = minutes
     filled = ~np.isnan(values)  # tables with a cell for every hour leave the one that never was blank
 
     if not np.isnan(offsets).all():
@@ -178,16 +190,19 @@ def to_intervals(source: Source, records: Records, zone: str | None, measure: Me
             )
         elif filled.any():
             minutes, values, lines, marks = times, values[filled], lines[filled], marks or implied
+            written = written[filled]
 
     known = ~np.isnan(values)  # a row with no value can't be off the step
     if known.any():
-        minutes, values, lines = minutes[known], values[known], lines[known]
+        minutes, values, lines, written = minutes[known], values[known], lines[known], written[known]
+    order = np.argsort(minutes, kind="stable")
+    clock = minutes[order], (written - minutes)[order]
     phases, counts = np.unique(minutes % step, return_counts=True)
     phase = int(phases[counts.argmax()])
     if len(phases) > 1:
         at = int((minutes % step != phase).argmax())
         raise source.error(
-            f"{show(minutes[at])} is off the file's {step}-minute step. Correct it, or export at one step.",
+            f"{show(written[at])} is off the file's {step}-minute step. Correct it, or export at one step.",
             int(lines[at]),
         )
     if phase and marks is None and (offset or 0) % 60 == 0:
@@ -195,6 +210,6 @@ def to_intervals(source: Source, records: Records, zone: str | None, measure: Me
         minutes = minutes - phase
     if measure.is_total:
         source.note("read", f"{step}-minute step, of a running total")
-        return Intervals(minutes, offset, step, values, lines)
+        return Intervals(minutes, offset, step, values, lines, clock)
     source.note("read", f"{step}-minute step, stamps at interval {marks or 'start'}")
-    return Intervals(minutes - step * (marks == "end"), offset, step, values, lines)
+    return Intervals(minutes - step * (marks == "end"), offset, step, values, lines, clock, marks == "end")

@@ -1,7 +1,6 @@
 """The one reader of every series: a file in, regular values in kW or money per kWh out."""
 
 import math
-import re
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,17 +13,18 @@ from ..containers import unpacked
 from ..source import PART_LINES, Source
 from ..tables import headers
 from ..tables.headers import Role
-from ..tables.layout import find_layout
-from ..tables.records import Records, read_records
+from ..tables.meanings import is_running_total
+from ..tables.records import Records
 from ..tables.stamps import Stamps, day_number, show
-from ..tables.table import read_table, rows_where
+from ..tables.table import read_table
 from .channels import Column
-from .clock import Intervals, oldest_first, to_intervals
+from .clock import Intervals, to_intervals
+from .columns import table_columns
 from .green_button import is_green_button, read_green_button
 from .nem12 import is_nem12, read_nem12
 from .repair import from_totals, regular
 from .steps import Measure
-from .units import FACTORS, assumed_unit, given_unit, is_price, note_unit, stated_unit
+from .units import FACTORS, assumed_unit, given_unit, is_price, note_unit
 
 
 class Regular(NamedTuple):
@@ -35,16 +35,8 @@ class Regular(NamedTuple):
     rated_kw: float | None = None  # where the file states its PV array's rating
 
 
-def _refuse_meter_reading(source: Source, name: str, data: Intervals) -> None:
-    values = data.values[np.argsort(data.starts, kind="stable")]
-    rises = np.diff(values[~np.isnan(values)])
-    named = headers.says(headers.READING, name)
-    if (
-        len(rises) > 48
-        and rises.min() >= 0
-        and (rises > 0).mean() > 0.5
-        and (named or np.ptp(rises) > 0.01 * rises.max())
-    ):
+def _refuse_running_total(source: Source, name: str, unit: str, data: Intervals) -> None:
+    if is_running_total(data.values[np.argsort(data.starts, kind="stable")], name, unit):
         raise source.error(
             f"its values only ever rise, like a meter's reading. Set {source.key}.cumulative: true, "
             f"or choose another column with {source.key}.column."
@@ -59,22 +51,14 @@ def _one_year(source: Source, data: Intervals, year: int) -> Intervals:
     return data._replace(starts=data.starts[inside], values=data.values[inside], lines=data.lines[inside])
 
 
-def _column_of(part: Source, spec: Series, role: Role) -> tuple[Column, float | None]:
-    """With the rating of the PV array, if the file states one."""
+def _columns_of(part: Source, specs: list[Series], role: Role) -> list[Column]:
+    """One for each of the `specs`, which differ in their `column`."""
     if is_green_button(part.read_bytes()):
-        return read_green_button(part, spec, role), None
-    table = read_table(part, spec)
+        return [read_green_button(part, spec, role) for spec in specs]
+    table = read_table(part, specs[0])
     if is_nem12(table):
-        return read_nem12(part, table, spec, role), None
-    table = rows_where(part, table, spec.where) if spec.where else table
-    layout = find_layout(part, table, spec, role)
-    records = oldest_first(part, read_records(part, table, layout, spec, role))
-    if layout.clock and spec.stamps:  # a bare column has no stamps for it to apply to
-        records = records._replace(stamps=records.stamps._replace(marks=spec.stamps))
-    first, count = layout.values[0], len(layout.values)
-    name = f"{count} columns a day" if count > 1 else layout.names[first] or str(first + 1)
-    rating = re.search(r"(?:DC System Size \(kW\)|Nominal power.*?\(kWp\)):?\s*(\d+\.?\d*)", layout.title)
-    return Column(records, stated_unit(part, role, layout), name), rating and float(rating[1])
+        return [read_nem12(part, table, spec, role) for spec in specs]
+    return table_columns(part, table, specs, role)
 
 
 def _joined(source: Source, columns: list[Column]) -> Column:
@@ -108,21 +92,15 @@ def _without_faults(source: Source, data: Intervals, most_kw: float) -> Interval
         raise source.error(f"all its values are beyond {source.key}.max_kw. Raise that, or check the unit.")
     if faulty.any():
         source.note(
-            "repair", f"{faulty.sum():,} values beyond max_kw left out, the first at {show(data.starts[faulty][0])}."
+            "repair",
+            f"{faulty.sum():,} values beyond max_kw left out, the first at {data.stamp(data.starts[faulty][0])}.",
         )
     return data._replace(values=np.where(faulty, np.nan, data.values))
 
 
-def _one_column(source: Source, spec: Series, role: Role, site_zone: str | None) -> Regular:
+def _one_column(source: Source, column: Column, spec: Series, role: Role, site_zone: str | None) -> Regular:
     """In kW, or in money per kWh, before `scale`."""
-    columns, notes, rating = [], len(source.notes), None
-    for part in source.parts:
-        column, rating = _column_of(part, spec, role)
-        columns.append(column._replace(unit=given_unit(part, spec, role, column.unit)))
-        if len(columns) > 1:  # how the first was read stands for all
-            source.notes[notes:] = [note for note in source.notes[notes:] if note.kind != "read"]
-        notes = len(source.notes)
-    records, unit, name = _joined(source, columns)
+    records, unit, name, rating = column
     measure = Measure(unit in headers.ENERGY and not spec.cumulative, spec.cumulative)
     data = to_intervals(source, records, spec.timezone or site_zone, measure)
     if np.isnan(data.values).all():
@@ -139,17 +117,20 @@ def _one_column(source: Source, spec: Series, role: Role, site_zone: str | None)
     factor = FACTORS[unit] * (60 / data.step if unit in headers.ENERGY else 1)
     if spec.max_kw:
         data = _without_faults(source, data, spec.max_kw / factor)
-    if role in ("load", "export"):
-        _refuse_meter_reading(source, name, data)
-        if len(negative := np.flatnonzero(data.values * spec.scale < 0)):
-            raise source.error(
-                f"the {role} is negative ({data.values[negative[0]]:g}). If that is an error code, set "
-                f"{source.key}.max_kw; "
-                f"if all values are negative, set {source.key}.scale to -1. What a site with PV feeds in goes "
-                "in site.export.",
-                int(data.lines[negative[0]]),
-            )
-    start, values = regular(source, data, spec, may_lack_leap_day=role != "load")
+    if not (is_price(role) or spec.cumulative):
+        _refuse_running_total(source, name, unit, data)
+    if role in ("load", "export") and len(negative := np.flatnonzero(data.values * spec.scale < 0)):
+        if not (data.values * spec.scale > 0).any():
+            cure = f"If it is counted negative, set {source.key}.scale to {-spec.scale:g}."
+        elif -data.values[negative[0]] * spec.scale > np.nanquantile(data.values * spec.scale, 0.99) * 2:
+            cure = f"If that is an error code, set {source.key}.max_kw."
+        elif role == "load":
+            cure = "If it is import less export, set site.net_meter: true and pv.existing_kw. If not, leave it blank."
+        else:
+            cure = "Correct it, or leave it blank."
+        line = int(data.lines[negative[0]])
+        raise source.error(f"the {role} is negative ({data.values[negative[0]]:g}). {cure}", line)
+    start, values = regular(source, data, spec, role)
     return Regular(start, data.offset, data.step, values * (factor * spec.scale), rating)
 
 
@@ -174,9 +155,18 @@ def read_series(source: Source, spec: Series, role: Role, site_zone: str | None)
     whole = replace(source, parts=unpacked(source, spec.member))
     if len(whole.parts) > 1:
         source.note("read", f"{len(whole.parts):,} files joined in time")
+    named = spec.column if isinstance(spec.column, tuple) else [spec.column]
+    specs, parts, notes = [spec.model_copy(update={"column": column}) for column in named], [], 0
+    for part in whole.parts:
+        part.found = source.found
+        own = _columns_of(part, specs, role)
+        parts.append([one._replace(unit=given_unit(part, spec, role, one.unit)) for one in own])
+        if len(parts) > 1:  # how the first was read stands for all
+            source.notes[notes:] = [note for note in source.notes[notes:] if note.kind != "read"]
+        notes = len(source.notes)
     columns, filled = [], []
-    for column in spec.column if isinstance(spec.column, tuple) else [spec.column]:
-        columns.append(_one_column(whole, spec.model_copy(update={"column": column}), role, site_zone))
+    for pieces in zip(*parts, strict=True):
+        columns.append(_one_column(whole, _joined(whole, list(pieces)), spec, role, site_zone))
         filled += whole.filled[:1] if whole.filled else []
     series = _added(source, columns)
     source.filled = np.concatenate(filled), series.offset

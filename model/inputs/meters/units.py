@@ -69,7 +69,7 @@ def assumed_unit(source: Source, spec: Series, role: Role, name: str, data: Inte
 
 
 def note_unit(source: Source, spec: Series, role: Role, name: str, unit: str) -> None:
-    if role == "load" and re.search(r"W\s*/\s*[kM]Wh", name) and spec.scale == 1 and not spec.annual_kwh:
+    if role in ("load", "net") and re.search(r"W\s*/\s*[kM]Wh", name) and spec.scale == 1 and not spec.annual_kwh:
         source.note("warning", f"{name!r} is per unit of yearly use. Set {source.key}.annual_kwh to the site's own.")
     where = name if name.endswith(" columns a day") else f"column {name!r}"
     source.note("read", f"{where}, in {unit.replace('per_', 'money per ')}" + f" × {spec.scale:g}" * (spec.scale != 1))

@@ -1,9 +1,9 @@
-"""What a header says, in English, German, French, Spanish, Italian or Chinese: its unit, and what its column holds."""
+"""What a header says, in eight languages: its unit, and the words for what its column holds."""
 
 import re
 from typing import Literal
 
-Role = Literal["load", "export", "pv", "forecast", "price", "feed_in"]
+Role = Literal["load", "net", "export", "pv", "forecast", "price", "feed_in"]
 
 # kW or kWh in one of each unit, and a price per kWh in one of each price unit.
 POWER = {"W": 1e-3, "kW": 1.0, "MW": 1e3}
@@ -14,26 +14,36 @@ _CHINESE_UNITS = (
     ("千瓦时", "kWh"), ("兆瓦时", "MWh"), ("千瓦", "kW"), ("兆瓦", "MW"), ("瓦时", "Wh"), ("瓦", "W"),
     ("(度)", " kWh"), ("（度）", " kWh"), ("/度", "/kWh"),
 )  # fmt: skip
-_UNIT = re.compile(r"(?<![A-Za-zÀ-ÿ])([kKMm]?[Ww])(?:[·. ]?([hH]))?(?![A-Za-zÀ-ÿ]|/m[²2^])|(?<=[a-z])(kW|MW)(h)?\b")
+_UNIT = re.compile(
+    r"(?<![A-Za-zÀ-ÿ])([kKMm]?[Ww])(?:[·. ]?([hH]))?(?![A-Za-zÀ-ÿ]|/m[²2^])|(?<=[a-z])(kW|MW|K[wW]|Mw)(h)?\b"
+)
 _PRICE_UNIT = re.compile(r"(?:(?<![a-z])(ct|cents?|c|p|¢|rp\.?|分)\s*(?:/|_?per_?|_)\s*)?([km])wh", re.IGNORECASE)
 
-_PV = r"pv|solar|generat|erzeug|produ[ckz]|yield|ertrag|ac system output|^p$|发电|光伏"
-_FEED_IN = r"feed.?in|export|einspeis|sell|inject|vertid|immess|上网"
+PV_WORDS = (
+    r"pv|solar|generat|erzeug|produ[ckzç]|yield|ertrag|opwek|opbrengst|gera[cç]|fotovolt|ac system output|^p$|发电|光伏"
+)
+FEED_IN_WORDS = (
+    r"feed.?in|fed.?in|export|einspeis|(?<![a-z])sell|sold|inje[cçt]|vertid|immess|terug|retour|invoed|excedent|surplus"
+    r"|received|returned|to.?grid|上网|反向"
+)
 ROLE_WORDS: dict[Role, str] = {
-    "load": r"load|consum|usage|demand|verbrauch|(?<![a-z])last|bezug|conso|import|soutir|prelev|carico|用电|负荷|有功",
-    "export": _FEED_IN,
-    "pv": _PV,
+    "load": r"load|consum|usage|demand|verbrauch|(?<![a-z])last|bezug|conso|import|soutir|prelev|carico"
+    r"|verbruik|用电|负荷|有功",
+    "export": FEED_IN_WORDS,
+    "pv": PV_WORDS,
     "forecast": r"forecast|prognose|预测",
-    "price": r"price|preis|prix|precio|prezzo|tarif|(?<![a-z])rate|电价|价格",
-    "feed_in": _FEED_IN,
+    "price": r"price|preis|prix|precio|prezzo|prijs|pre[cç]o|tarif|(?<![a-z])rate|电价|价格",
+    "feed_in": FEED_IN_WORDS,
 }
-REACTIVE = r"r[eé]ac?t+iv|blind|(?<![a-z])k?var|无功"
-READING = r"z(ä|ae)hlerstand|meter.?reading|register|cumulative|示数|表底|底数"
+REACTIVE = r"r[eé]ac?t+ie?[vf]|blind|(?<![a-z])k?var|无功"
+READING = r"z(ä|ae)hlerstand|meter.?reading|meterstand|leitura|cumulative|示数|表底|底数"
 TOTAL = r"total|sum|gesamt|average|mean|mittel|(?<![a-z])(min|max)(imum)?(?![a-z])|合计|总计|小计|平均"
-END = r"(?<![a-z])(end|ende|ending|bis|to|until|he|fin|fine|hasta)(?![a-z])|结束|截止"
-START = r"(?<![a-z])(start|begin|beginn|beginning|von|from|ab|d[eé]but|inicio|inizio|desde)(?![a-z])|开始|起始"
-TIME = r"time|date|zeit|datum|fecha|(?<![a-z])(data|hora|ora|heure)(?![a-z])|epoch|unix|时间|日期|时刻"
-UNIT = r"unit|einheit|unidad|(?<![a-z])uom|单位"
+END = r"(?-i:(?<=[a-z])End)|结束|截止|"
+END += r"(?<![a-z])(end|ende|ending|bis|to|until|he|fin|fine|hasta|tot|eind|einde|fim|at[eé])(?![a-z])"
+START = r"(?-i:(?<=[a-z])Start)|开始|起始|"
+START += r"(?<![a-z])(start|begin|beginn|beginning|von|from|ab|d[eé]but|inizio|desde|van|in[ií]cio)(?![a-z])"
+TIME = r"time|date|zeit|datum|tijd|fecha|(?<![a-z])(data|hora|ora|heure)(?![a-z])|epoch|unix|时间|日期|时刻"
+UNIT = r"unit|einheit|eenheid|unidad|(?<![a-z])uom|单位"
 RATING = (
     r"size|power|souscrit|contrat|impegnat|disponibil|anschluss"  # a title's line with a unit that is not the data's
 )

@@ -11,6 +11,7 @@ from ..source import Source
 from . import headers
 from .day_rows import day_groups
 from .headers import Role, says
+from .meanings import DESCRIBES_ROWS, LOADS, meaning_of, meaning_of_header
 from .numbers import is_blank, is_number, unit_after
 from .stamps import is_stamp, is_time, split_stamp
 from .table import HEAD_ROWS, Table
@@ -30,6 +31,10 @@ class Layout(NamedTuple):
     times_of_day: list[str]  # of the values' columns, where a row is a day
     unit_column: int | None  # where each row names its unit
     row_unit: str | None  # what the first rows say there
+    numbers: list[int]  # the columns that could be the values
+    labels: list[int]  # those that could sort the rows
+    is_named: bool  # whether the study names the values' column
+    separator: str
 
     @property
     def is_pvgis(self) -> bool:
@@ -72,6 +77,12 @@ def _first_data_row(rows: list[Row], kinds: list[Kind]) -> int:
 
     fitting = [fits(cells) for _, cells in rows] + [True]
     first = next((at for at, pair in enumerate(pairwise(fitting)) if all(pair)), 0)
+    # A title may be shaped like the data too, but then the header still comes after it.
+    for at in range(min(len(rows) // 2, 40) - 1, first, -1) if timed else ():
+        cells, is_like_data = rows[at][1], all(fitting[at + 1 : at + 3])
+        is_header = all(_kind(cell_at(cells, column)) == "text" for column in timed + numbers)
+        if is_header and is_like_data and not any(is_number(cell_at(rows[first][1], c)) for c in numbers[-1:]):
+            return at + 1
     # Rows just above it that have a stamp are data with a bad value, not titles.
     while timed and first and _kind(cell_at(rows[first - 1][1], timed[0])) == kinds[timed[0]]:
         first -= 1
@@ -178,7 +189,7 @@ def _only_rises(data: list[Row], column: int) -> bool:
 def _value_column(
     source: Source, role: Role, numbers: list[int], names: list[str], data: list[Row], cumulative: bool
 ) -> int:
-    """Narrow the numeric columns down to one by what their headers say, or ask."""
+    """For PV output and prices: narrow the numeric columns down to one by what their headers say, or ask."""
     if not numbers:
         raise source.error("no column of numbers was found here. Is this the right file or sheet?", data[0][0])
     others = [words for other, words in headers.ROLE_WORDS.items() if other != role and other in ("pv", "load")]
@@ -221,21 +232,17 @@ def _day_group(
     return groups[left[0]]
 
 
-def _refuse_shared_column(
-    source: Source, data: list[Row], names: list[str], clock: dict[str, int], labels: list[int]
-) -> None:
-    """Where most times stand several times, and another column tells those rows apart, they are channels."""
-    times = [tuple(cell_at(cells, column) for column in clock.values()) for _, cells in data]
-    for column in labels if clock and len(set(times)) < 0.7 * len(times) else ():
-        texts = [cell_at(cells, column).strip() for _, cells in data]
-        kinds = list(dict.fromkeys(texts))
-        if names[column] and len(set(times)) * len(kinds) <= 1.2 * len(times) <= 1.3 * len(
-            set(zip(times, texts, strict=True))
-        ):
-            raise source.error(
-                f"it has a row for each {names[column]!r}: {', '.join(map(repr, kinds[:8]))}. "
-                f"Choose one with {source.key}.where: {{{names[column]!r}: {kinds[0]!r}}}."
-            )
+def _could_hold_power(header: str, role: Role) -> bool:
+    return headers.unit_in(header, role) is not None or meaning_of(header) in (*LOADS, "export")
+
+
+def _could_be_a_label(header: str, column: int, data: list[Row]) -> bool:
+    """Of a column of numbers: whether they could be those of meters, channels or tariff periods."""
+    texts = {cell_at(cells, column).strip() for _, cells in data}
+    is_whole = all(re.fullmatch(r"\d*(\.0)?|\d\.\d+e\+\d+", text) for text in texts)
+    is_said = meaning_of_header(header) in ("an identifier", "a price or cost") or says(DESCRIBES_ROWS, header)
+    is_few = len(texts) <= 4 and bool(header) and "0" not in texts
+    return is_whole and (is_said or is_few) and not _could_hold_power(header, "load")
 
 
 def find_layout(source: Source, table: Table, spec: Series, role: Role) -> Layout:
@@ -255,21 +262,30 @@ def find_layout(source: Source, table: Table, spec: Series, role: Role) -> Layou
         times, counted = _day_group(source, spec, groups)
         marks = counted if times else marks
     values = list(times)
-    if (not values and spec.column is not None and any(names)) or (
-        not values and (isinstance(spec.column, int) or (spec.column and len(numbers) > 1))
-    ):
-        values = [_named(source, "column", spec.column, names)]
-    elif not values:
-        blank = [c for c, kind in enumerate(kinds) if kind == "blank" and headers.unit_in(names[c], role)]
-        values = [_value_column(source, role, numbers or blank, names, data, spec.cumulative)]
+    is_named = spec.column is not None and (any(names) or isinstance(spec.column, int) or len(numbers) > 1)
+    # A register's column may be blank for days on end.
+    blank = [c for c, kind in enumerate(kinds) if kind == "blank" and _could_hold_power(names[c], role)]
+    is_metered = role in ("load", "net", "export")
+    if values:
+        numbers = values
+    elif is_named:
+        values = [_named(source, "column", spec.column or "", names)]
+        numbers = values + [c for c in numbers if c not in values and meaning_of(names[c]) == "export" and is_metered]
+    elif is_metered and numbers + blank:  # meters/columns.py chooses among them
+        numbers = sorted(numbers + blank)
+        values = numbers[:1]
+    else:
+        numbers = values = [_value_column(source, role, numbers or blank, names, data, spec.cumulative)]
     width = Counter(len(cells) for _, cells in data).most_common(1)[0][0]
     if table.separator == "," and any(names) and first:
         named = len(rows[first - 1][1])
         width = named if any(any(cells[named:]) for _, cells in data) else width
-    labels = [column for column in range(len(kinds)) if column not in (*clock.values(), *values)]
-    _refuse_shared_column(
-        source, data, names, clock, [column for column in labels if kinds[column] == "text"] or labels
-    )
+    labels = [
+        column
+        for column, kind in enumerate(kinds)
+        if column not in (*clock.values(), *times, *values * is_named)
+        and (kind == "text" or (kind == "number" and _could_be_a_label(names[column], column, data)))
+    ]
     units = {
         column: unit
         for column in labels
@@ -278,4 +294,7 @@ def find_layout(source: Source, table: Table, spec: Series, role: Role) -> Layou
     # Of several, it is the one that follows the values.
     unit_column = min(units, key=lambda column: (column != values[-1] + 1, -column), default=None)
     row_unit = None if unit_column is None else units[unit_column]
-    return Layout(data[0][0], title, names, width, clock, values, marks, list(times.values()), unit_column, row_unit)
+    return Layout(
+        data[0][0], title, names, width, clock, values, marks, list(times.values()), unit_column, row_unit,
+        numbers, labels, is_named, table.separator,
+    )  # fmt: skip

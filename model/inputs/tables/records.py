@@ -1,7 +1,6 @@
 """A table's rows as stamps and values, for each layout."""
 
 import calendar
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -25,18 +24,25 @@ class Records(NamedTuple):
     values: Floats  # NaN where blank
     lines: Ints
 
+    def only(self, chosen: np.ndarray) -> "Records":
+        stamps = self.stamps._replace(minutes=self.stamps.minutes[chosen], offsets=self.stamps.offsets[chosen])
+        return Records(stamps, self.values[chosen], self.lines[chosen])
 
-def _data_rows(
-    source: Source, table: Table, layout: Layout, role: Role
-) -> tuple[Ints, dict[str, list[str]], list[str]]:
-    """Lines, the cells of the time columns, and the value cells, without totals, repeated headers or footer."""
+
+class Rows(NamedTuple):
+    lines: Ints
+    stamps: Stamps  # of each row; where a row is a day, of each of its intervals
+    cells: dict[int, list[str]]  # by column, of those that could be values or labels
+
+
+def _data_rows(source: Source, table: Table, layout: Layout) -> tuple[Ints, dict[str, list[str]], dict[int, list[str]]]:
+    """Lines, the cells of the time columns, and the other cells, without totals, repeated headers or footer."""
     clock = layout.clock
     lead = clock.get("stamp", next(iter(clock.values()), layout.values[0]))
     lines: list[int] = []
     texts: dict[str, list[str]] = {part: [] for part in (*clock, "of day")}
-    values: list[str] = []
+    others: dict[int, list[str]] = {column: [] for column in (*layout.numbers, *layout.labels)}
     skipped: list[int] = []
-    unit_of = cache(lambda cell: headers.unit_of_cell(cell, role))
     odd: tuple[int, str] | None = None
     for line, cells in table.rows():
         if line < layout.first_line:
@@ -63,26 +69,18 @@ def _data_rows(
                 "export the file with semicolons or quotes.",
                 line,
             )
-        if layout.unit_column is not None and (unit := unit_of(cell_at(cells, layout.unit_column))) not in (
-            None,
-            layout.row_unit,
-        ):
-            raise source.error(
-                f"this row is in {unit}, and the first in {layout.row_unit}. Choose the rows of one unit with "
-                f"{source.key}.where, or split the file.",
-                line,
-            )
         lines.append(line)
         for part, column in clock.items():
             texts[part].append(stamp[0] if stamp and part == "stamp" else cell_at(cells, column).strip())
         if stamp:
             texts["of day"].append(stamp[1])
-        values += [cell_at(cells, column) for column in layout.values]
+        for column, own in others.items():
+            own.append(cells[column] if column < len(cells) else "")
     if not lines:
         raise source.error("it holds no rows of data. Is this the right file or sheet?")
     if skipped:
         source.note("read", f"rows of totals or notes left out: {len(skipped):,}, from line {skipped[0]:,}")
-    return np.array(lines), texts, values
+    return np.array(lines), texts, others
 
 
 def _year(source: Source, spec: Series, leap: bool, sets_calendar: bool) -> int:
@@ -129,13 +127,12 @@ def _from_parts(source: Source, spec: Series, parts: dict[str, Floats], lines: I
     return parse_stamps(source, dates, [""] * len(dates), lines, None).minutes
 
 
-def read_records(source: Source, table: Table, layout: Layout, spec: Series, role: Role) -> Records:
-    lines, texts, cells = _data_rows(source, table, layout, role)
-    sets_calendar = role == "load"
+def read_rows(source: Source, table: Table, layout: Layout, spec: Series, role: Role) -> Rows:
+    lines, texts, cells = _data_rows(source, table, layout)
+    sets_calendar = role in ("load", "net")
     if "hour" in texts:
         texts["hour"] = list(map(unmarked, texts["hour"]))
     per_row, clock = len(layout.values), layout.clock
-    values = parse_numbers(source, cells, lines.repeat(per_row), spec.decimal, table.separator)
     numeric = {
         part: parse_numbers(
             source,
@@ -149,10 +146,10 @@ def read_records(source: Source, table: Table, layout: Layout, spec: Series, rol
     for part, numbers in numeric.items():
         if np.isnan(numbers).any():
             raise source.error(f"the {part} is blank. Fill it in.", int(lines[np.isnan(numbers).argmax()]))
-    unknown = np.full(len(values), np.nan)
+    unknown = np.full(len(lines) * per_row, np.nan)
 
     if not clock:
-        stamps = Stamps(_counted(source, spec, len(values), sets_calendar), unknown, "start")
+        stamps = Stamps(_counted(source, spec, len(unknown), sets_calendar), unknown, "start")
     elif "serial" in clock:
         stamps = _from_serials(source, numeric["serial"], int(lines[0]))
     elif "hour" in clock:
@@ -168,16 +165,7 @@ def read_records(source: Source, table: Table, layout: Layout, spec: Series, rol
     elif per_row > 1:
         dates, labels = np.repeat(texts["stamp"], per_row).tolist(), layout.times_of_day
         stamps = parse_stamps(source, dates, labels * len(lines), lines.repeat(per_row), spec.day_first)
-        order = np.argsort(stamps.minutes[::per_row], kind="stable").repeat(per_row) * per_row
-        order += np.tile(np.arange(per_row), len(lines))
-        stamps = Stamps(stamps.minutes[order], unknown, layout.marks or stamps.marks)
-        # The columns of the repeated autumn hour are blank on other days.
-        is_second = np.tile(
-            [unmarked(label) in map(unmarked, labels[:at]) for at, label in enumerate(labels)], len(lines)
-        )
-        kept = ~(is_second & np.isnan(values[order]))
-        stamps = stamps._replace(minutes=stamps.minutes[kept], offsets=unknown[kept])
-        return Records(stamps, values[order][kept], lines.repeat(per_row)[order][kept])
+        return Rows(lines, Stamps(stamps.minutes, unknown, layout.marks or stamps.marks), cells)
     else:
         times = texts["time" if "time" in clock else "of day"]
         times = [(split_stamp(time) or ("", time))[1] for time in times] if "time" in clock else times
@@ -188,4 +176,21 @@ def read_records(source: Source, table: Table, layout: Layout, spec: Series, rol
         stated = 0
     if stated is not None and spec.timezone is None:
         stamps = stamps._replace(offsets=np.where(np.isnan(stamps.offsets), stated, stamps.offsets))
-    return Records(stamps._replace(marks=stamps.marks or layout.marks), values, lines)
+    return Rows(lines, stamps._replace(marks=stamps.marks or layout.marks), cells)
+
+
+def records_of(source: Source, rows: Rows, layout: Layout, spec: Series) -> Records:
+    """Of the layout's `values`."""
+    per_row, labels = len(layout.values), layout.times_of_day
+    cells = rows.cells[layout.values[0]]
+    if per_row > 1:
+        cells = [cell for row in zip(*(rows.cells[column] for column in layout.values), strict=True) for cell in row]
+    lines = rows.lines.repeat(per_row)
+    records = Records(rows.stamps, parse_numbers(source, cells, lines, spec.decimal, layout.separator), lines)
+    if per_row == 1:
+        return records
+    order = np.argsort(rows.stamps.minutes[::per_row], kind="stable").repeat(per_row) * per_row
+    order += np.tile(np.arange(per_row), len(rows.lines))
+    # The columns of the repeated autumn hour are blank on other days.
+    is_second = [unmarked(label) in map(unmarked, labels[:at]) for at, label in enumerate(labels)]
+    return records.only(order[~(np.tile(is_second, len(rows.lines)) & np.isnan(records.values[order]))])

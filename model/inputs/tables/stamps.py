@@ -13,15 +13,15 @@ from ..source import Source
 _EPOCH = dt.date(1970, 1, 1).toordinal()
 _MONTH_NAMES = [
     "jan jän",
-    "feb",
-    "mar mär mrz",
-    "apr",
-    "may mai",
+    "feb fev",
+    "mar mär mrz maa mrt",
+    "apr abr",
+    "may mai mei",
     "jun",
     "jul",
-    "aug",
-    "sep",
-    "oct okt",
+    "aug ago",
+    "sep set",
+    "oct okt out",
     "nov",
     "dec dez",
 ]
@@ -53,6 +53,11 @@ class Stamps(NamedTuple):
     minutes: Ints  # since 1970, on the file's own clock
     offsets: Floats  # minutes ahead of UTC; NaN where the file gives none
     marks: str | None = None  # "start" or "end", where the stamps themselves show which
+
+    @property
+    def instants(self) -> Ints:
+        """The minutes in UTC, as far as the file gives offsets."""
+        return self.minutes - np.nan_to_num(self.offsets).astype(np.int64)
 
 
 def show(minutes: int | np.integer | Ints) -> str:

@@ -5,11 +5,12 @@ import csv
 import io
 import re
 from collections.abc import Callable, Iterator, Mapping
+from fnmatch import fnmatchcase
 from functools import cache
 from itertools import islice, pairwise
 from typing import NamedTuple
 
-from ...study.series import Series
+from ...study.series import Label, Series
 from ..source import MAX_ROWS, Source
 from .workbooks import Row, is_workbook, markup_rows, sheet_rows, too_long
 
@@ -44,27 +45,34 @@ def read_table(source: Source, spec: Series) -> Table:
     return Table(lambda: _text_rows(source, text, separator), separator)
 
 
-def rows_where(source: Source, table: Table, where: Mapping[str, str | int | float]) -> Table:
+def plain_text(text: object) -> str:
+    """Without what a spreadsheet or a portal adds: spaces, capitals, leading zeros, and the = of ="0123"."""
+    text = "".join(str(text).lower().split()).removeprefix("=").strip("\"'")
+    is_sheets_number = re.fullmatch(r"\d+\.\d+(e[-+]\d+)?", text)
+    return f"{float(text):.15g}" if is_sheets_number else text.lstrip("0") or text[:1]
+
+
+def _matcher(wanted: Label | tuple[Label, ...]) -> Callable[[str], bool]:
+    texts = [plain_text(one) for one in (wanted if isinstance(wanted, tuple) else [wanted])]
+    # A bracket is itself, since labels often have their unit in one.
+    return cache(lambda cell: any(fnmatchcase(plain_text(cell), text.replace("[", "[[]")) for text in texts))
+
+
+def rows_where(source: Source, table: Table, where: Mapping[str, Label | tuple[Label, ...]]) -> Table:
     """The rows down to the header, and below it those that hold these values."""
-
-    def plain(text: object) -> str:
-        text = "".join(str(text).lower().split())
-        is_sheets_number = re.fullmatch(r"\d+\.\d+(e[-+]\d+)?", text)
-        return f"{float(text):.15g}" if is_sheets_number else text.lstrip("0") or text[:1]
-
     head = list(islice(table.rows(), HEAD_ROWS))
-    headers = [(line, names) for line, cells in head if set(map(plain, where)) <= set(names := list(map(plain, cells)))]
+    keys = set(map(plain_text, where))
+    headers = [(line, names) for line, cells in head if keys <= set(names := list(map(plain_text, cells)))]
     if not headers:
         raise source.error(
             f"{source.key}.where: no row of headers has {', '.join(map(repr, where))}. Check the spelling."
         )
     header_line, names = headers[0]
-    wanted = {names.index(plain(name)): plain(value) for name, value in where.items()}
-    plain = cache(plain)
+    wanted = {names.index(plain_text(name)): _matcher(value) for name, value in where.items()}
 
     def rows() -> Iterator[Row]:
         for line, cells in table.rows():
-            if line <= header_line or all(at < len(cells) and plain(cells[at]) == own for at, own in wanted.items()):
+            if line <= header_line or all(at < len(cells) and fits(cells[at]) for at, fits in wanted.items()):
                 yield line, cells
 
     if not any(line > header_line for line, _ in rows()):

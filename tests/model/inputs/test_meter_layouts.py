@@ -209,7 +209,7 @@ def test_year_from_july_in_local_time_has_365_days(tmp_path):
         tmp_path, lines(load_at("2022-07-01", 365, 60, "Europe/Berlin")), site={"timezone": "Europe/Berlin"}
     )
     assert (str(found.index[0]), len(found)) == ("2022-07-01 00:00:00", 8760)
-    assert "2023-06-30 lacked 60 minutes" in notes
+    assert "its first hour stands at its end" in notes
 
 
 def test_short_gaps_and_blanks_are_interpolated_and_reported(tmp_path):
