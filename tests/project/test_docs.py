@@ -77,5 +77,5 @@ def test_recipes_run_on_the_examples_sweep(tmp_path, monkeypatch):
 def test_a_study_from_python_runs():
     exec(blocks("inputs.md", "python")[0], names := {})
     found = names["result"].sel(scenario="pv_only")
-    assert float(found["load_kwh"]) == 365 * 12 * 550
+    assert float(found["load_kwh"]) == pytest.approx(365 * 12 * 550)
     assert 400 / 0.6 < float(found["pv_kw"]) < 2000
