@@ -23,7 +23,8 @@ from parksweep.model.dispatch.kernel.workspace import RELAXED
 from parksweep.model.dispatch.milp.solver import DayMilp
 from parksweep.model.dispatch.plant import Days, Plant
 from parksweep.model.dispatch.year.calls import ACTUAL, REPORTED, SEARCHED, evaluation
-from parksweep.model.dispatch.year.evaluation import Year
+from parksweep.model.dispatch.year.evaluation import evaluate
+from parksweep.model.dispatch.year.year import Year
 from parksweep.model.work.worker import Worker
 from parksweep.sweep import run
 from parksweep.sweep.plan import Plan
@@ -51,7 +52,7 @@ def _sample(plan: Plan) -> tuple[Year, list[Design]]:
 def _year_seconds(year: Year, designs: list[Any], depth: int) -> float:
     start = time.perf_counter()
     for design in designs:
-        year.evaluate(*evaluation(year.setup, design, ACTUAL, depth))
+        evaluate(year, *evaluation(year.setup, design, ACTUAL, depth))
     return (time.perf_counter() - start) / len(designs)
 
 
@@ -59,10 +60,10 @@ def _solver_seconds(year: Year, designs: list[Any], days: int, solver_for: Calla
     """Seconds a day, without building the model. Every bill must be the fast path's."""
     seconds, count = 0.0, 0
     for at, design in enumerate(designs):
-        answer = year.evaluate(*evaluation(year.setup, design, ACTUAL, REPORTED))
+        answer = evaluate(year, *evaluation(year.setup, design, ACTUAL, REPORTED))
         if answer["blocks"][:, columns.BAD_DAYS].any():
             continue
-        bills, bill_of = year.invoice(answer["readings"]).daily, solver_for(year.plant(design))
+        bills, bill_of = year.invoice(answer["readings"]).daily, solver_for(year.span().with_plant(design)[1])
         first, *chosen = (at * len(bills) // len(designs) + np.arange(days + 1)) % len(bills)
         bill_of(first)
         start = time.perf_counter()
@@ -94,10 +95,10 @@ def _at_step(bench: Bench, minutes: int, counts: tuple[int, int, int], days: int
         with capture_output(capture_fd=True):  # it talks about its licence
             cplex = _solver_seconds(year, few, days, lambda plant: Baseline(year.actual, plant, "cplex").bill)
         yield speed_row(path, "Pyomo and CPLEX", swept, cplex)
-    _convex_passes(year.engines._work, year.actual, year.plant(few[0]))
+    _convex_passes(year.engines._work, year.actual, year.span().with_plant(few[0])[1])
     start = time.perf_counter()
     for design in designs[:200]:
-        _convex_passes(year.engines._work, year.actual, year.plant(design))
+        _convex_passes(year.engines._work, year.actual, year.span().with_plant(design)[1])
     yield speed_row(path, "one convex pass", swept, (time.perf_counter() - start) / len(designs[:200]) / length)
     yield speed_row(f"A day on the fast path alone, {step}", "Pyomo and HiGHS", alone, baseline, 200)
     warm = engine(warm=True)

@@ -15,7 +15,8 @@ from parksweep.cluster.runtime import local_ray
 from parksweep.model.design import SIZES
 from parksweep.model.dispatch.engines import Engines
 from parksweep.model.dispatch.year.calls import ACTUAL, REPORTED, evaluation
-from parksweep.model.dispatch.year.evaluation import Year
+from parksweep.model.dispatch.year.evaluation import evaluate
+from parksweep.model.dispatch.year.year import Year
 from parksweep.model.study.loading import load_study
 from parksweep.model.work.batches import Batch, Jobs, Report
 from parksweep.model.work.outcome import Finished
@@ -196,7 +197,9 @@ def long_span(bench: Bench) -> Iterator[Row]:
         long, engines = make_plan(load_study(study)), Engines()
         case = long.cases[0]
         tracemalloc.start()
-        Year(case.setup, long.store.array, engines).evaluate(*evaluation(case.setup, case.ranges.low, ACTUAL, REPORTED))
+        evaluate(
+            Year(case.setup, long.store.array, engines), *evaluation(case.setup, case.ranges.low, ACTUAL, REPORTED)
+        )
         megabytes[days] = tracemalloc.get_traced_memory()[1] / 1e6
         tracemalloc.stop()
     one, ten = megabytes.values()

@@ -1,23 +1,43 @@
-"""The three sizes that parksweep chooses, and the ranges that it chooses them from."""
+"""The sizes that parksweep chooses, and the ranges that it chooses them from."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Self
+
+SIZES = ("pv_kw", "battery_kwh", "battery_kw")  # that every design starts with
+PV_KW, BATTERY_KWH, BATTERY_KW = range(len(SIZES))
 
 
-class Design(NamedTuple):
-    """Also used for anything that has one number for each size, such as their prices."""
+class Design(tuple[float, ...]):
+    """A list of sizes, in the order of `Ranges.names`. Also anything else that has one number for each size."""
 
-    pv_kw: float
-    battery_kwh: float
-    battery_kw: float
+    __slots__ = ()
+
+    def __new__(cls, *sizes: float) -> Self:
+        return super().__new__(cls, sizes)
+
+    def __getnewargs__(self) -> tuple[float, ...]:  # pyright: ignore[reportIncompatibleMethodOverride]
+        return tuple(self)
+
+    @property
+    def pv_kw(self) -> float:
+        return self[PV_KW]
+
+    @property
+    def battery_kwh(self) -> float:
+        return self[BATTERY_KWH]
+
+    @property
+    def battery_kw(self) -> float:
+        return self[BATTERY_KW]
+
+    def with_size(self, place: int, size: float) -> "Design":
+        return Design(*self[:place], size, *self[place + 1 :])
+
+    def without(self, *places: int) -> "Design":
+        return Design(*(0.0 if at in places else size for at, size in enumerate(self)))
 
     def without_battery(self) -> "Design":
-        return Design(self.pv_kw, 0.0, 0.0)
-
-
-SIZES = Design._fields
-PV_KW, BATTERY_KWH, BATTERY_KW = range(3)  # where each size stands when a design is held in an array
-NOTHING = Design(0.0, 0.0, 0.0)
+        return self.without(BATTERY_KWH, BATTERY_KW)
 
 
 class HoursOfStorage(NamedTuple):
@@ -30,28 +50,36 @@ class HoursOfStorage(NamedTuple):
 class Ranges(NamedTuple):
     """The designs that may be chosen."""
 
+    names: tuple[str, ...]
     low: Design
     high: Design
+    step: Design  # 0 where any size can be built
     budget: float = math.inf
-    step: Design = NOTHING  # 0 where any size can be built
     hours: HoursOfStorage = HoursOfStorage()
 
     @property
     def is_searched(self) -> bool:
         return self.low != self.high
 
+    @property
+    def nothing(self) -> Design:
+        return Design(*[0.0] * len(self.names))
+
+    def without(self, *places: int) -> "Ranges":
+        return self._replace(low=self.low.without(*places), high=self.high.without(*places))
+
     def without_battery(self) -> "Ranges":
-        return self._replace(low=self.low.without_battery(), high=self.high.without_battery())
+        return self.without(BATTERY_KWH, BATTERY_KW)
 
-    def without_pv(self) -> "Ranges":
-        return self._replace(low=self.low._replace(pv_kw=0.0), high=self.high._replace(pv_kw=0.0))
+    def tightened(self, origin: Design | None = None) -> "Ranges | None":
+        """With each end moved in to a size that its step and the hours allow, or None if no design is left.
 
-    def tightened(self) -> "Ranges | None":
-        """With each end moved in to a size that its step and the hours allow, or None if no design is left."""
+        Steps count from the `origin`, by default the least design.
+        """
         low, high, (least, most) = list(self.low), list(self.high), self.hours
         for _ in range(10_000):
             before = low + high
-            for at, (first, step) in enumerate(zip(self.low, self.step, strict=True)):
+            for at, (first, step) in enumerate(zip(origin or self.low, self.step, strict=True)):
                 if step:
                     low[at] = first + step * math.ceil((low[at] - first) / step - 1e-9)
                     high[at] = first + step * math.floor((high[at] - first) / step + 1e-9)

@@ -66,10 +66,16 @@ class SparseLp:
     def set_costs(self, columns: Ints, costs: Floats) -> None:
         self._highs.changeColsCost(len(columns), columns.astype(np.int32), costs)
 
-    def dense_rows(self, low: Floats | float, high: Floats | float, matrix: Floats) -> Ints:
-        """low ≤ matrix · the first columns ≤ high."""
-        row, column = np.nonzero(matrix)
-        return self._add(low, high, np.searchsorted(row, np.arange(len(matrix))), column, matrix[row, column])
+    def turn_cost_into_limit(self, most: float) -> None:
+        """What was minimised must stay under this, and nothing has a cost any more."""
+        every, costs = np.arange(self.width), np.array(self._highs.getLp().col_cost_)
+        self.dense_rows(-np.inf, most, costs[None], every)
+        self.set_costs(every, np.zeros(self.width))
+
+    def dense_rows(self, low: Floats | float, high: Floats | float, matrix: Floats, columns: Ints) -> Ints:
+        """low ≤ matrix · these columns ≤ high."""
+        row, place = np.nonzero(matrix)
+        return self._add(low, high, np.searchsorted(row, np.arange(len(matrix))), columns[place], matrix[row, place])
 
     def solve(self, *, persist: bool = True) -> bool:
         """Whether it found the optimum. To `persist` is to try again from cold with looser tolerances."""
@@ -91,10 +97,6 @@ class SparseLp:
     @property
     def values(self) -> Floats:
         return np.array(self._solution.col_value)
-
-    @property
-    def reduced_costs(self) -> Floats:
-        return np.array(self._solution.col_dual)
 
     @property
     def row_prices(self) -> Floats:

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ..cluster.pool import Lost, Pool
-from ..model.dispatch.year.calls import Answer, Evaluate, Fetch, join, split
+from ..model.dispatch.year.calls import Answer, Evaluate, Fetch, Together, join, split
 from ..model.errors import describe_failure
 from ..model.sizing.asking import Call, Relax
 from ..model.work.batches import Calls, Job, Jobs, Report
@@ -65,6 +65,8 @@ class _Work(NamedTuple):
 def _work_in(call: Call) -> _Work:
     if isinstance(call, Evaluate):
         return _Work((call.depth, bool(call.design.battery_kwh)), call.stop - call.first)
+    if isinstance(call, Together):
+        return _Work(_work_in(call.calls[0]).kind, len(call.calls))
     return _Work(type(call), 1)
 
 

@@ -103,4 +103,5 @@ class Families:
         if tables:
             family.known = hashlib.sha256(repr(sorted(family.findings)).encode() + b"".join(packed)).hexdigest()[:24]
             self.arrays[f"{family.known}.table"] = np.vstack(tables)
-            self.arrays[f"{family.known}.cuts"] = np.concatenate([one["cuts"].ravel() for one in found])
+            # Format 2 held other cuts, which are of no use now.
+            self.arrays[f"{family.known}.cuts"] = np.concatenate([one.get("planes", np.empty(0)) for one in found])

@@ -4,8 +4,8 @@ import time
 from typing import TYPE_CHECKING, NamedTuple
 
 from ..model.arrays import Floats
-from ..model.design import Design
-from ..model.dispatch.year.calls import ACTUAL, REPORTED, SEARCHED, evaluation, split
+from ..model.design import PV_KW, Design
+from ..model.dispatch.year.calls import ACTUAL, REPORTED, SEARCHED, evaluation
 from ..model.money.lifetime import State
 from ..model.sizing.case import Case
 from ..model.sizing.figures import billed
@@ -39,13 +39,11 @@ def _timed(worker: "Worker", case: Case) -> tuple[float, float, float]:
     """Seconds for a searched year, a reported year and an audited day, from a trial of a middling design."""
     setup, low, high = case.setup, case.ranges.low, case.ranges.high
     design = Design(*(least + (most - least) * 0.4 for least, most in zip(low, high, strict=True)))
-    days, blocks, seconds, rows = setup.inputs.calendar.days, len(setup.blocks.prices), [], []
+    days, blocks, seconds, rows = setup.inputs.calendar.days, setup.blocks.length, [], []
     for depth in (SEARCHED, REPORTED):
         calls = evaluation(setup, design, ACTUAL, depth)
         call = calls[len(calls) // 2]._replace(audit_days=tuple(range(0, days, max(days // 16, 1))))
-        if depth == REPORTED and setup.demand_price and not setup.is_billed_whole:
-            call = split(call, 4)[0]
-        worker.answer(setup, call._replace(design=call.design._replace(pv_kw=design.pv_kw * 0.99), depth=SEARCHED))
+        worker.answer(setup, call._replace(design=call.design.with_size(PV_KW, design.pv_kw * 0.99), depth=SEARCHED))
         start = time.perf_counter()
         answer = worker.answer(setup, call)
         seconds.append((time.perf_counter() - start) * blocks / (call.stop - call.first))
@@ -63,11 +61,7 @@ def _timed(worker: "Worker", case: Case) -> tuple[float, float, float]:
 def _typical(case: Case) -> tuple[float, float, float]:
     """The same three times without a trial, which would take as long as a short run."""
     setup, calendar = case.setup, case.setup.inputs.calendar
-    step = (
-        _MILP_STEP_SECONDS
-        if setup.engine == "milp"
-        else _STEP_SECONDS * _TIED ** (setup.is_billed_whole or setup.demand_price > 0)
-    )
+    step = _MILP_STEP_SECONDS if setup.engine == "milp" else _STEP_SECONDS * _TIED ** (not setup.has_days_apart)
     year = step * calendar.days * calendar.steps
     return year, 2 * year, 2 * _MILP_STEP_SECONDS * calendar.steps
 
@@ -109,7 +103,7 @@ def todays_bill(plan: Plan) -> tuple[Rates, Invoice]:
     case, array = plan.cases[0], plan.store.array
     inputs, calendar = case.setup.inputs, case.setup.inputs.calendar
     if case.costs.existing_kw:  # what that PV exports or curtails is for dispatch to say
-        call = evaluation(case.setup, Design(case.costs.existing_kw, 0.0, 0.0), ACTUAL, REPORTED, limited=False)
+        call = evaluation(case.setup, case.costs.existing, ACTUAL, REPORTED, limited=False)
         found = billed(case.setup, State(), _worker(plan).answer(case.setup, *call))
         return found.rates, found.invoice
     load = array(inputs.load) * inputs.load_scale

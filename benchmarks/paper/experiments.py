@@ -10,7 +10,7 @@ import xarray as xr
 from parksweep.analysis import typical_day
 from parksweep.model.design import SIZES
 from parksweep.model.dispatch.engines import Engines
-from parksweep.model.dispatch.year.evaluation import Year
+from parksweep.model.dispatch.year.year import Year
 from parksweep.sweep import load_study, run
 from parksweep.sweep.plan import make_plan
 

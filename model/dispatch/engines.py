@@ -10,14 +10,13 @@ from numpy.typing import NDArray
 from ..arrays import Floats, Ints
 from .columns import DAY_COLUMNS, DISCHARGED, FLOWS, PEAK, PURCHASE, REVENUE
 from .kernel.caps import Windows
-from .kernel.controller import Conduct, Intent, follow_plan
-from .kernel.cuts import CUT_COLUMNS, Relaxation, SpanCuts, cut_days, cut_span
-from .kernel.day import floor_days, plan_days
+from .kernel.cuts import CUT_COLUMNS, DayCuts, Relaxation, cut_days
+from .kernel.day import plan_days
+from .kernel.follow import Conduct, Intent, follow_plan
 from .kernel.jit import compile_for, compiling_beside
 from .kernel.labels import SOLVED, UNSETTLED, best_options
-from .kernel.least_caps import raise_caps
 from .kernel.settle import settle_days
-from .kernel.span import OPENING, Schedule, SoftCaps, plan_stretches, relax_span, roll_days
+from .kernel.span import OPENING, SoftCaps, SolvedDays, plan_stretches, relax_span, roll_days
 from .kernel.workspace import MAX_LABELS, Workspace, new_workspace, span_workspace
 from .milp.solver import MILP_SECONDS, DayMilp
 from .plant import Days, Plant
@@ -32,29 +31,21 @@ class Plans(NamedTuple):
     power_kw: Floats
     feasible: NDArray[np.bool_]
     by_milp: NDArray[np.bool_]  # or by the label search with a tolerance
-    shadow: Floats  # prices of the cap by step, where the kernel found them, else 0
     gap: Floats  # the most that another schedule could save, on a day that was too hard to prove
-
-    def rows(self, rows: slice) -> "Plans":
-        return Plans(*(part[rows] for part in self))
-
-    def put(self, rows: slice, other: "Plans") -> None:
-        for whole, part in zip(self, other, strict=True):
-            whole[rows] = part
 
 
 class Relaxed(NamedTuple):
     """A span of days after one convex pass."""
 
-    schedule: Schedule
+    schedule: SolvedDays
     midnight_kwh: Floats  # from the first to the last
     midnight_price: Floats  # the worth of a stored kWh at each midnight; NaN at the first and last, which are fixed
     is_exact: NDArray[np.bool_]  # whether the day keeps every rule as it is
 
 
-def empty_schedule(days: Days) -> Schedule:
+def empty_days(days: Days) -> SolvedDays:
     length = len(days.load_kw)
-    return Schedule(np.zeros_like(days.load_kw), np.zeros((length, 2)), np.zeros(length), np.zeros(length, np.int64))
+    return SolvedDays(np.zeros_like(days.load_kw), np.zeros((length, 2)), np.zeros(length), np.zeros(length, np.int64))
 
 
 class Engines:
@@ -86,23 +77,22 @@ class Engines:
             self._work.tolerance[0] = 0.0
         return None
 
-    def plan(self, days: Days, chosen: Ints, plant: Plant, cap_kw: Floats, engine: str, solver: str) -> Plans:
-        steps = days.load_kw.shape[1]
-        power, status = np.zeros((len(chosen), steps)), np.full(len(chosen), UNSETTLED)
-        shadow, gap = np.zeros_like(power), np.zeros(len(chosen))
+    def plan(self, days: Days, chosen: Ints, plant: Plant, engine: str, solver: str) -> Plans:
+        """Days that open and close at `soc_start`, under no cap but the import limit."""
+        steps, count = days.load_kw.shape[1], len(chosen)
+        power, status, gap = np.zeros((count, steps)), np.full(count, UNSETTLED), np.zeros(count)
         if not plant.battery_kw:  # nothing to schedule
-            fits = np.minimum(cap_kw, plant.import_limit_kw) == np.inf
-            if not fits.all():
-                totals, _ = settle(days, chosen, plant, cap_kw, power)
-                fits = ~over_limit(totals, np.minimum(cap_kw, plant.import_limit_kw))
-            return Plans(power, fits, np.zeros(len(chosen), bool), shadow, gap)
+            fits = np.ones(count, bool)
+            if plant.import_limit_kw < np.inf:
+                fits = ~over_limit(settle(days, chosen, plant, np.full(count, np.inf), power)[0], plant.import_limit_kw)
+            return Plans(power, fits, np.zeros(count, bool), gap)
         if engine == "milp":
-            return self._plan_by_milp(days, chosen, plant, cap_kw, solver)
-        plan_days(self._work, days, chosen, plant, cap_kw, power, shadow, status)
+            return self._plan_by_milp(days, chosen, plant, solver)
+        plan_days(self._work, days, chosen, plant, power, status)
 
         def again(row: int) -> bool:
             one = slice(row, row + 1)
-            plan_days(self._work, days, chosen[one], plant, cap_kw[one], power[one], shadow[one], status[one])
+            plan_days(self._work, days, chosen[one], plant, power[one], status[one])
             return status[row] == SOLVED
 
         by_milp = status == UNSETTLED
@@ -111,35 +101,25 @@ class Engines:
             if rough is not None:
                 gap[row] = rough
                 continue
-            solution = self.milp(steps, solver).solve_within_limit(days, chosen[row], plant, cap_kw[row])
+            solution = self.milp(steps, solver).solve_within_limit(days, chosen[row], plant)
             if solution is not None:
                 power[row], status[row], gap[row] = solution.power_kw, SOLVED, solution.bill - solution.floor
-        return Plans(power, status == SOLVED, by_milp, shadow, gap)
+        return Plans(power, status == SOLVED, by_milp, gap)
 
-    def _plan_by_milp(self, days: Days, chosen: Ints, plant: Plant, cap_kw: Floats, solver: str) -> Plans:
+    def _plan_by_milp(self, days: Days, chosen: Ints, plant: Plant, solver: str) -> Plans:
         """A day that the MILP can't prove in time is left to the fast path."""
         steps, count = days.load_kw.shape[1], len(chosen)
-        power, shadow = np.zeros((2, count, steps))
-        plans = Plans(power, np.zeros(count, bool), np.ones(count, bool), shadow, np.zeros(count))
+        plans = Plans(np.zeros((count, steps)), np.zeros(count, bool), np.ones(count, bool), np.zeros(count))
         for row, day in enumerate(chosen.tolist()):
-            found = self.milp(steps, solver).solve(days, day, plant, cap_kw[row], seconds=MILP_SECONDS)
+            found = self.milp(steps, solver).solve(days, day, plant, seconds=MILP_SECONDS)
             if found and found.is_proved:
                 plans.power_kw[row], plans.feasible[row] = found.power_kw, True
             elif found:
-                one = slice(row, row + 1)
-                plans.put(one, self.plan(days, chosen[one], plant, cap_kw[one], "auto", solver))
+                for whole, own in zip(
+                    plans, self.plan(days, chosen[row : row + 1], plant, "auto", solver), strict=True
+                ):
+                    whole[row] = own[0]
         return plans
-
-    def cuts(self, days: Days, chosen: Ints, plant: Plant, cap_kw: Floats, box: Relaxation) -> Floats:
-        cuts = np.empty((len(chosen), CUT_COLUMNS))
-        cut_days(self._work, days, chosen, plant, cap_kw, box, cuts)
-        return cuts
-
-    def floors(self, days: Days, chosen: Ints, plant: Plant, low_kw: float, high_kw: float, shadow: Floats) -> Floats:
-        floors = np.full(len(chosen), -np.inf)
-        if plant.battery_kw:
-            floor_days(self._work, days, chosen, plant, low_kw, high_kw, shadow, floors)
-        return floors
 
     @property
     def effort(self) -> int:
@@ -157,32 +137,33 @@ class Engines:
 
     def relax_span(self, days: Days, plant: Plant, caps: SoftCaps) -> Relaxed | None:
         length = len(days.load_kw)
-        schedule, prices, is_exact = empty_schedule(days), np.full(length + 1, np.nan), np.empty(length, np.int64)
+        schedule, prices, is_exact = empty_days(days), np.full(length + 1, np.nan), np.empty(length, np.int64)
         if not relax_span(self._work_for(days), days, plant, caps, schedule, prices, is_exact):
             return None
         prices[0] = np.nan
         kwh = np.append(schedule.midnight_kwh[:, OPENING], plant.soc_start * plant.battery_kwh)
         return Relaxed(schedule, kwh, prices, is_exact > 0)
 
-    def plan_stretches(self, days: Days, plant: Plant, caps: SoftCaps, table: Floats, out: Schedule) -> Ints:
+    def plan_stretches(self, days: Days, plant: Plant, caps: SoftCaps, table: Floats, out: SolvedDays) -> Ints:
         """Write the stretches' days into `out`, and return each stretch's status."""
         status = np.empty(len(table), np.int64)
         self._steps_passed += len(table) * days.load_kw.shape[1] + CALL_EFFORT // 10
         plan_stretches(self._work, days, plant, caps, table, out, status)
         return status
 
-    def roll_days(self, days: Days, plant: Plant, caps: SoftCaps, relaxed: Relaxed) -> Schedule | None:
-        out, is_exact = Schedule(*(part.copy() for part in relaxed.schedule)), relaxed.is_exact.astype(np.int64)
+    def roll_days(self, days: Days, plant: Plant, caps: SoftCaps, relaxed: Relaxed) -> SolvedDays | None:
+        out, is_exact = SolvedDays(*(part.copy() for part in relaxed.schedule)), relaxed.is_exact.astype(np.int64)
         kwh, price = relaxed.midnight_kwh, relaxed.midnight_price
         self._steps_passed += 2 * days.load_kw.shape[1] * int((~relaxed.is_exact).sum())
         return out if roll_days(self._work, days, plant, caps, kwh, price, is_exact, out) else None
 
-    def cut_span(
-        self, days: Days, plant: Plant, cap_kw: Floats, pattern: Ints, box: Relaxation, carry_over: bool
-    ) -> SpanCuts:
-        length = len(cap_kw)
-        out = SpanCuts(np.empty((length, CUT_COLUMNS)), np.empty_like(cap_kw), np.empty((length, 2)))
-        cut_span(self._work_for(days), days, plant, cap_kw, pattern, box, carry_over, out)
+    def cut_days(
+        self, days: Days, plant: Plant, cap_kw: Floats, pattern: Ints, box: Relaxation, *, with_power: bool = False
+    ) -> DayCuts:
+        (length, steps), cap_price, pv_price = cap_kw.shape, np.empty_like(cap_kw), np.empty_like(cap_kw)
+        power = np.empty((length if with_power else 0, steps))
+        out = DayCuts(np.empty((length, CUT_COLUMNS)), cap_price, pv_price, np.empty((length, 2)), power)
+        cut_days(self._work_for(days), days, plant, cap_kw, pattern, box, out)
         return out
 
     def warm_up(self, *, with_schedules: bool = True) -> None:
@@ -193,16 +174,17 @@ class Engines:
         if with_schedules:  # the most to compile, so meanwhile another process does the rest
             rest = f"from {__name__} import Engines; Engines().warm_up(with_schedules=False)"
             with compiling_beside(rest) as is_compiling:
-                self.plan(days, first, plant, no_cap, "auto", "highs")
+                self.plan(days, first, plant, "auto", "highs")
                 if is_compiling:
                     self.relax_span(days, plant, caps)
         else:  # ready by the time that the first process needs it
             compile_for(best_options, self._work, 0, 0, plant, 0.0, 0, 0.0)
         settle(days, first, plant, no_cap, 0 * ones)
-        self.cuts(days, first, plant, no_cap, Relaxation(1.0, 1.0, 1.0, 1.0, 0.0, 1.0, False))
+        box = Relaxation(ones, ones, 1.0, 1.0, 1.0, 1.0, False, False)
+        self.cut_days(days, plant, caps.cap_kw, np.zeros(ones.shape, np.int64), box)
         if not with_schedules:  # even a run without carry-over tries it once
             midnights = np.ones(2)
-            self.roll_days(days, plant, caps, Relaxed(empty_schedule(days), midnights, midnights, np.ones(1, bool)))
+            self.roll_days(days, plant, caps, Relaxed(empty_days(days), midnights, midnights, np.ones(1, bool)))
 
 
 def settle(
@@ -239,12 +221,3 @@ def follow(days: Days, plant: Plant, plan: Intent, windows: Windows, level_kw: F
 def running_cost(totals: Floats, plant: Plant) -> Floats:
     """What dispatch minimises in each day: the bill without demand charges, and the wear."""
     return totals[:, PURCHASE] - totals[:, REVENUE] + plant.wear_per_kwh * totals[:, DISCHARGED]
-
-
-def least_caps(
-    days: Days, first: int, plant: Plant, cap_of: Ints, low_kw: Floats, *, carry_over: bool = False
-) -> tuple[Floats, Ints]:
-    """The lowest caps from `low_kw` up that the battery can hold, and the row of `cap_of` that sets each, or -1."""
-    caps, set_on = low_kw.copy(), np.full(len(low_kw), -1)
-    raise_caps(days, int(first), plant, cap_of, carry_over, caps, caps.copy(), set_on)
-    return caps, set_on

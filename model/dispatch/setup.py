@@ -7,8 +7,8 @@ import numpy as np
 
 from ..inputs.calendar import Calendar
 from ..memo import per_record
-from ..tariff.billing_periods import Periods
 from ..tariff.rates import Rates
+from .blocks import Blocks
 from .forecast import ForecastError
 from .plant import Plant
 
@@ -68,39 +68,18 @@ class Setup(NamedTuple):
 
     @property
     @per_record
-    def is_coupled(self) -> bool:
-        """Whether more ties the days together than one plain demand charge. The year is then planned as a whole."""
-        charges = self.rates.charges
-        return self.carry_over or len(charges) > 1 or not all(charge.is_plain for charge in charges)
-
-    @property
-    @per_record
-    def is_billed_whole(self) -> bool:
-        """Whether no part of the year can be given its cost without the rest."""
-        return self.is_coupled or self.has_options or self.rates.has_moving_prices or self.rates.has_minimum
-
-    @property
-    @per_record
-    def demand_price(self) -> float:
-        """Of the one plain demand charge of a year that is not coupled."""
-        return 0.0 if self.is_coupled else sum(charge.tiers[0].price for charge in self.rates.charges)
-
-    @property
-    @per_record
-    def billing_periods(self) -> Periods:
-        """Of a year that is not coupled: the runs of days that are planned apart, with their demand prices a year."""
-        charges = self.rates.charges
-        return _periods(self.inputs.calendar, self.demand_price, charges[0].per if charges else "month", self.engine)
-
-    @property
-    @per_record
-    def blocks(self) -> Periods:
-        """The runs of days that can be given to different workers."""
-        return (
-            Periods(np.array([0, self.inputs.calendar.days]), np.zeros(1))
-            if self.is_billed_whole
-            else self.billing_periods
+    def has_days_apart(self) -> bool:
+        """Whether each day has its own schedule and its own cost, as in the paper."""
+        rates = self.rates
+        return not (
+            self.carry_over or rates.charges or self.has_options or rates.has_moving_prices or rates.has_minimum
         )
+
+    @property
+    @per_record
+    def blocks(self) -> Blocks:
+        calendar = self.inputs.calendar
+        return _blocks(calendar, self.engine) if self.has_days_apart else Blocks(np.array([0, calendar.days]))
 
     def in_conditions(self, conditions: Conditions) -> "Setup":
         if conditions == Conditions():
@@ -117,9 +96,7 @@ class Setup(NamedTuple):
 
 
 @lru_cache(64)
-def _periods(calendar: Calendar, demand_price: float, per: str, engine: str) -> Periods:
-    edges, times_billed = calendar.billing_periods(per)
-    if engine == "milp" and not demand_price:
-        edges = np.append(np.arange(0, calendar.days, MILP_BLOCK_DAYS), calendar.days)
-        return Periods(edges, np.zeros(len(edges) - 1))
-    return Periods(edges, demand_price * times_billed)
+def _blocks(calendar: Calendar, engine: str) -> Blocks:
+    if engine == "milp":
+        return Blocks(np.append(np.arange(0, calendar.days, MILP_BLOCK_DAYS), calendar.days))
+    return Blocks(calendar.billing_periods("month")[0])

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..design import Design
+from ..design import BATTERY_KW, BATTERY_KWH, PV_KW, Design
 from ..memo import per_record
 from .cash import CASH_FLOWS, Financing, Ownership, UnitTables, unit_tables
 from .finance import growth, year_weights
-from .lifetime import Lifetime
+from .lifetime import Lifetime, State
 
 Sizes = Floats | float  # one size, or an array of them
 
@@ -49,18 +49,41 @@ class Equipment(NamedTuple):
         """Given what a unit of capital costs a year, and what a unit of grant takes off."""
         return cost * self.capital(kw, kwh) - relief * self.grant(kw, kwh)
 
-    def plane(self, kw: float, kwh: float, cost: float, relief: float) -> tuple[float, float, float]:
-        """A constant, and slopes in kW and kWh, that are nowhere above `yearly_cost` once any is built, and touch it
-        here. A grant is the least of three planes, so the cost less the grant is convex."""
-        own, capital = self.subsidy, (self.fixed_cost, self.per_kw, self.per_kwh)
-        offered = [
-            own.fraction * price + more for price, more in zip(capital, (0, own.per_kw, own.per_kwh), strict=True)
-        ]
-        grant = min(offered, capital, (own.most, 0, 0), key=lambda limit: limit[0] + limit[1] * kw + limit[2] * kwh)
-        constant, per_kw, per_kwh = (
-            cost * price - max(relief, 0.0) * part for price, part in zip(capital, grant, strict=True)
-        )
-        return constant, per_kw, per_kwh
+    def planes(self, cost: float, relief: float) -> Floats:
+        """Rows of a constant, and slopes in kW and kWh, whose highest is `yearly_cost` once any is built. A grant is
+        the least of three planes, so the cost less the grant is convex."""
+        own, capital = self.subsidy, np.array([self.fixed_cost, self.per_kw, self.per_kwh])
+        grants = [own.fraction * capital + [0, own.per_kw, own.per_kwh]]
+        if own != _NO_SUBSIDY:
+            grants += [capital, *([[own.most, 0, 0]] if own.most < math.inf else [])]
+        return cost * capital - max(relief, 0.0) * np.array(grants)
+
+
+class Unit(NamedTuple):
+    """A piece of equipment, and where its sizes stand in a design."""
+
+    equipment: Equipment
+    tables: UnitTables  # at its longest life
+    kw: int
+    kwh: int | None = None
+
+    @property
+    def places(self) -> tuple[int, ...]:
+        return (self.kw,) if self.kwh is None else (self.kwh, self.kw)
+
+    def sizes(self, designs: Design | Floats) -> tuple[Any, Any]:
+        """Its kW and kWh in a design, or in each row of an array."""
+        sizes = designs if isinstance(designs, tuple) else designs.T
+        return sizes[self.kw], 0.0 if self.kwh is None else sizes[self.kwh]
+
+    def planes(self, count: int, cost: float, relief: float) -> Floats:
+        """`Equipment.planes`, over 1 and a design of so many sizes."""
+        own = self.equipment.planes(cost, relief)
+        planes = np.zeros((len(own), 1 + count))
+        planes[:, [0, 1 + self.kw]] = own[:, :2]
+        if self.kwh is not None:
+            planes[:, 1 + self.kwh] = own[:, 2]
+        return planes
 
 
 class Costs(NamedTuple):
@@ -80,14 +103,35 @@ class Costs(NamedTuple):
         return self.financing.horizon
 
     @property
+    @per_record
+    def units(self) -> list[Unit]:
+        return [
+            Unit(self.pv, self.pv_tables, PV_KW),
+            Unit(self.battery, self.battery_tables(), BATTERY_KW, BATTERY_KWH),
+        ]
+
+    @property
     def prices(self) -> Design:
         """Capital per unit of each size."""
         return Design(self.pv.per_kw, self.battery.per_kwh, self.battery.per_kw)
 
+    @property
+    def existing(self) -> Design:
+        """What the site has already."""
+        return Design(self.existing_kw, 0.0, 0.0)
+
+    def factors(self, state: State) -> Design:
+        """What is left of each size in such a year."""
+        return Design(state.pv_factor, state.health, 1.0)
+
+    def plant_in(self, state: State, design: Design) -> Design:
+        """The sizes that are dispatched in such a year."""
+        parts = zip(self.existing, design, self.factors(state), strict=True)
+        return Design(*((existing + size) * factor for existing, size, factor in parts))
+
     def capital(self, designs: Design | Floats) -> Any:
         """The first capital of a design, or of each row of an array."""
-        pv_kw, battery_kwh, battery_kw = designs if isinstance(designs, tuple) else designs.T
-        return self.pv.capital(pv_kw, 0.0) + self.battery.capital(battery_kw, battery_kwh)
+        return sum(unit.equipment.capital(*unit.sizes(designs)) for unit in self.units)
 
     @property
     @per_record

@@ -65,7 +65,7 @@ class Lifetime(NamedTuple):
 
     def at_best(self, shortest: float, longest: float) -> Mix:
         """Each year with a health that no battery with a life between these two exceeds."""
-        if not self.has_cycle_life or self.is_scaled:
+        if not self.has_cycle_life or self.is_scaled or shortest == longest:
             return self.years()
         lives = np.geomspace(shortest, longest, _LIVES_TRIED)
         # From one life tried to the next, a year moves at most this far along the battery's ageing.
@@ -127,7 +127,8 @@ def _searched(own: Lifetime, life: float) -> Mix:
     every, ages = own.years(life), own.end_health < 1
     if own.is_rough and len(every.states) > 1:
         usual = own.years()
-        return Mix((State(*(usual.shares.mean(axis=0) @ usual.states).tolist()),), np.ones((own.horizon, 1)))
+        mean = State(*(usual.shares.mean(axis=0) @ usual.states).tolist())
+        return _with_worst(own, Mix((mean,), np.ones((own.horizon, 1))))
     if len(every.states) <= 3 and not (own.has_cycle_life and ages):
         return every
     healths = _healths(own, life)
@@ -151,8 +152,16 @@ def _searched(own: Lifetime, life: float) -> Mix:
     states = [state_at(), *(state_at(**{name: side}) for name in changes for side in sides)]
     weights = np.hstack([_parabola(at, [0.5, *sides])[:, 1:] for at in changes.values()])
     weights = np.column_stack([1 - weights.sum(axis=1), weights])
-    if own.is_limited:  # these have no weight, but must be feasible
-        worn = own.horizon - 1 - int(healths[::-1].argmin())
-        worst = [every.states[int(every.shares[year].argmax())] for year in (last if own.load_growth >= 0 else 0, worn)]
-        states += [state_at(1.0, float(own.load_growth >= 0), 1.0)] if own.has_cycle_life else worst
-    return Mix(tuple(states), np.pad(weights, ((0, 0), (0, len(states) - weights.shape[1]))))
+    return _with_worst(own, Mix(tuple(states), weights))
+
+
+def _with_worst(own: Lifetime, mix: Mix) -> Mix:
+    """Under an import limit, the worst years have no weight, but must be feasible."""
+    if not own.is_limited:
+        return mix
+    every, last = own.years(), own.horizon - 1 if own.load_growth >= 0 else 0
+    worn = own.horizon - 1 - int(_healths(own, own.battery_life)[::-1].argmin())
+    worst = list(dict.fromkeys(every.states[int(every.shares[year].argmax())] for year in (last, worn)))
+    if own.has_cycle_life:
+        worst = [_state(own, own.end_health, float(_pv_ages(own).max()), last)]
+    return Mix((*mix.states, *worst), np.pad(mix.shares, ((0, 0), (0, len(worst)))))

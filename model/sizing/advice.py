@@ -6,7 +6,7 @@ from ..design import Design
 from ..dispatch import columns
 from ..dispatch.setup import WhatIf
 from ..dispatch.year.calls import ACTUAL, REPORTED, SEARCHED, Answer, evaluation
-from .asking import Asking, gather
+from .asking import Asking, apart
 from .case import Case
 from .figures import Figures
 
@@ -27,15 +27,11 @@ def other_ways(case: Case, design: Design) -> Asking[Figures]:
         ways["wear_gain"] = now._replace(wear_per_kwh=upkeep)
     gains = {"carry_over_gain": 0.0, "wear_gain": 0.0}
     if ways:
-        design = Design(
-            design.pv_kw + case.costs.existing_kw,
-            design.battery_kwh * case.costs.lifetime.years().states[0].health,
-            design.battery_kw,
-        )
+        design = case.costs.plant_in(case.costs.lifetime.years().states[0], design)
         years = [
             [call._replace(what_if=way) for call in evaluation(setup.varied(way), design, ACTUAL, depth)]
             for way, depth in [(now, REPORTED), *((way, SEARCHED) for way in ways.values())]
         ]
-        before, *after = (_running_cost(case, answer) for answer in (yield from gather(years)))
+        before, *after = (_running_cost(case, answer) for answer in (yield from apart(years)))
         gains |= {name: max(before - cost, 0.0) for name, cost in zip(ways, after, strict=True)}
     return gains

@@ -10,39 +10,65 @@ from typing import Any, NamedTuple, TypeVar
 
 from ..design import Design, Ranges
 from ..dispatch.setup import Conditions
-from ..dispatch.year.calls import ACTUAL, EVERY_OPTION, Answer, Audit, Describe, Evaluate, evaluation, join
+from ..dispatch.year.calls import (
+    ACTUAL,
+    EVERY_OPTION,
+    REPORTED,
+    Answer,
+    Audit,
+    Describe,
+    Evaluate,
+    Together,
+    evaluation,
+    join,
+    unbundled,
+)
 from ..money.costs import Costs
 from ..money.lifetime import State
 from .case import Case
 
 
 class Relax(NamedTuple):
-    """Bound the net cost in the ranges. Answers that `net_cost`, the relaxation's `design` and new `cuts`."""
+    """Solve the relaxed model over the ranges, to a `gap` that is a share of the benefit. Answers a `floor` under the
+    net cost, the best `design` with its `net_cost`, and the new cuts as `planes`."""
 
     ranges: Ranges
     costs: Costs
     grid_only_bill: float  # after tax, like the net cost
     cuts: str  # the name of those already known
-    option: int = EVERY_OPTION  # of the tariff, where it has several
+    option: int  # of the tariff, where it has several
+    gap: float
 
 
-Call = Evaluate | Audit | Relax | Describe
+class Extremes(NamedTuple):
+    """Answers the `moves` from the relaxed model's best design to those with the most and the least of each size, among
+    the designs that cost up to `allowed` more: `[size, most or least, size]`. It starts from `design`."""
+
+    ranges: Ranges
+    costs: Costs
+    design: Design
+    allowed: float
+    option: int
+
+
+Call = Evaluate | Together | Audit | Relax | Extremes | Describe
+MOST_TOGETHER = 9  # years; more would share more cuts, but leave other workers idle
 Result = TypeVar("Result")
 Asking = Generator[Sequence[Call], list[Answer], Result]
 
 
 def years_of(
-    case: Case, design: Design, states: Iterable[State], depth: int, option: int = EVERY_OPTION
+    case: Case, design: Design, states: Sequence[State], depth: int, option: int = EVERY_OPTION
 ) -> list[list[list[Evaluate]]]:
     """For each state and each draw of the forecast, the calls that make up its year."""
     setup, costs, found = case.setup, case.costs, []
+    draws = range(setup.forecast.draws) if setup.forecast else [ACTUAL]
     for state in states:
-        pv_kw = (costs.existing_kw + design.pv_kw) * state.pv_factor
-        plant = Design(pv_kw, design.battery_kwh * state.health, design.battery_kw)
+        plant = costs.plant_in(state, design)
         # Health 0 is the site without its battery, by which `scaled` ageing measures the saving.
         limited = bool(state.health or not design.battery_kwh)
         own = {"option": option, "conditions": conditions_of(state), "wear_per_kwh": costs.wear_of(design)}
-        draws = range(setup.forecast.draws) if setup.forecast else [ACTUAL]
+        own |= {"years": len(states) * len(draws)} if depth == REPORTED else {}
         found.append([evaluation(setup, plant, draw, depth, limited=limited, **own) for draw in draws])
     return found
 
@@ -52,7 +78,7 @@ def conditions_of(state: State) -> Conditions:
 
 
 def without_limit(years: list[list[list[Evaluate]]]) -> list[list[list[Evaluate]]]:
-    """The site as it is today is the yardstick, whatever the import limit."""
+    """The site as it is today is the baseline, whatever the import limit."""
     return [[[call._replace(limited=False) for call in year] for year in draws] for draws in years]
 
 
@@ -70,7 +96,29 @@ def together(tasks: Iterable[Asking[None]]) -> Asking[None]:
         answered = [(task, [next(every) for _ in calls]) for task, calls in asked]
 
 
-def gather(groups: Sequence[Sequence[Call]]) -> Asking[list[Answer]]:
-    """Ask for all the groups at once, and join each group's answers."""
-    answers = iter((yield [call for group in groups for call in group]))
-    return [join([next(answers) for _ in group]) for group in groups]
+def apart(years: Sequence[Sequence[Evaluate]]) -> Asking[list[Answer]]:
+    """Ask for all the years at once, and join each one's answers."""
+    answers = iter((yield [call for year in years for call in year]))
+    return [join([next(answers) for _ in year]) for year in years]
+
+
+def gather(case: Case, years: Sequence[Sequence[Evaluate]]) -> Asking[list[Answer]]:
+    """As `apart`; but under demand charges, neighbouring years with like plants go together, to share their cuts."""
+    if case.setup.has_days_apart or not any(rates.charges for rates in case.setup.inputs.options):
+        return (yield from apart(years))
+    runs: list[list[Evaluate]] = []
+    for (call,) in years:
+        if runs and len(runs[-1]) < MOST_TOGETHER and _are_alike(runs[-1][-1], call):
+            runs[-1].append(call)
+        else:
+            runs.append([call])
+    calls = [Together(tuple(run)) if len(run) > 1 else run[0] for run in runs]
+    answered = zip(calls, (yield calls), strict=True)
+    return [one for call, own in answered for one in (unbundled(call, own) if isinstance(call, Together) else [own])]
+
+
+def _are_alike(one: Evaluate, other: Evaluate) -> bool:
+    """Years of one battery, or batteries beside the same sources."""
+    is_one_battery = one.design.battery_kw == other.design.battery_kw
+    has_same_sources = one.design.without_battery() == other.design.without_battery()
+    return bool(one.design.battery_kw and other.design.battery_kw) and (is_one_battery or has_same_sources)

@@ -19,6 +19,7 @@ class Method(NamedTuple):
     tolerance: float
     seed: int
     polish: bool
+    always_swarm: bool = False
 
 
 class Case(NamedTuple):
@@ -50,20 +51,31 @@ class Case(NamedTuple):
     @property
     def has_costly_candidates(self) -> bool:
         """Whether one costs as much as many plain years."""
-        return self.setup.is_billed_whole or self.setup.demand_price > 0 or self.costs.lifetime.drifts
+        return not self.setup.has_days_apart or self.costs.lifetime.drifts
+
+    @property
+    def is_searched_by_cuts(self) -> bool:
+        return self.has_costly_candidates and self.method.polish and not self.method.always_swarm
 
     @property
     def precision(self) -> float:
-        """The share of the benefit below which a search would only chase noise.
+        """The share of the benefit below which a search would only chase noise. A candidate's caps are not exact."""
+        return 5e-4 if self.is_jagged else 2e-5 if self.setup.has_days_apart else 1e-4
 
-        A candidate's caps in a coupled year are not exact.
-        """
-        return 5e-4 if self.is_jagged else 1e-4 if self.setup.is_coupled else 2e-5
+    @property
+    def bound_gap(self) -> float:
+        """The share of the benefit to which the relaxed model's best is proved. It ignores forecast errors, which
+        cost more than that."""
+        return 2e-3 if self.setup.forecast else 1e-3 if self.has_costly_candidates else 2e-4
 
     @property
     def is_jagged(self) -> bool:
         """Under a forecast's errors, the least change of a plan decides whether a month's peak gets through."""
         return bool(self.setup.forecast and self.setup.rates.charges)
+
+    def in_mean_year(self) -> "Case":
+        """The same, with a search that dispatches one year for all."""
+        return self._replace(costs=self.costs._replace(lifetime=self.costs.lifetime._replace(is_rough=True)))
 
     @property
     def array_names(self) -> list[str]:

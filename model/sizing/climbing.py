@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ..arrays import Floats
-from ..design import PV_KW, Design
+from ..design import Design
 from ..money.costs import Costs
 from .asking import Asking
 from .case import Method
@@ -66,16 +66,23 @@ class Climber:
         yield from self.follow(search)
         return search.history
 
+    def feasible_near(self, guide: Floats | Design) -> Asking[Design]:
+        """The guide as a design; or a larger one, since the relaxed model's stands on the edge of the import limit."""
+        point = self.space.point(guide)
+        for more in (0, 1e-4, 1e-3, 1e-2, 0.1, 0.5, np.inf):
+            design = self.space.design(np.minimum(point * (1 + more), 1) if more < np.inf else np.ones_like(point))
+            if (yield from self.values([design]))[0] > INFEASIBLE:
+                break
+        return design
+
     def polish(self, guides: Sequence[Floats | Design], bound: float, *, explore: bool) -> Asking[None]:
-        """From the best so far and the `guides`, which are the relaxed model's best designs."""
+        """From the best so far and the `guides`, such as the relaxed model's best design."""
         space = self.space
-        for point in map(space.point, guides):
-            values = yield from self.values(
-                [space.design(p) for p in (point, 0 * point, point * (space.free == PV_KW))]
+        for guide in guides:
+            yield from self.feasible_near(guide)
+            yield from self.values(
+                [space.design(space.point(one)) for one in (space.ranges.low, Design(*guide).without_battery())]
             )
-            if values[0] <= INFEASIBLE:  # the relaxed model stands on the edge of what the import limit allows
-                larger = [np.minimum(point * (1 + more), 1) for more in (1e-4, 1e-3, 1e-2, 0.1, 0.5)]
-                yield from self.values([space.design(p) for p in (*larger, np.ones_like(point))])
         if explore and not bound - self.best_value <= self.share_of_benefit(UNEXPLAINED):
             # The relaxed model is a poor guide here, and the benefit may have several peaks.
             yield from self.explore([self.best, *(space.design(space.point(guide)) for guide in guides)])
@@ -108,11 +115,14 @@ class Climber:
         yield from self.follow(search, space)
         return space.design(search.best)
 
-    def buildable(self, costs: Costs) -> Asking[list[Design]]:
-        """The best design; or where sizes come in steps, those that were tried, the best first."""
+    def buildable(self, costs: Costs, near: Design | None = None) -> Asking[list[Design]]:
+        """The best design; or where sizes come in steps, those that were tried, the best first. If the best is known
+        to be `near` a design, only that one's neighbours are tried."""
         lattice = Lattice(self.space.ranges, costs)
         if not lattice:
             return [self.best]
-        starts = [self.best, self.best.without_battery(), self.best._replace(pv_kw=0.0)]
+        if near and (found := (yield from lattice.search([near], self.values, None))):
+            return found
+        starts = [self.best, *(self.best.without(*unit.places) for unit in reversed(costs.units))]
         starts = [self.space.design(self.space.point(start)) for start in starts]
         return (yield from lattice.search(list(dict.fromkeys(starts)), self.values, partial(self._improve, reach=0.15)))

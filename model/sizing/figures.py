@@ -85,7 +85,7 @@ class Dispatched:
         self._money = (self._shares @ [one.money for one in every]) * costs.price_levels[:, None]
         self.bills = self._money.sum(axis=1)
 
-        pv_kw, battery_kwh, battery_kw = design
+        pv_kw, battery_kwh, battery_kw = design.pv_kw, design.battery_kwh, design.battery_kw
         self._new_pv_kwh = self._totals[:, columns.PV] * (pv_kw / (pv_kw + costs.existing_kw) if pv_kw else 0.0)
         self._pv = self._owning(costs.pv, costs.pv_tables, pv_kw, 0.0, self._new_pv_kwh)
         tables, discharged = costs.battery_tables(life), self._totals[:, columns.DISCHARGED]
@@ -171,7 +171,7 @@ class Dispatched:
         if "co2_kg" in self.first_year.answer:
             co2_kg = self.mean(lambda one: one.answer["co2_kg"].sum())
         return {
-            **self.design._asdict(),
+            **dict(zip(self.case.ranges.names, self.design, strict=True)),
             "purchase_cost": purchase,
             "demand_cost": demand,
             "fixed_cost": fixed,

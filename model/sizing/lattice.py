@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 
 from ..arrays import Floats
-from ..design import BATTERY_KW, BATTERY_KWH, NOTHING, Design, Ranges
+from ..design import BATTERY_KW, BATTERY_KWH, Design, Ranges
 from ..money.costs import Costs
 from .asking import Asking
 from .space import Space
@@ -37,7 +37,7 @@ class Lattice:
             low[at] = high[at] = min(ranges.low[at] + count * ranges.step[at], ranges.high[at])
         if not (high[BATTERY_KWH] and high[BATTERY_KW]):  # half a battery is the least one, if that may be built
             high[BATTERY_KWH], high[BATTERY_KW] = ranges.low.battery_kwh, ranges.low.battery_kw
-        own = ranges._replace(low=Design(*low), high=Design(*high), step=NOTHING).tightened()
+        own = ranges._replace(low=Design(*low), high=Design(*high), step=ranges.nothing).tightened()
         return Space(own, self._costs) if own and self._costs.capital(own.low) <= ranges.budget * (1 + 1e-12) else None
 
     def _around(self, design: Design, reach: int) -> list[Steps]:
@@ -49,8 +49,9 @@ class Lattice:
         )
         return list(itertools.product(*sides))
 
-    def search(self, starts: Sequence[Design], values: Values, improve: Improve) -> Asking[list[Design]]:
-        """The buildable designs that were tried, the best first."""
+    def search(self, starts: Sequence[Design], values: Values, improve: Improve | None) -> Asking[list[Design]]:
+        """The buildable designs that were tried, the best first. Without a way to `improve` the other sizes, the one
+        start is known to be about the best, and only its neighbours are tried."""
         found: dict[Steps, tuple[float, Design]] = {}
 
         def visit(every: Iterable[Steps], near: Design) -> Asking[None]:
@@ -58,16 +59,16 @@ class Lattice:
             designs = []
             for space in spaces.values():
                 design = space.design(space.point(near))
-                designs.append((yield from improve(space, design)) if len(space.free) else design)
+                designs.append((yield from improve(space, design)) if len(space.free) and improve else design)
             if designs:
                 found.update(zip(spaces, zip((yield from values(designs)).tolist(), designs, strict=True), strict=True))
 
         free = set(Space(self._ranges, self._costs).free.tolist())
         is_tied = self._ranges.hours.least == self._ranges.hours.most and BATTERY_KW in self._stepped
         needs_polish = bool(free - set(self._stepped) - ({BATTERY_KWH} if is_tied else set()))
-        if math.prod(self._counts) <= MOST_TRIED_WHOLE // (20 if needs_polish else 1):
+        if improve and math.prod(self._counts) <= MOST_TRIED_WHOLE // (20 if needs_polish else 1):
             yield from visit(itertools.product(*map(range, self._counts)), starts[0])
-        for start in [*starts, self._ranges.low]:
+        for start in [*starts, self._ranges.low] if improve else starts:
             for reach in (0, 1, 2, 4, 8):  # further only where the hours or the budget rule the nearest out
                 yield from visit(near := self._around(start, reach), start)
                 if any(found[steps][0] > INFEASIBLE for steps in near if steps in found):
@@ -75,5 +76,5 @@ class Lattice:
         visited = None
         while found and visited != (best := max(found.values())):
             visited = best
-            yield from visit(self._around(best[1], 1 if needs_polish else 2), best[1])
+            yield from visit(self._around(best[1], 2 if improve and not needs_polish else 1), best[1])
         return [design for _, design in sorted(found.values(), reverse=True)]

@@ -1,4 +1,8 @@
-"""The upper level: finding a scenario's best design, by asking for the years that it needs."""
+"""The upper level: finding a scenario's best design, by asking for the years that it needs.
+
+There are two searches. On the paper's model the swarm proposes, and a polish finishes. Wherever a year is costly, the
+relaxed model's cuts name the design, and the polish only corrects for what that model leaves out.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -7,18 +11,22 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..design import SIZES, Design, Ranges
+from ..design import Design, Ranges
 from ..dispatch.year.calls import EVERY_OPTION
-from .asking import Asking, Relax, conditions_of, gather
-from .branching import Branching, can_branch
+from .asking import Asking, Relax, conditions_of
+from .bound.exact import ExactBound, most_designs
 from .case import Case
-from .climbing import UNEXPLAINED, Climber
+from .climbing import Climber
 from .space import Space
-from .worth import INFEASIBLE, ROW_DESIGN, benefits_of, rows_of, searched_years
+from .worth import INFEASIBLE, benefits_of, designs_of, searched_rows, todays_row
 
-WORTH_BRANCHING = 0.015  # a gap to the relaxed bound, as a share of the benefit
-BORNE_OUT = 0.1  # a design of the relaxed model that comes this near its promise spares costly candidates the swarm
-FINALISTS = 3  # of stepped designs, where the search's values are only estimates
+# Shares of the benefit. If the relaxed model's design earns this near what that model says, no polish could gain a
+# tenth as much, since the gain goes with the square of the error.
+AS_PROMISED = 5e-3
+FAR_OFF = 0.1  # beyond this, the relaxed model is no guide
+WORTH_BRANCHING = 0.015  # a gap to the relaxed bound
+MOST_POLISHED_STEPS = 60_000  # of a candidate's years together; with more, the polish works on the mean year
+FINALISTS = 3  # where the search's values are only estimates
 
 
 class Knowledge(NamedTuple):
@@ -31,7 +39,7 @@ class Knowledge(NamedTuple):
     cuts: str  # the name of their array, if any
 
 
-NO_KNOWLEDGE = Knowledge(np.empty((0, len(SIZES))), "")
+NO_KNOWLEDGE = Knowledge(np.empty((0, 0)), "")
 
 
 @dataclass
@@ -48,29 +56,39 @@ class Sizing(NamedTuple):
     history: list[float]  # the best benefit after each generation, and after the polish
     evaluations: int
     bound: float  # of the benefit; NaN if none was computed
+    search: str = ""  # that found the design
+    option: int = EVERY_OPTION  # of the tariff, under which it did
 
 
-class Yardstick(NamedTuple):
+class Baseline(NamedTuple):
     """The site with nothing built."""
 
     row: Floats  # see worth.py
     bill: float  # its equivalent annual bill after tax
 
 
+class _Relaxed(NamedTuple):
+    design: Floats
+    benefit: float  # of that design, in the relaxed model
+    bound: float
+
+
 class _Sizer:
     """The search under one option of the tariff."""
 
     def __init__(
-        self, case: Case, ranges: Ranges, option: int, today: Yardstick, known: Knowledge, found: Findings
+        self, case: Case, ranges: Ranges, option: int, today: Baseline, known: Knowledge, found: Findings
     ) -> None:
         self._case, self._option, self._today, self._known, self._found = case, option, today, known, found
-        self._tag = [option] * (option != EVERY_OPTION)
-        self.climber = Climber(Space(ranges, case.costs), self._measure, today.bill, case.precision)
+        self._tag = [] if option == EVERY_OPTION else [option]
+        self._climber = Climber(Space(ranges, case.costs), self._measure, today.bill, case.precision)
         self.evaluations = 0
-        rows = known.table[self.climber.space.holds(known.table[:, ROW_DESIGN])]
-        rows = rows[rows[:, -1] == option] if self._tag else rows
+        rows = (
+            known.table[self._climber.space.holds(designs_of(case, known.table))] if known.table.size else known.table
+        )
+        rows = rows[rows[:, -1] == option] if self._tag and len(rows) else rows
         if len(rows):
-            self.climber.enter(list(map(Design, *rows[:, ROW_DESIGN].T.tolist())), self._benefits(rows))
+            self._climber.enter([Design(*one) for one in designs_of(case, rows).tolist()], self._benefits(rows))
 
     def _benefits(self, rows: Floats) -> Floats:
         benefits = benefits_of(self._case, rows[:, : rows.shape[1] - len(self._tag)], self._today.row)
@@ -80,118 +98,123 @@ class _Sizer:
 
     def _measure(self, designs: Sequence[Design]) -> Asking[Floats]:
         """No design is dispatched twice."""
-        case, table = self._case, self._found.table
-        if new := [design for design in designs if (self._option, design) not in table]:
-            rows = rows_of(case, new, (yield from gather(searched_years(case, new, self._option))))
-            table.update(
-                {(self._option, design): np.append(row, self._tag) for design, row in zip(new, rows, strict=True)}
-            )
+        table, option = self._found.table, self._option
+        if new := [design for design in designs if (option, design) not in table]:
+            rows = yield from searched_rows(self._case, new, option)
+            table.update({(option, design): np.append(row, self._tag) for design, row in zip(new, rows, strict=True)})
             self.evaluations += len(new)
-        return self._benefits(np.array([table[self._option, design] for design in designs]))
+        return self._benefits(np.array([table[option, design] for design in designs]))
 
-    def _relax(self) -> Asking[tuple[list[Floats], float]]:
-        """The relaxed model's best designs, and the bound. A fixed cost needs a bound with it, and one without."""
-        costs, parts = self._case.costs, [self.climber.space.ranges]
-        if costs.pv.fixed_cost and parts[0].high.pv_kw > parts[0].low.pv_kw == 0:
-            parts += [part.without_pv() for part in parts]
-        if (
-            costs.battery.fixed_cost
-            and parts[0].high.battery_kwh > 0
-            and parts[0].low == parts[0].low.without_battery()
-        ):
-            parts += [part.without_battery() for part in parts]
-        answers = yield [Relax(part, costs, self._today.bill, self._known.cuts, self._option) for part in parts]
-        self._found.cuts += [answer["cuts"] for answer in answers]
-        answers.sort(key=lambda answer: float(answer["net_cost"]))
-        return [answer["design"] for answer in answers], self._today.bill - float(answers[0]["net_cost"])
+    def relax(self) -> Asking[_Relaxed]:
+        case, bill = self._case, self._today.bill
+        (answer,) = yield [
+            Relax(self._climber.space.ranges, case.costs, bill, self._known.cuts, self._option, case.bound_gap)
+        ]
+        self._found.cuts.append(answer["planes"])
+        return _Relaxed(answer["design"], bill - float(answer["net_cost"]), bill - float(answer["floor"]))
 
-    def _is_borne_out(self, relaxed: Floats, bound: float) -> Asking[bool]:
-        """Whether the relaxed model's best design earns about what that model says, given a perfect forecast."""
-        climber, case = self.climber, self._case
-        design = climber.space.design(climber.space.point(relaxed))
-        (value,) = yield from climber.values([design])
-        if case.setup.forecast and value > INFEASIBLE:
-            case = case._replace(setup=case.setup._replace(forecast=None))
-            rows = rows_of(case, [design], (yield from gather(searched_years(case, [design], self._option))))
-            (value,) = benefits_of(case, rows, self._today.row)
-        return bound - value <= climber.share_of_benefit(BORNE_OUT)
-
-    def _try_guides(self, guides: list[Floats], bound: float) -> Asking[tuple[bool, bool]]:
-        """Whether the relaxed model leads near enough to spare the swarm, and whether to look further afield."""
-        climber, has_forecast = self.climber, bool(self._case.setup.forecast)
-        if (yield from self._is_borne_out(guides[0], bound)):
-            return True, not has_forecast
-        if has_forecast or not climber.is_feasible:
-            return False, True
-        yield from climber.explore([climber.best])
-        is_near = bound - climber.best_value <= climber.share_of_benefit(BORNE_OUT / 2)
-        return is_near, not is_near
-
-    def _branch(self) -> Asking[float]:
-        """A bound from exact years, and a polish in the regions that it leaves open."""
-        climber = self.climber
-        tree = Branching(self._case, climber, self._today.bill)
-        bound = yield from tree.bound()
-        self.evaluations += tree.evaluations
-        if self._case.method.polish:
-            yield from climber.polish_each(tree.promising(), bound)
-        return bound
-
-    def search(self) -> Asking[Sizing]:
-        """Search with the swarm, work out the bound, and polish the best design.
-
-        If an earlier point of the sweep has left a feasible design, the polish starts from that, without a swarm.
-        """
-        case, climber, method, warm = self._case, self.climber, self._case.method, self.climber.is_feasible
-        setup, lifetime = case.setup.under(max(self._option, 0)), case.costs.lifetime
-        guides, bound, is_guided = [], np.nan, warm and method.polish
-        explore = not warm
-        if not warm and method.polish and case.has_costly_candidates:
-            guides, bound = yield from self._relax()
-            is_guided, explore = yield from self._try_guides(guides, bound)
-        history = [climber.best_value] if is_guided else (yield from climber.swarm(method))
-        if not guides and (method.polish or case.bound):
-            guides, bound = yield from self._relax()
-        if method.polish:
-            before = climber.best_value
-            yield from climber.polish(guides, bound, explore=explore)
-            if not (warm or explore) and climber.best_value - before > climber.share_of_benefit(UNEXPLAINED):
-                yield from climber.polish_each([climber.best], bound, reach=0.4)  # the guide was a poor one after all
-        if (
-            case.bound
-            and climber.is_feasible
-            and can_branch(case)
-            and bound - climber.best_value > climber.share_of_benefit(WORTH_BRANCHING)
-        ):
-            bound = min(bound, (yield from self._branch()))
+    def _by_swarm(self, relaxed: _Relaxed | None) -> Asking[Sizing]:
+        """If an earlier point of the sweep has left a feasible design, the polish starts from that, without a swarm."""
+        case, climber, method = self._case, self._climber, self._case.method
+        is_warm = climber.is_feasible and method.polish and not method.always_swarm
+        history = [climber.best_value] if is_warm else (yield from climber.swarm(method))
+        if relaxed is None and (method.polish or case.bound):
+            relaxed = yield from self.relax()
+        bound = relaxed.bound if relaxed else np.nan
+        if relaxed and method.polish:
+            yield from climber.polish([relaxed.design], bound, explore=not is_warm)
+        bound = yield from self._closer(bound)
         finalists = yield from climber.buildable(case.costs)
         if method.polish or finalists[:1] != [climber.best]:
             history = [*history, climber.known[finalists[0]] if finalists else np.nan]
-        if lifetime.years().states == lifetime.searched().states and not lifetime.has_cycle_life:
-            finalists = finalists[:1]
-        elif (
-            method.polish and not any(case.ranges.step) and not case.is_jagged
-        ):  # interpolation may have ranked them wrongly
-            finalists.append(climber.space.design(climber.space.point(guides[0])))
-        history = [value if value > INFEASIBLE else np.nan for value in history]
-        bound = (
-            np.nan
-            if any(setup.in_conditions(conditions_of(one)).rates.netting_pays_more for one in lifetime.years().states)
-            else bound
+        return Sizing(finalists, history, self.evaluations, bound, "polish" if is_warm else method.algorithm)
+
+    def _by_cuts(self, relaxed: _Relaxed) -> Asking[Sizing]:
+        case, climber = self._case, self._climber
+        guide = yield from climber.feasible_near(relaxed.design)
+        if not climber.is_feasible:
+            return (yield from self._by_swarm(relaxed))
+        history, short = [climber.best_value], relaxed.benefit - climber.known[guide]
+        if short <= climber.share_of_benefit(AS_PROMISED):
+            bound, finalists = relaxed.bound, (yield from climber.buildable(case.costs, guide))
+            return Sizing(finalists, [*history, climber.known[finalists[0]]], self.evaluations, bound, "cuts")
+        yield from self._corrected(guide, short)
+        bound = yield from self._closer(relaxed.bound)
+        finalists = yield from climber.buildable(case.costs)
+        history.append(climber.known[finalists[0]] if finalists else np.nan)
+        return Sizing(finalists, history, self.evaluations, bound, "cuts and polish")
+
+    def _corrected(self, guide: Design, short: float) -> Asking[None]:
+        """A polish for what the relaxed model leaves out. That part of the benefit is jagged, so the more it comes to,
+        the sooner the polish would only chase noise."""
+        case, climber, calendar = self._case, self._climber, self._case.setup.inputs.calendar
+        explore = short > climber.share_of_benefit(FAR_OFF) and not self._known.table.size
+        if calendar.days * calendar.steps * len(case.costs.lifetime.searched().states) <= MOST_POLISHED_STEPS:
+            yield from climber.polish([guide], climber.known[guide] + short, explore=explore)
+            return
+        rough = case.in_mean_year()
+        today = yield from todays_row(rough)
+
+        def measure(designs: Sequence[Design]) -> Asking[Floats]:
+            self.evaluations += len(designs)
+            return benefits_of(rough, (yield from searched_rows(rough, designs, self._option)), today)
+
+        noise = min(short / climber.share_of_benefit(1.0), FAR_OFF) / 20
+        own = Climber(climber.space, measure, self._today.bill, max(case.precision, noise))
+        yield from own.polish([climber.best], np.inf, explore=explore)
+        yield from climber.values([own.best])
+
+    def _closer(self, bound: float) -> Asking[float]:
+        """Where the gap is wide: a bound from exact years, and a polish in the regions that it leaves open."""
+        case, climber = self._case, self._climber
+        is_wide = climber.is_feasible and bound - climber.best_value > climber.share_of_benefit(WORTH_BRANCHING)
+        if not (case.bound and is_wide and most_designs(case)):
+            return bound
+        tree = ExactBound(case, climber, self._today.bill)
+        bound = min(bound, (yield from tree.bound()))
+        self.evaluations += tree.evaluations
+        if case.method.polish:
+            yield from climber.polish_each(tree.promising(), bound)
+        return bound
+
+    def search(self, relaxed: _Relaxed | None) -> Asking[Sizing]:
+        case, lifetime = self._case, self._case.costs.lifetime
+        sizing = yield from (self._by_cuts(relaxed) if relaxed else self._by_swarm(None))
+        finalists, known = sizing.finalists[:1], self._climber.known
+        if finalists and (lifetime.years().states != lifetime.searched().states or lifetime.has_cycle_life):
+            # Interpolation over the years may have ranked near designs wrongly.
+            enough = known[finalists[0]] - self._climber.share_of_benefit(case.precision / 10)
+            finalists = [design for design in sizing.finalists[:FINALISTS] if known[design] >= enough]
+        setup = case.setup.under(max(self._option, 0))
+        is_unproved = any(
+            setup.in_conditions(conditions_of(one)).rates.netting_pays_more for one in lifetime.years().states
         )
-        return Sizing(list(dict.fromkeys(finalists[:FINALISTS])), history, self.evaluations, bound)
+        return sizing._replace(
+            finalists=finalists,
+            history=[value if value > INFEASIBLE else np.nan for value in sizing.history],
+            bound=np.nan if is_unproved else sizing.bound,
+            option=self._option,
+        )
 
 
-def size(case: Case, ranges: Ranges, today: Yardstick, known: Knowledge, found: Findings) -> Asking[Sizing]:
-    """Each option of the tariff is searched on its own, among the designs that qualify for it."""
+def size(case: Case, ranges: Ranges, today: Baseline, known: Knowledge, found: Findings) -> Asking[Sizing]:
+    """Each option of the tariff is searched on its own, among the designs that qualify for it, unless its bound shows
+    that it can't win."""
     affordable = case.costs.capital(ranges.low) <= ranges.budget * (1 + 1e-12)
     if not (affordable and ranges.is_searched):
         return Sizing([ranges.low] if affordable else [], [], int(affordable), np.nan)
-    each = []
-    for option in range(len(case.setup.inputs.options)) if case.setup.has_options else [EVERY_OPTION]:
-        each.append((yield from _Sizer(case, ranges, option, today, known, found).search()))
+    options = range(len(case.setup.inputs.options)) if case.setup.has_options else [EVERY_OPTION]
+    sizers: list[tuple[_Sizer, _Relaxed | None]] = []
+    for option in options:
+        sizer = _Sizer(case, ranges, option, today, known, found)
+        sizers.append((sizer, (yield from sizer.relax()) if case.is_searched_by_cuts else None))
+    each: list[Sizing] = []
+    for sizer, relaxed in sorted(sizers, key=lambda one: -one[1].bound if one[1] else 0.0):
+        if not (relaxed and any(one.history[-1] >= relaxed.bound for one in each)):
+            each.append((yield from sizer.search(relaxed)))
     each.sort(key=lambda one: -np.nan_to_num(one.history[-1], nan=-np.inf))
-    finalists = list(dict.fromkeys(design for one in each for design in one.finalists))
-    return Sizing(
-        finalists, each[0].history, sum(one.evaluations for one in each), float(np.max([one.bound for one in each]))
+    return each[0]._replace(
+        finalists=list(dict.fromkeys(design for one in each for design in one.finalists)),
+        evaluations=sum(one.evaluations for one in each),
+        bound=float(np.max([one.bound for one in each])),
     )

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..arrays import Floats
-from ..design import BATTERY_KW, BATTERY_KWH, SIZES, Design, HoursOfStorage, Ranges
+from ..design import BATTERY_KW, BATTERY_KWH, Design, HoursOfStorage, Ranges
 from ..money.costs import Costs
 
 DIGITS = 7  # designs that agree this far are one candidate
@@ -36,7 +36,8 @@ class Space:
 
     def _affordable(self, extra: Floats) -> Floats:
         """Sizes beyond the least, drawn in as far as the budget requires. What can't pay its fixed cost is left out."""
-        for kept in ([1, 1, 1], [1, 0, 0], [0, 1, 1]):
+        places = np.arange(len(extra))
+        for kept in (places >= 0, *(np.isin(places, unit.places) for unit in self._costs.units)):
             cost = float(self._prices @ (extra * kept))
             left = self.ranges.budget - (float(self._costs.capital(self._low + extra * kept)) - cost)
             if left >= 0:
@@ -44,22 +45,27 @@ class Space:
         return 0 * extra
 
     def design(self, point: Floats) -> Design:
-        extra = np.zeros(len(SIZES))
+        extra = np.zeros(len(self._low))
         extra[self.free] = np.where(point > 1e-7, point, 0) * self._width
-        _, energy, power = self._low + extra
+        energy, power = (self._low + extra)[_BATTERY]
         if self.ranges.hours != HoursOfStorage():
             extra[BATTERY_KW] = self._with_hours(energy, power) - self._low[BATTERY_KW]
         if not (self._low + extra)[_BATTERY].all():  # capacity without power, or power without capacity, does nothing
             extra[_BATTERY] = 0
         extra = self._affordable(extra) if self.ranges.budget < math.inf else extra
-        pv, energy, power = (
+        sizes = (
             high if size >= high * (1 - 1e-12) else max(_rounded_down(size), low)
             for size, low, high in zip((self._low + extra).tolist(), self.ranges.low, self.ranges.high, strict=True)
         )
-        return Design(pv, energy, self._with_hours(energy, power))
+        design = Design(*sizes)
+        return design.with_size(BATTERY_KW, self._with_hours(design.battery_kwh, design.battery_kw))
 
     def point(self, design: Design | Floats) -> Floats:
         return np.clip((np.array(design) - self._low)[self.free] / self._width, 0, 1)
+
+    def stride(self, move: Floats) -> Floats:
+        """A change of the sizes as one of a point."""
+        return move[self.free] / self._width
 
     def holds(self, designs: Floats) -> np.ndarray:
         inside = ((designs >= self._low) & (designs <= self._high)).all(axis=1)
@@ -70,8 +76,8 @@ class Space:
 
         Good batteries lie along a ridge of equal hours of storage, so one edge grows both of its sizes.
         """
-        pv, energy, power = share * np.where(np.array(design) > 0, design, 0.2 * self._high)
-        edges = np.array([[pv, 0, 0], [0, energy, power], [0, 0, power]])
+        edges = np.diag(share * np.where(np.array(design) > 0, design, 0.2 * self._high))
+        edges[BATTERY_KWH, BATTERY_KW] = edges[BATTERY_KW, BATTERY_KW]
         return edges[np.ix_(self.free, self.free)] / self._width
 
     def limits_met(self, design: Design) -> str:
@@ -83,9 +89,9 @@ class Space:
             if at == BATTERY_KW and is_on_hours:
                 met.append("size.battery_hours")
             elif share > 1 - NEAR_LIMIT:
-                met.append(f"size.{SIZES[at]}.max")
+                met.append(f"size.{self.ranges.names[at]}.max")
             elif share < NEAR_LIMIT and self._low[at] > 0:
-                met.append(f"size.{SIZES[at]}.min")
+                met.append(f"size.{self.ranges.names[at]}.min")
         if len(self.free) and self._costs.capital(design) >= self.ranges.budget * (1 - NEAR_LIMIT):
             met.append("size.budget")
         return ", ".join(met)

@@ -11,9 +11,9 @@ from functools import lru_cache
 import numpy as np
 
 from ..arrays import Floats
-from ..design import BATTERY_KWH, NOTHING, SIZES, Design
+from ..design import BATTERY_KW, BATTERY_KWH, PV_KW, Design
 from ..dispatch import columns
-from ..dispatch.year.calls import EVERY_OPTION, SEARCHED, Answer, Evaluate
+from ..dispatch.year.calls import EVERY_OPTION, SEARCHED, Answer
 from ..money.costs import Costs
 from .asking import Asking, gather, without_limit, years_of
 from .case import Case
@@ -22,17 +22,25 @@ INFEASIBLE = -1e18  # stands for a benefit; it is lower for each infeasible day,
 LIFE_STEP = 1.01  # between the lives for which a search works out the cash flows; it interpolates the others
 
 # A row of the table holds the design, and then these four for each of the search's states.
-ROW_DESIGN, _YEARS = slice(0, len(SIZES)), slice(len(SIZES), None)
 _BILL, _PV, _DISCHARGED, _BAD_DAYS, _YEAR_COLUMNS = range(5)
 
 
-def searched_years(case: Case, designs: Sequence[Design], option: int = EVERY_OPTION) -> list[list[Evaluate]]:
+def designs_of(case: Case, rows: Floats) -> Floats:
+    return rows[:, : len(case.ranges.names)]
+
+
+def _years_in(case: Case, rows: Floats) -> Floats:
+    """`[row, state, column]`."""
+    return rows[:, len(case.ranges.names) :].reshape(len(rows), -1, _YEAR_COLUMNS)
+
+
+def searched_rows(case: Case, designs: Sequence[Design], option: int = EVERY_OPTION) -> Asking[Floats]:
     states = case.costs.lifetime.searched().states
-    return [year for design in designs for draws in years_of(case, design, states, SEARCHED, option) for year in draws]
+    years = [year for design in designs for draws in years_of(case, design, states, SEARCHED, option) for year in draws]
+    return _rows_of(case, designs, (yield from gather(case, years)))
 
 
-def rows_of(case: Case, designs: Sequence[Design], answers: Sequence[Answer]) -> Floats:
-    """From the answers to their `searched_years`."""
+def _rows_of(case: Case, designs: Sequence[Design], answers: Sequence[Answer]) -> Floats:
     count = len(case.costs.lifetime.searched().states)
     years = np.array([columns.year_of(answer["blocks"]) for answer in answers])
     years = years.reshape(len(designs), count, -1, columns.BLOCK_COLUMNS).mean(axis=2)
@@ -42,8 +50,10 @@ def rows_of(case: Case, designs: Sequence[Design], answers: Sequence[Answer]) ->
 
 def todays_row(case: Case) -> Asking[Floats]:
     """The row of the site with nothing built."""
-    years = without_limit(years_of(case, NOTHING, case.costs.lifetime.searched().states, SEARCHED))
-    (row,) = rows_of(case, [NOTHING], (yield from gather([year for draws in years for year in draws])))
+    years = without_limit(years_of(case, case.ranges.nothing, case.costs.lifetime.searched().states, SEARCHED))
+    (row,) = _rows_of(
+        case, [case.ranges.nothing], (yield from gather(case, [year for draws in years for year in draws]))
+    )
     return row
 
 
@@ -51,7 +61,7 @@ def lives_of(case: Case, rows: Floats) -> Floats:
     """Each design's battery life, from how much it cycles in the middle of its life."""
     rules, lifetime = case.setup.rules, case.costs.lifetime
     usable_kwh = rows[:, BATTERY_KWH] * (rules.soc_max - rules.soc_min)
-    drawn_kwh = rows[:, _YEARS][:, _DISCHARGED] / rules.discharge_efficiency
+    drawn_kwh = _years_in(case, rows)[:, 0, _DISCHARGED] / rules.discharge_efficiency
     return lifetime.life_at(drawn_kwh / np.where(usable_kwh > 0, usable_kwh, np.inf))
 
 
@@ -76,15 +86,15 @@ def _terms(case: Case, rows: Floats) -> Floats:
 
 def benefits_of(case: Case, rows: Floats, today: Floats) -> Floats:
     """Of each row, or far below INFEASIBLE. `today` is `todays_row`."""
-    costs, terms, (pv_kw, battery_kwh, battery_kw) = case.costs, _terms(case, rows), rows[:, ROW_DESIGN].T
-    years = rows[:, _YEARS].reshape(len(rows), -1, _YEAR_COLUMNS)
+    costs, terms, designs, years = case.costs, _terms(case, rows), designs_of(case, rows), _years_in(case, rows)
+    pv_kw, battery_kwh, battery_kw = (designs[:, at] for at in (PV_KW, BATTERY_KWH, BATTERY_KW))
     (cost, relief), bill_weights, om_weights = terms[:, :2].T, *np.split(terms[:, 2:], 2, axis=1)
     new_share = pv_kw / (pv_kw + costs.existing_kw) if costs.existing_kw else np.ones(len(rows))
     upkeep = (
         costs.pv.om_per_kwh * years[..., _PV] * new_share[:, None] + costs.battery.om_per_kwh * years[..., _DISCHARGED]
     )
     upkeep += (costs.pv.om_per_kw_year * pv_kw + costs.battery.om_per_kw_year * battery_kw)[:, None]
-    saved = today[_YEARS][_BILL::_YEAR_COLUMNS] - years[..., _BILL]
+    saved = _years_in(case, today[None])[0, :, _BILL] - years[..., _BILL]
     # Plain sums, since a matrix product may round differently as the number of rows changes.
     benefits = (saved * bill_weights - upkeep * om_weights).sum(axis=1)
     benefits -= costs.pv.yearly_cost(pv_kw, 0.0, costs.pv_tables.yearly_cost, costs.pv_tables.yearly_relief)

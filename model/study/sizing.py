@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from ..design import Design, HoursOfStorage, Ranges
+from ..design import SIZES, Design, HoursOfStorage, Ranges
 from .fields import NESTED, SCALAR, Amount, Fraction, Positive, Section, Whole, by_shape
 
 
@@ -55,7 +55,9 @@ class Size(Section):
         low, high, step = (Design(*part) for part in zip(*sizes, strict=True))
         least_hours, most_hours, _ = _as_range(self.battery_hours)
         hours = HoursOfStorage(least_hours, most_hours)
-        ranges = Ranges(low, high, math.inf if self.budget is None else float(self.budget), step, hours).tightened()
+        ranges = Ranges(
+            SIZES, low, high, step, math.inf if self.budget is None else float(self.budget), hours
+        ).tightened()
         if ranges is None:
             raise ValueError("no battery has sizes within battery_kwh, battery_kw and battery_hours. Widen one of them")
         return ranges
@@ -76,6 +78,9 @@ class Size(Section):
 class Search(Section):
     """The upper level."""
 
+    method: Literal["auto", "swarm"] = "auto"
+    """`auto` runs the swarm on the paper's model, and lets cuts find the design wherever a year is costly. `swarm` runs
+    it on any study, and at every point of a sweep."""
     algorithm: Literal["cssa", "ssa", "pso"] = "cssa"
     """Chaotic sparrow search, plain sparrow search, or particle swarm."""
     population: Annotated[Whole, Field(ge=2, le=1000)] = 20
@@ -87,7 +92,7 @@ class Search(Section):
     seed: Whole = 0
     """Of the swarm."""
     polish: bool = True
-    """Finish with Nelder–Mead, from the better of the swarm's best and the relaxation's."""
+    """Finish with Nelder–Mead. Without it, the swarm runs alone."""
     near_best: Fraction = 0.01
     """A single run maps the designs within this share of the best benefit; 0 saves that time."""
 

@@ -169,8 +169,8 @@ class EnergyPrices:
             )
         return margins._replace(per_kwh=per_kwh)
 
-    def least_remainder(self, margins: Margins, ranges: MonthRanges) -> float:
-        """The least by which the true cost exceeds that at these `admissible` margins, for any months within these
+    def least_remainder(self, margins: Margins, ranges: MonthRanges) -> Floats:
+        """The least by which each month's true cost exceeds that at these `admissible` margins, within these
         ranges. Adding it turns a floor at the margins into a floor under the true bill.
 
         A month's cost is a mean of `_as_if_alone` over the periods, weighted by their shares. For given shares it is
@@ -185,13 +185,34 @@ class EnergyPrices:
             for total in (np.clip(one, low, high) for one in (low, high, *_finite_columns(self._limits_kwh(demand)))):
                 linear = margins.per_kwh * total[:, None] + (margins.per_kw * demand)[:, None]
                 least = np.minimum(least, _least_mean(self._as_if_alone(total, demand) - linear, shares))
-        return float(least.sum())
+        return least
 
-    def is_linear(self, near: Totals, import_kwh: Floats) -> bool:
-        """Whether the cost that `add_cost` gives is a straight line over these `[schedule, month, period]` imports."""
-        totals, limits = import_kwh.sum(axis=2)[..., None, None], self._limits_kwh(near.demand_kw)
-        is_between = (totals.min(axis=0) <= limits) & (limits <= totals.max(axis=0))
-        return not (self.netting or (is_between & (self._rises > 0)).any())
+    @property
+    def is_flat(self) -> bool:
+        """Whether no month has a second period."""
+        return not self.netting and bool((self._is_used.sum(axis=1) == 1).all())
+
+    @property
+    def least_price(self) -> float:
+        return float(self._prices.min())
+
+    def most_per_kw(self) -> float:
+        """That a kW of demand can cost by moving the limits of the tiers."""
+        falls = np.maximum(-self._rises, 0.0) * np.where(np.isfinite(self._limits), self._limits, 0.0)
+        return float((falls.sum(axis=2) * self._per_kw).max())
+
+    def credit_prices(self) -> Floats:
+        """With netting: what is paid for a kWh in credit at the end of each month and period. Else nothing."""
+        return (self._surplus_price * self._is_settled).repeat(self.shape[1]) if self.netting else np.empty(0)
+
+    def per_credit(self, margins: Margins, months: int) -> Floats:
+        """`[month, credit]`: a month pays for the credit that it ends with, and is spared what it starts with."""
+        if not self.netting:
+            return np.empty((months, 0))
+        slopes, every = np.zeros((months, *self.shape)), np.arange(months)
+        slopes[every, every] = margins.per_kwh
+        slopes[every[1:], every[:-1]] = -margins.per_kwh[1:] * ~self._is_settled[:-1, None]
+        return slopes.reshape(months, -1)
 
     def add_cost(self, lp: SparseLp, near: Totals, kwh: float, money: float) -> tuple[Ints, Ints]:
         """Add the cost of energy to an LP, exact `near` these totals. Returns the columns of the totals of import and

@@ -100,10 +100,6 @@ class Metering:
         priced._set_tiers(tiers)
         return priced
 
-    @property
-    def has_falling_tiers(self) -> bool:
-        return bool((np.diff(self._tier_prices) < 0).any())
-
     def convex_range(self, billed_kw: Floats) -> tuple[Floats, Floats]:
         """Around each billed demand, how far the price does not fall from one tier to the next."""
         falls = np.where(np.diff(self._tier_prices) < 0, self._tier_ends[:, :-1], np.nan)
@@ -145,13 +141,6 @@ class Metering:
             lines += [(cap, weight * constant, weight * price) for constant, price in found]
         caps, constants, prices = np.array(lines).T
         return caps.astype(np.int64), constants, prices
-
-    def single_prices(self, low_kw: Floats, high_kw: Floats) -> Floats | None:
-        """Each cap's price per kW, if no tier ends, and no minimum or ratchet acts, between these two peaks."""
-        in_force = (self._tier_starts <= low_kw[:, None]) & (high_kw[:, None] <= self._tier_ends)
-        if (self.billed_kw(low_kw) > low_kw).any() or len(self.ratcheted) or not in_force.any(axis=1).all():
-            return None
-        return self._tier_prices[np.arange(len(self)), in_force.argmax(axis=1)] * self.weights
 
     def steepest_price(self) -> float:
         """More than one kW on any one step can add to the demand charges."""

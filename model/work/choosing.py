@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..design import NOTHING, Design, Ranges
+from ..design import Design, Ranges
 from ..sizing.case import Case
 from ..sizing.climbing import Climber
 from ..sizing.space import Space
@@ -191,7 +191,7 @@ def _decide(
 def choose(rule: str, futures: Futures, central: Futures, owns: Sequence[OwnBests]) -> Sending[list[Decision]]:
     """A decision for each scenario. `owns` are by scenario too."""
     ranges, count = futures.cases[0].ranges, len(futures.cases)
-    nothing = Choice(NOTHING, np.zeros(count), np.zeros(count))
+    nothing = Choice(ranges.nothing, np.zeros(count), np.zeros(count))
     pv_only = yield from _decide(rule, futures, central, ranges.without_battery(), owns[1], [])
     may_do_without = ranges.low == ranges.low.without_battery()
     rivals = [pv_only.chosen.design] if pv_only.chosen and may_do_without else []  # a battery must earn its place

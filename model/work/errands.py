@@ -4,11 +4,11 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ..design import NOTHING, Design
+from ..design import Design
 from ..dispatch.year.calls import Answer
-from ..sizing.asking import Asking, gather
+from ..sizing.asking import Asking
 from ..sizing.case import Case
-from ..sizing.worth import rows_of, searched_years, todays_row
+from ..sizing.worth import searched_rows, todays_row
 from .scenarios import audit_plant, dispatch_years
 
 
@@ -32,8 +32,8 @@ def steps_of(errand: Errand) -> Asking[Answer]:
     if errand.kind == "today":
         return {"rows": (yield from todays_row(case))[None]}
     if errand.kind == "judge":
-        return {"rows": rows_of(case, errand.designs, (yield from gather(searched_years(case, errand.designs))))}
-    today, benefits = (yield from dispatch_years(case, NOTHING, None)), np.full(len(errand.designs), np.nan)
+        return {"rows": (yield from searched_rows(case, errand.designs))}
+    today, benefits = (yield from dispatch_years(case, case.ranges.nothing, None)), np.full(len(errand.designs), np.nan)
     npvs = benefits.copy()
     for at, design in enumerate(errand.designs):
         plant = yield from dispatch_years(case, design, today, audited=errand.kind == "audit")

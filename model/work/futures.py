@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..arrays import Floats
-from ..design import NOTHING, Design
+from ..design import Design
 from ..dispatch.year.calls import Answer
 from ..sizing.case import Case
 from ..sizing.worth import INFEASIBLE, benefits_of
@@ -52,7 +52,7 @@ class Futures:
         order = sorted(range(len(self.groups)), key=self.groups.__getitem__)  # a worker remembers its last years
         errands = []
         for point in order:
-            is_audited = audited and self.groups[point] == point and design != NOTHING
+            is_audited = audited and self.groups[point] == point and any(design)
             errands.append(
                 Errand("audit" if is_audited else "appraise", self._keys[point], self.cases[point], (design,))
             )

@@ -5,11 +5,12 @@ here, and not taken from the names of classes and fields. A journal belongs to o
 the point itself fixes, such as its costs.
 """
 
+import hashlib
 import re
 
 from ..dispatch.setup import Conditions
-from ..dispatch.year.calls import EVERY_OPTION, FOR_BOUND, SEARCHED, Audit, Evaluate
-from ..sizing.asking import Call, Relax
+from ..dispatch.year.calls import EVERY_OPTION, FOR_BOUND, SEARCHED, Audit, Evaluate, Together
+from ..sizing.asking import Call, Extremes, Relax
 
 Journal = dict[str, bytes]
 
@@ -24,8 +25,8 @@ def _under(option: int) -> str:
 
 def key_of(call: Call) -> str:
     if isinstance(call, Evaluate):
-        # Format 1's answers for reported designs hold too little, so those now have another name.
-        kind = ("evaluate" if call.depth == SEARCHED else "report") + "-if" * bool(call.what_if)
+        # "report" and "relax" are taken: checkpoints hold answers of another form under those.
+        kind = ("evaluate" if call.depth == SEARCHED else "year") + "-if" * bool(call.what_if)
         kind += _under(call.option)
         numbers = *call.design, call.draw, call.limited, call.depth, call.first, call.stop
         later = "" if call.conditions == Conditions() else _key("in", *call.conditions)
@@ -40,7 +41,11 @@ def key_of(call: Call) -> str:
     if isinstance(call, Audit):
         return _key("audit", *call.design, call.draw, call.day, call.bill)
     if isinstance(call, Relax):
-        return _key("relax" + _under(call.option), *call.ranges.low, *call.ranges.high, name=call.cuts)
+        return _key("size" + _under(call.option), *call.ranges.low, *call.ranges.high, name=call.cuts)
+    if isinstance(call, Extremes):
+        return _key("extremes" + _under(call.option), *call.ranges.high, *call.design, call.allowed)
+    if isinstance(call, Together):
+        return _key("together", name=hashlib.sha256("\n".join(map(key_of, call.calls)).encode()).hexdigest()[:32])
     return _key("describe")
 
 

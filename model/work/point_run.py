@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..dispatch import columns
-from ..dispatch.year.calls import Answer, Audit, Evaluate
+from ..dispatch.year.calls import Answer, Audit, Evaluate, Together, unbundled
 from ..sizing.asking import Call
 from ..sizing.case import SCENARIOS, Case
 from ..sizing.figures import bill_items
@@ -54,8 +54,9 @@ class PointRun:
 
     def _keep(self, call: Call, answer: Answer) -> None:
         self._answers[call] = answer
-        if isinstance(call, Evaluate) and not call.what_if:
-            for block in answer["blocks"].tolist():
+        if isinstance(call, Together) or (isinstance(call, Evaluate) and not call.what_if):
+            years = unbundled(call, answer) if isinstance(call, Together) else [answer]
+            for block in (block for year in years for block in year["blocks"].tolist()):
                 self._days["fast"] += int(block[columns.FAST_DAYS])
                 self._days["milp"] += int(block[columns.MILP_DAYS])
         elif isinstance(call, Audit):
@@ -83,12 +84,12 @@ class PointRun:
             arrays[name] = _stacked([one.arrays.get(name) for one in scenarios])
         facts = {
             part: [getattr(one, part) for one in scenarios]
-            for part in ("status", "message", "on_limit", "tariff_option")
+            for part in ("status", "message", "on_limit", "tariff_option", "search")
         }
         facts |= {"items": bill_items(self._case.setup), "flows": list(self._case.costs.flows_in_use())}
         findings = b""
         if self.found.table or self.found.cuts:
-            cuts = np.vstack(self.found.cuts) if self.found.cuts else np.empty(0)
-            findings = pack({}, {"table": np.array(list(self.found.table.values())), "cuts": cuts})
+            planes = np.concatenate([np.empty(0), *self.found.cuts])
+            findings = pack({}, {"table": np.array(list(self.found.table.values())), "planes": planes})
         benefit = scenarios[-1].figures.get("benefit", np.nan)
         return Finished(False, benefit, pack(facts | {"names": names, "days": self._days}, arrays), findings)

@@ -117,6 +117,7 @@ def case_of(settings: Settings, inputs: Inputs, *, in_sweep: bool, keep_series: 
             search.tolerance,
             search.seed,
             search.polish,
+            search.method == "swarm",
         ),
         audit_days=days if audit == "all" else min(audit, days),
         bound=settings.solver.bound,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..design import NOTHING, SIZES, Design, HoursOfStorage, Ranges
+from ..design import Design, Ranges
 from ..dispatch import columns
 from ..dispatch.year.calls import REPORTED, WITH_FLOWS, Answer, Describe
 from ..money.lifetime import Mix
@@ -15,12 +15,10 @@ from ..sizing.asking import Asking, gather, without_limit, years_of
 from ..sizing.case import Case
 from ..sizing.figures import Dispatched, Figures, billed
 from ..sizing.near_best import near_best
-from ..sizing.optimise import Findings, Knowledge, Sizing, Yardstick, size
+from ..sizing.optimise import Baseline, Findings, Knowledge, Sizing, size
 from ..sizing.space import Space
-from ..sizing.worth import lives_of, rows_of, searched_years, todays_row
+from ..sizing.worth import lives_of, searched_rows, todays_row
 from .audit import audit, with_audit_days
-
-_ANY_RANGES = Ranges(NOTHING, NOTHING, np.inf, NOTHING, HoursOfStorage())
 
 
 class Scenario(NamedTuple):
@@ -30,13 +28,14 @@ class Scenario(NamedTuple):
     message: str = ""
     on_limit: str = ""
     tariff_option: str = ""
+    search: str = ""
 
 
 def _life(case: Case, design: Design) -> Asking[float]:
     lifetime = case.costs.lifetime
     if not (lifetime.has_cycle_life and design.battery_kwh):
         return lifetime.battery_life
-    rows = rows_of(case, [design], (yield from gather(searched_years(case, [design]))))
+    rows = yield from searched_rows(case, [design])
     return float(lives_of(case, rows)[0])
 
 
@@ -85,10 +84,12 @@ def dispatch_years(
     years = [year for draws in calls for year in draws]
     if audited:
         with_audit_days(case, design, years)
-    answers = _Answers((yield from gather(years)))
+    answers = _Answers((yield from gather(case, years)))
     if design.battery_kwh or case.keep_series:
         return _dispatched.__wrapped__(case, design, life, answers, today)
-    return _dispatched(case._replace(ranges=_ANY_RANGES), design, life, answers, today)
+    nothing = case.ranges.nothing
+    any_ranges = Ranges(case.ranges.names, nothing, nothing, nothing)
+    return _dispatched(case._replace(ranges=any_ranges), design, life, answers, today)
 
 
 def audit_plant(plant: Dispatched) -> Asking[None]:
@@ -154,27 +155,31 @@ def _best_of(case: Case, ranges: Ranges, sizing: Sizing, today: Dispatched, site
     if not ranges.is_searched:
         return scenario
     scenario.arrays["best_benefit"] = np.array(sizing.history)
-    return scenario._replace(on_limit=Space(ranges, case.costs).limits_met(plant.design))
+    return scenario._replace(on_limit=Space(ranges, case.costs).limits_met(plant.design), search=sizing.search)
 
 
 def solve_point(case: Case, known: Knowledge, found: Findings) -> Asking[list[Scenario]]:
     (site,) = yield [Describe()]
-    today = yield from dispatch_years(case, NOTHING, None)
+    today = yield from dispatch_years(case, case.ranges.nothing, None)
     scenarios = [(yield from _scenario(today, None, site))]
     scenarios[0].figures.update(benefit_bound=0.0 if case.bound else np.nan, evaluations=1)
     row = (yield from todays_row(case)) if case.ranges.is_searched else np.empty(0)
-    yardstick = Yardstick(row, today.bill * (1 - case.costs.financing.tax_rate))
+    baseline = Baseline(row, today.bill * (1 - case.costs.financing.tax_rate))
 
     for ranges in (case.ranges.without_battery(), case.ranges):
-        sizing = yield from size(case, ranges, yardstick, known, found)
+        sizing = yield from size(case, ranges, baseline, known, found)
         simpler = scenarios[-1].figures
         may_do_without = len(scenarios) == 2 and ranges.low == ranges.low.without_battery()
         if may_do_without and ranges.is_searched and "pv_kw" in simpler:
-            sizing.finalists.insert(0, Design(simpler["pv_kw"], 0.0, 0.0))  # a battery must earn its place
+            sizing.finalists.insert(
+                0, Design(*(simpler[name] for name in ranges.names))
+            )  # a battery must earn its place
         scenarios.append((yield from _best_of(case, ranges, sizing, today, site)))
         figures = scenarios[-1].figures
         if case.near_best and ranges.is_searched and "benefit" in figures:
-            best = Design(*(figures[name] for name in SIZES))
+            best = Design(*(figures[name] for name in ranges.names))
             tried = np.reshape([] if case.setup.has_options else list(found.table.values()), (-1, len(row)))
-            scenarios[-1].arrays.update((yield from near_best(case, ranges, best, figures["benefit"], row, tried)))
+            scenarios[-1].arrays.update(
+                (yield from near_best(case, ranges, best, figures["benefit"], sizing.option, row, tried))
+            )
     return scenarios

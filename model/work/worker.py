@@ -3,17 +3,18 @@
 import time
 from functools import lru_cache, partial
 
-import numpy as np
-
+from ..dispatch.decomposition.cuts import unpacked
 from ..dispatch.engines import Engines
+from ..dispatch.operation.foresight import Learnt
 from ..dispatch.setup import Setup
 from ..dispatch.year.audit_day import audit_day
-from ..dispatch.year.calls import WITH_FLOWS, Answer, Audit, Evaluate, Fetch
-from ..dispatch.year.evaluation import Year
+from ..dispatch.year.calls import WITH_FLOWS, Answer, Audit, Describe, Evaluate, Fetch, Together, bundled
+from ..dispatch.year.evaluation import evaluate, learnt_for
 from ..dispatch.year.options import evaluate_options
+from ..dispatch.year.year import Year
 from ..errors import describe_failure
-from ..sizing.asking import Call, Relax
-from ..sizing.bound import CUT_WIDTH, relax
+from ..sizing.asking import Call, Extremes, Relax
+from ..sizing.bound.relaxed import extremes, relax
 from .batches import Batch, Calls, Job, Jobs, Report
 from .errands import Errand, steps_of
 from .journal import Journal, key_of
@@ -34,21 +35,32 @@ class Worker:
         self._remembered = lru_cache(ANSWERS_KEPT)(self._compute)
 
     def answer(self, setup: Setup, call: Call) -> Answer:
-        is_large = isinstance(call, Evaluate) and call.depth == WITH_FLOWS
+        first = call.calls[0] if isinstance(call, Together) else call
+        is_large = isinstance(call, Relax) or (isinstance(first, Evaluate) and first.depth == WITH_FLOWS)
         return self._compute(setup, call) if is_large else self._remembered(setup, call)
 
     def _compute(self, setup: Setup, call: Call) -> Answer:
         if isinstance(call, Audit):
             return audit_day(call, setup, self._engines)
         if isinstance(call, Relax):
-            known = (self._fetch(call.cuts) if call.cuts else np.empty(0)).reshape(-1, CUT_WIDTH)
+            known = unpacked(self._fetch(call.cuts)) if call.cuts else {}
             return relax(setup.under(max(call.option, 0)), self._year, call, known)
-        if not isinstance(call, Evaluate):
+        if isinstance(call, Extremes):
+            return extremes(setup.under(max(call.option, 0)), self._year, call)
+        if isinstance(call, Describe):
             return self._year(setup.under(0)).describe()
+        calls = call.calls if isinstance(call, Together) else (call,)
+        learnt = learnt_for(calls, setup.inputs.load_scale)
+        answers = [self._evaluate(setup, one, learnt) for one in calls]
+        return bundled(answers) if isinstance(call, Together) else answers[0]
+
+    def _evaluate(self, setup: Setup, call: Evaluate, learnt: Learnt) -> Answer:
         setup = setup.varied(call.what_if).in_conditions(call.conditions)
         if setup.has_options:
-            return evaluate_options([self._year(setup.under(at)) for at in range(len(setup.inputs.options))], call)
-        return self._year(setup).evaluate(call)
+            return evaluate_options(
+                [self._year(setup.under(at)) for at in range(len(setup.inputs.options))], call, learnt
+            )
+        return evaluate(self._year(setup), call, learnt)
 
     def run_errand(self, errand: Errand) -> Answer:
         steps = steps_of(errand)

@@ -8,7 +8,7 @@ import pytest
 from sites import SHARED, best, needs_shared, solve
 
 from parksweep.model.dispatch.engines import Engines
-from parksweep.model.dispatch.year.evaluation import Year
+from parksweep.model.dispatch.year.year import Year
 from parksweep.sweep import load_study
 from parksweep.sweep.plan import make_plan
 
@@ -56,7 +56,10 @@ def test_case_gives_its_expected_results(name):
 def test_milp_gives_the_daily_bills_on_a_sample_of_days(name):
     plan = make_plan(load_study(CASES / case(name)["study"], case(name)["set"]))
     year = Year(plan.cases[0].setup, plan.store.array, Engines())
-    milp, plant = year.engines.milp(year.actual.load_kw.shape[1], "highs"), year.plant(plan.cases[0].ranges.low)
+    milp, plant = (
+        year.engines.milp(year.actual.load_kw.shape[1], "highs"),
+        year.span().with_plant(plan.cases[0].ranges.low)[1],
+    )
     days = np.arange(6, 365, 52)
     assert [milp.solve(year.actual, day, plant).bill for day in days] == pytest.approx(
         daily_bills(name)[days], abs=0.05

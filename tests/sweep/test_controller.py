@@ -7,7 +7,7 @@ import pytest
 from sites import assert_same, solve, varied_site, write_site
 
 from parksweep.cluster.pool import Lost
-from parksweep.model.design import NOTHING
+from parksweep.model.design import Design
 from parksweep.model.work.batches import Calls, Jobs
 from parksweep.model.work.worker import Worker
 from parksweep.sweep import controller, load_study
@@ -103,7 +103,7 @@ def test_a_batch_that_keeps_killing_its_actor_fails_its_point_alone(tmp_path, ac
     def poison(batch):
         if isinstance(batch, Jobs):
             return any(job.case.ranges.low.battery_kwh == 130 for job in batch.jobs)
-        return any(getattr(call, "design", NOTHING).battery_kwh == 130 for call in batch.calls)
+        return any(getattr(call, "design", Design(0, 0, 0)).battery_kwh == 130 for call in batch.calls)
 
     study = write_site(tmp_path, sweep={"axes": {"size.battery_kwh": {"from": 10, "to": 400, "count": 40}}})
     result = UnrulyPool(actors, poison).run(study)

@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 from sites import ROOT, assert_same, cli, launch, solve, varied_site, wait_until, write_site
 
-from parksweep.model.dispatch.year.evaluation import Year
+from parksweep.model.work import worker
 from parksweep.sweep import InputError
 from parksweep.sweep.output import sole_writer
 from parksweep.sweep.progress import saved_progress
@@ -80,16 +80,16 @@ def test_a_full_disk_ends_the_run_with_a_message_and_loses_nothing_saved(tmp_pat
 
 
 def test_a_single_search_resumes_in_its_middle(tmp_path, monkeypatch):
-    study, output, evaluate, calls = varied_site(tmp_path), tmp_path / "out.nc", Year.evaluate, []
+    study, output, evaluate, calls = varied_site(tmp_path), tmp_path / "out.nc", worker.evaluate, []
     stop_at = None
 
-    def counted(year, call):
+    def counted(year, call, learnt):
         calls.append(call)
         if len(calls) == stop_at:
             signal.raise_signal(signal.SIGINT)
-        return evaluate(year, call)
+        return evaluate(year, call, learnt)
 
-    monkeypatch.setattr(Year, "evaluate", counted)
+    monkeypatch.setattr(worker, "evaluate", counted)
     expected, whole = solve(study), len(calls)
     stop_at = whole + whole // 2
     with pytest.raises(KeyboardInterrupt):
@@ -131,14 +131,14 @@ def test_a_second_run_on_one_output_is_refused(tmp_path):
 
 
 def test_a_complete_result_is_replaced_only_by_a_complete_one(tmp_path, monkeypatch):
-    study, output, evaluate = write_site(tmp_path), tmp_path / "out.nc", Year.evaluate
+    study, output, evaluate = write_site(tmp_path), tmp_path / "out.nc", worker.evaluate
     before = solve(study, output=output)
 
-    monkeypatch.setattr(Year, "evaluate", lambda *_: 1 / 0)
+    monkeypatch.setattr(worker, "evaluate", lambda *_: 1 / 0)
     assert cli("run", study, "-o", output, "--workers", 0).exit_code == 1
     assert_same(output, before)
 
-    monkeypatch.setattr(Year, "evaluate", lambda *all: (signal.raise_signal(signal.SIGTERM), evaluate(*all))[1])
+    monkeypatch.setattr(worker, "evaluate", lambda *all: (signal.raise_signal(signal.SIGTERM), evaluate(*all))[1])
     with pytest.raises(KeyboardInterrupt):
         solve(study, {"sweep": SIZES}, output=output)
     assert_same(output, before)

@@ -8,8 +8,8 @@ import pytest
 import xarray as xr
 from sites import assert_same, best, cli, solve, varied_site, write_site
 
-from parksweep.model.dispatch.year.evaluation import Year
-from parksweep.model.dispatch.year.planning import Planner
+from parksweep.model.dispatch.year import evaluation
+from parksweep.model.work import worker
 from parksweep.sweep import InputError
 
 RATES, COSTS = [0.02, 0.05, 0.08], [150, 300, 450, 600]
@@ -93,16 +93,16 @@ def test_an_infeasible_point_is_marked_and_is_no_failure(tmp_path):
 
 def test_a_failed_point_is_marked_the_rest_go_on_and_a_rerun_retries_it(tmp_path, monkeypatch):
     study, output = write_site(tmp_path, sweep={"axes": {"size.battery_kwh": [100, 150, 200]}}), tmp_path / "out.nc"
-    evaluate, seen = Year.evaluate, set()
+    evaluate, seen = worker.evaluate, set()
 
-    def flaky(year, call):
+    def flaky(year, call, learnt):
         if call.design.battery_kwh == 150 and 150 not in seen:
             seen.add(150)
             raise RuntimeError("a bad day")
         seen.add(call.design.battery_kwh)
-        return evaluate(year, call)
+        return evaluate(year, call, learnt)
 
-    monkeypatch.setattr(Year, "evaluate", flaky)
+    monkeypatch.setattr(worker, "evaluate", flaky)
     first = cli("run", study, "-o", output, "--workers", 0)
     assert (first.exit_code, "1 of 3 points failed" in first.stderr) == (1, True)
     result = xr.load_dataset(output).sel(scenario="pv_storage")
@@ -117,13 +117,13 @@ def test_a_failed_point_is_marked_the_rest_go_on_and_a_rerun_retries_it(tmp_path
 
 
 def test_a_disagreeing_audit_fails_the_point(tmp_path, monkeypatch):
-    plan = Planner.plan
+    plan = evaluation.days_apart
 
     def timid(*arguments):
         planned = plan(*arguments)
         return planned._replace(power_kw=planned.power_kw * 0.99)
 
-    monkeypatch.setattr(Planner, "plan", timid)
+    monkeypatch.setattr(evaluation, "days_apart", timid)
     result = solve(write_site(tmp_path)).sel(scenario="pv_storage")
     assert result["status"] == "failed"
     assert "the audit failed on 2023-01-0" in result["message"].item()

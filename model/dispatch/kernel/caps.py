@@ -2,7 +2,7 @@
 
 A step's cap is the lowest of the charges that measure it. A charge on the mean over a longer window leaves open how the
 window's allowance is shared among its steps. It is shared so that the battery's power can be the same in all of them,
-which is the best way while their prices are equal. A `tilt` moves allowance between steps where they are not.
+which is the best way while their prices are equal. A `shift` moves allowance between steps where they are not.
 """
 
 from typing import NamedTuple
@@ -24,18 +24,18 @@ class Windows(NamedTuple):
 
 
 @inlined
-def _wanted_kw(days: Days, day: int, t: int, plant: Plant, tilt: Floats) -> float:
-    return days.load_kw[day, t] - days.pv_per_kw[day, t] * plant.pv_kw + tilt[day, t]
+def _wanted_kw(days: Days, day: int, t: int, plant: Plant, shift: Floats) -> float:
+    return days.load_kw[day, t] - days.pv_per_kw[day, t] * plant.pv_kw + shift[day, t]
 
 
 @inner
 def _share_window(
-    days: Days, day: int, first: int, stop: int, plant: Plant, tilt: Floats, allowance: float, cap_kw: Floats
+    days: Days, day: int, first: int, stop: int, plant: Plant, shift: Floats, allowance: float, cap_kw: Floats
 ) -> float:
     """The battery power at which the steps' imports, each between 0 and its cap so far, add up to the allowance."""
     power, low, high, room = allowance / (stop - first), np.inf, -np.inf, 0.0
     for t in range(first, stop):
-        wanted = _wanted_kw(days, day, t, plant, tilt)
+        wanted = _wanted_kw(days, day, t, plant, shift)
         power -= wanted / (stop - first)
         low, high, room = min(low, -wanted), max(high, cap_kw[day, t] - wanted), room + cap_kw[day, t]
     if room <= allowance:
@@ -43,7 +43,7 @@ def _share_window(
     for _ in range(60):  # Newton's steps, or bisection where they stray
         excess, slope = -allowance, 0
         for t in range(first, stop):
-            wanted = _wanted_kw(days, day, t, plant, tilt) + power
+            wanted = _wanted_kw(days, day, t, plant, shift) + power
             excess += min(max(wanted, 0.0), cap_kw[day, t])
             slope += 0 < wanted < cap_kw[day, t]
         if abs(excess) <= 1e-13 * room:
@@ -55,10 +55,10 @@ def _share_window(
 
 @entry
 def spread_caps(
-    days: Days, plant: Plant, windows: Windows, caps: Floats, tilt: Floats, cap_kw: Floats, set_by: Ints
+    days: Days, plant: Plant, windows: Windows, caps: Floats, shift: Floats, cap_kw: Floats, set_by: Ints
 ) -> None:
     """Write each step's cap, and the charge that it is `set_by`."""
-    days, windows, caps, tilt, cap_kw, set_by = bare((days, windows, caps, tilt, cap_kw, set_by))
+    days, windows, caps, shift, cap_kw, set_by = bare((days, windows, caps, shift, cap_kw, set_by))
     length, count = days.load_kw.shape
     for day in range(length):
         for t in range(count):
@@ -74,9 +74,9 @@ def spread_caps(
                     if caps[cap] <= cap_kw[day, first]:
                         cap_kw[day, first], set_by[day, first] = caps[cap], charge
                     continue
-                power = _share_window(days, day, first, first + width, plant, tilt, width * caps[cap], cap_kw)
+                power = _share_window(days, day, first, first + width, plant, shift, width * caps[cap], cap_kw)
                 for t in range(first, first + width):
-                    share = max(_wanted_kw(days, day, t, plant, tilt) + power, 0.0)
+                    share = max(_wanted_kw(days, day, t, plant, shift) + power, 0.0)
                     if share < cap_kw[day, t]:
                         cap_kw[day, t], set_by[day, t] = share, charge
         for t in range(count):

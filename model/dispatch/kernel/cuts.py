@@ -1,4 +1,4 @@
-"""Cuts: lower bounds on a day's cost that hold for a whole range of sizes.
+"""Cuts: lower bounds on a day's cost that hold for a whole range of plants.
 
 For example, a lossless battery of 100 kWh fills at 0.1 and empties at 0.5, and the day costs 960. Each further kWh of
 capacity can save at most 0.4, and each one less loses at least that. So for *every* capacity E,
@@ -8,14 +8,14 @@ In general the prices come from Lagrangian duality. Put a price λ[t] on the sto
 balance, and drop the start limit. The day falls apart into choices with a closed form, and for *any* prices their sum
 is at most the true cost:
 
-    Σ Δt·[ μ·(load − pv) + min(μ, 0)·pv                                  balance, curtailment
+    Σ Δt·[ μ·load − max(μ, 0)·pv                                         balance, curtailment
          + min(0, (import_price − μ)·most_import, (μ − feed_in)·most_export)
          + min(0, (μ − λ·η_charge)·P, (λ/η_discharge + wear − μ)·most_discharge) ]
     + Σ min over soc of (λ[t] − λ[t+1])·soc·E  +  the two midnights
 
-That is linear in E and in the import cap, and concave in PV size and P, so its values at the four corners
-of a box bound it inside. A convex pass over the matching relaxation supplies good prices; a poor choice
-of them could only weaken the bound.
+That is linear in E and in the import cap. In most steps it is linear in the load, the PV and P too. In the others it
+is concave in the net load and P, so a plane under its values at the four corners of their ranges lies under it
+throughout. A convex pass over the matching relaxation supplies good prices; poor ones could only weaken the bound.
 """
 
 from typing import NamedTuple
@@ -25,200 +25,218 @@ import numpy as np
 from ...arrays import Floats, Ints
 from ..plant import Days, Plant
 from .arrays import bare
-from .convex import sweep_forward
+from .convex import sweep_forward, trace_back
 from .jit import entry, inlined, inner
 from .span import CLOSING, OPENING
 from .step import Offer, step_curve, useful_import
-from .stretch import lay_out_day
-from .workspace import CHANGE, CHEAPEST, CHOSEN, DAY, DEAREST, FREE_KW, RELAXED, STEP, SURCHARGE, Workspace
+from .stretch import lay_out_day, marked_power_kw
+from .workspace import CHEAPEST, CHOSEN, DAY, DEAREST, FREE_KW, RELAXED, STEP, Workspace
 
-# Columns of a cut: the bound at the plant itself and at the box's corners (low and high PV with low P,
-# then with high P), all at the plant's E and the given cap; then its slopes in E and in the cap.
-AT_PLANT, CORNERS, PER_KWH, PER_CAP_KW, CUT_COLUMNS = 0, 1, 5, 6, 7
-VALUES = slice(AT_PLANT, PER_KWH)  # the five that are amounts of money, and not slopes
-
+# Columns of a day's cut: its height at the plant; what the caps' prices come to at the caps; and its slopes in the
+# battery's capacity and power, and in a factor on the load.
+AT_PLANT, AT_CAPS, PER_KWH, PER_KW, PER_LOAD, CUT_COLUMNS = range(6)
 
 # A step's entry in a pattern is ANY, or the sum of those that hold it to one mode and to one direction of the grid.
 ANY, CHARGES, DISCHARGES, EXPORTS, IMPORTS = 0, 1, 2, 4, 8
 
 
 class Relaxation(NamedTuple):
-    pv_low_kw: float
-    pv_high_kw: float
+    """The plants for which the cuts hold, and what the relaxed days may do."""
+
+    net_low_kw: Floats  # [day, step]: the load less the PV
+    net_high_kw: Floats
     battery_low_kw: float
     battery_high_kw: float
-    wear: float  # battery O&M per kWh discharged
+    most_load: float  # as a factor on the days' own
     penalty: float  # per kWh imported past the cap, which keeps every day feasible
+    carry_over: bool
     open_end: bool  # the last midnight's charge is priced, as in a settlement, instead of fixed
 
 
-class _Limits(NamedTuple):
-    """Which of the alternative upper bounds of each flow a step's cut uses: those tightest at the plant."""
+class DayCuts(NamedTuple):
+    """A row for each day."""
 
+    cuts: Floats  # where charge is carried over, only their sum over all days is a bound
+    cap_price: Floats  # [day, step]: what one more kWh past the cap would be worth
+    pv_price: Floats  # [day, step]: what one more kWh of PV would be worth
+    stored_price: Floats  # [day, OPENING or CLOSING]: λ in the day's first and last step
+    power_kw: Floats  # [day, step]: the relaxed schedule, if this has any rows
+
+
+class _Step(NamedTuple):
+    offer: Offer
+    charge_kw: float
+    discharge_kw: float
+    # Each flow has two upper bounds, and a cut uses the one that is the tighter at the plant.
     import_by_cap: bool
     export_by_limit: bool
     discharge_by_power: bool
 
 
 @inlined
-def _relaxed_step(
-    work: Workspace, row: int, days: Days, plant: Plant, box: Relaxation
-) -> tuple[Offer, float, float, _Limits]:
-    """The offer and the most charge and discharge, with the PV surplus taken from its chord across the box."""
-    day, t, held, cap_kw = (
-        int(work.steps[row, DAY]),
-        int(work.steps[row, STEP]),
-        work.steps[row, CHOSEN],
-        work.marks[row, FREE_KW],
-    )
-    load, unit, price = days.load_kw[day, t], days.pv_per_kw[day, t], days.import_price[day, t]
-    feed_in, pv, power = days.feed_in[day, t], unit * plant.pv_kw, plant.battery_kw
-    least, most = unit * box.pv_low_kw - load, unit * box.pv_high_kw - load
+def _relaxed_step(work: Workspace, row: int, days: Days, plant: Plant, box: Relaxation) -> _Step:
+    """With the PV surplus taken from its chord across the range of the net load."""
+    day, t = int(work.steps[row, DAY]), int(work.steps[row, STEP])
+    held, cap_kw = work.steps[row, CHOSEN], work.marks[row, FREE_KW]
+    load, price, feed_in = days.load_kw[day, t], days.import_price[day, t], days.feed_in[day, t]
+    pv, power = days.pv_per_kw[day, t] * plant.pv_kw, plant.battery_kw
+    least, most = -box.net_high_kw[day, t], -box.net_low_kw[day, t]
     surplus = most * (pv - load - least) / (most - least) if least < 0 < most else max(pv - load, 0.0)
     deficit = max(surplus + load - pv, 0.0)
     sold = max(pv - load + power, 0.0) if plant.battery_export else surplus
     charge = 0.0 if held & DISCHARGES else power
     bought = 0.0 if held & EXPORTS else useful_import(load, pv, price, charge)
     sold = 0.0 if held & IMPORTS else sold
-    limits = _Limits(cap_kw < bought, plant.export_limit_kw < sold, plant.battery_export > 0 or power < deficit)
+    by_power = plant.battery_export > 0 or power < deficit
     excess_price = max(price, feed_in, 0.0) + box.penalty
     offer = Offer(load, pv, price, feed_in, min(bought, cap_kw), min(sold, plant.export_limit_kw), excess_price, np.inf)
-    return offer, charge, 0.0 if held & CHARGES else power if limits.discharge_by_power else deficit, limits
+    discharge = 0.0 if held & CHARGES else power if by_power else deficit
+    return _Step(offer, charge, discharge, cap_kw < bought, plant.export_limit_kw < sold, by_power)
 
 
 @inlined
-def _step_bound(
-    offer: Offer, power_kw: float, discharge_kw: float, capped: bool, mu: float, buys_at: float, sells_at: float
-) -> float:
-    """The bracket of the module's formula. The battery buys below `buys_at`, and sells above `sells_at`."""
-    buy, sell = (
-        min(offer.import_price - mu, 0.0) * offer.import_kw,
-        min(mu - offer.feed_in, 0.0) * offer.export_kw,
-    )
-    grid = buy + sell if capped else min(buy, sell)  # the sum keeps the bound linear in the cap
-    battery = min(0.0, (mu - buys_at) * power_kw, (sells_at - mu) * discharge_kw)
-    return mu * offer.load_kw - max(mu, 0.0) * offer.pv_kw + grid + battery
+def _choices(step: _Step, mu: float, buys_at: float, sells_at: float) -> float:
+    """The second and third lines of the module's formula. The battery buys below `buys_at`, and sells above
+    `sells_at`."""
+    offer = step.offer
+    buy, sell = min(offer.import_price - mu, 0.0) * offer.import_kw, min(mu - offer.feed_in, 0.0) * offer.export_kw
+    grid = buy + sell if step.import_by_cap else min(buy, sell)  # the sum keeps the bound linear in the cap
+    return grid + min(0.0, (mu - buys_at) * step.charge_kw, (sells_at - mu) * step.discharge_kw)
+
+
+@inlined
+def _bracket(step: _Step, mu: float, buys_at: float, sells_at: float) -> float:
+    return mu * step.offer.load_kw - max(mu, 0.0) * step.offer.pv_kw + _choices(step, mu, buys_at, sells_at)
+
+
+@inlined
+def _balance_price(step: _Step, buys_at: float, sells_at: float) -> float:
+    """The bracket is concave in μ, so its maximum is at one of its kinks. The first of equals is the one that stays
+    nearest to linear."""
+    load, pv, price, feed_in, bought, sold, ceiling, _ = step.offer
+    net, charge, discharge = load - pv, step.charge_kw, step.discharge_kw
+    must_import = net > discharge or (net == discharge > 0 and sold == 0)
+    if must_import and price >= 0 and buys_at >= 0 and (price >= feed_in or sold == 0) and bought > 0:
+        if not step.import_by_cap:
+            return price
+        # The site can only import, and the price rises until that fits the cap.
+        rising = buys_at if net <= bought else sells_at if net - discharge <= bought else ceiling
+        return min(max(price, rising), ceiling)
+    mu, best = price, _bracket(step, price, buys_at, sells_at)
+    chord = (feed_in * sold + price * bought) / max(sold + bought, 1e-300)
+    even = (buys_at * charge + sells_at * discharge) / max(charge + discharge, 1e-300)
+    for kink in (feed_in, 0.0, buys_at, sells_at, chord, even, ceiling if step.import_by_cap or not bought else price):
+        bound = _bracket(step, min(kink, ceiling), buys_at, sells_at)
+        if bound > best + 1e-12 * (abs(best) + abs(price) * charge):
+            mu, best = min(kink, ceiling), bound
+    return mu
+
+
+@inlined
+def _at_corner(step: _Step, plant: Plant, box: Relaxation, net_kw: float, power_kw: float) -> _Step:
+    load, pv, price, feed_in, bought, sold, ceiling, excess = step.offer
+    if not step.import_by_cap:
+        bought = load * box.most_load + power_kw if price < 0 else max(net_kw + power_kw, 0.0)
+    if not step.export_by_limit:
+        sold = max(power_kw * plant.battery_export - net_kw, 0.0)
+    discharge = power_kw if step.discharge_by_power else max(net_kw, 0.0)
+    offer = Offer(load, pv, price, feed_in, bought, sold, ceiling, excess)
+    return _Step(offer, power_kw, discharge, step.import_by_cap, step.export_by_limit, step.discharge_by_power)
 
 
 @inner
-def _pass(work: Workspace, rows: int, days: Days, plant: Plant, box: Relaxation) -> float:
-    """The convex pass over the rows. Returns the price of energy that is missing or left at their last midnight."""
+def _plane_under(
+    step: _Step, plant: Plant, box: Relaxation, day: int, t: int, mu: float, buys_at: float, sells_at: float
+) -> tuple[float, float, float]:
+    """Under `_choices` in the box: its height at the plant, and its slopes in the net load and in P.
+
+    Of the two planes that make the convex hull of the four corners, it is the higher at the plant.
+    """
+    low, high, weak, strong = box.net_low_kw[day, t], box.net_high_kw[day, t], box.battery_low_kw, box.battery_high_kw
+    low_weak = _choices(_at_corner(step, plant, box, low, weak), mu, buys_at, sells_at)
+    high_weak = _choices(_at_corner(step, plant, box, high, weak), mu, buys_at, sells_at)
+    low_strong = _choices(_at_corner(step, plant, box, low, strong), mu, buys_at, sells_at)
+    high_strong = _choices(_at_corner(step, plant, box, high, strong), mu, buys_at, sells_at)
+    net_width, power_width = high - low if high > low else np.inf, strong - weak if strong > weak else np.inf
+    u, v = (step.offer.load_kw - step.offer.pv_kw - low) / net_width, (plant.battery_kw - weak) / power_width
+    base, along_net, along_power = low_weak, high_weak - low_weak, low_strong - low_weak
+    if low_weak + high_strong <= high_weak + low_strong:
+        if u >= v:
+            along_power = high_strong - high_weak
+        else:
+            along_net = high_strong - low_strong
+    elif u + v > 1:
+        base = high_weak + low_strong - high_strong
+        along_net, along_power = high_strong - low_strong, high_strong - high_weak
+    return base + along_net * u + along_power * v, along_net / net_width, along_power / power_width
+
+
+@inner
+def _convex_pass(work: Workspace, rows: int, days: Days, plant: Plant, box: Relaxation) -> float:
+    """Returns the price of energy that is missing or left at the rows' last midnight."""
     free, lowest, ends = 0, np.inf, plant.soc_start * plant.battery_kwh
     for row in range(rows):
-        offer, charge, discharge, limits = _relaxed_step(work, row, days, plant, box)
+        step = _relaxed_step(work, row, days, plant, box)
+        low_kw, high_kw, wear = -step.discharge_kw, step.charge_kw, plant.wear_per_kwh
         work.steps[row, RELAXED] = free
-        free, _ = step_curve(
-            work.memory, free, offer, plant, -discharge, charge, 0.0, box.wear, not limits.import_by_cap
-        )
-        lowest = min(lowest, offer.import_price) if work.steps[row, STEP] else offer.import_price
+        free, _ = step_curve(work.memory, free, step.offer, plant, low_kw, high_kw, 0.0, wear, not step.import_by_cap)
+        lowest = min(lowest, step.offer.import_price) if work.steps[row, STEP] else step.offer.import_price
     sweep_forward(work, RELAXED, rows, plant, ends, np.nan if box.open_end else ends)
     return lowest
 
 
 @inner
-def _day_cut(
-    work: Workspace, first: int, rows: int, days: Days, plant: Plant, box: Relaxation, lowest: float, cut: Floats
+def _cut_day(
+    work: Workspace, first: int, rows: int, days: Days, plant: Plant, box: Relaxation, lowest: float, out: DayCuts
 ) -> None:
-    """The cut of the day whose steps begin at row `first`, once those of the later days have been made.
-
-    It marks each step's λ (CHANGE), and what one more kWh past its cap would be worth (SURCHARGE).
-    """
+    """The cut of the day whose steps begin at row `first`, once those of the later days have been made."""
     day, count = int(work.steps[first, DAY]), days.load_kw.shape[1]
-    is_point = box.pv_low_kw == box.pv_high_kw and box.battery_low_kw == box.battery_high_kw
-    for column in range(CUT_COLUMNS):
-        cut[column] = 0.0
-    later = lowest if first + count == rows else work.marks[first + count, CHANGE]
-    total, per_kwh, per_cap = 0.0, 0.0, 0.0
+    is_last = first + count == rows
+    later = lowest if is_last else out.stored_price[day + 1, OPENING]
+    total = at_caps = per_kwh = per_kw = per_load = 0.0
     for t in range(count - 1, -1, -1):
         row = first + t
         value = min(max(later, work.marks[row, CHEAPEST]), work.marks[row, DEAREST])
-        if row == rows - 1 and not box.open_end:
-            per_kwh += (value - later) * plant.soc_start
-        else:
-            per_kwh += (value - later) * (plant.soc_min if value > later else plant.soc_max)
-        work.marks[row, CHANGE] = later = value
+        is_fixed = row == rows - 1 and not box.open_end
+        per_kwh += (value - later) * (
+            plant.soc_start if is_fixed else plant.soc_min if value > later else plant.soc_max
+        )
+        later = value
+        if t == count - 1:
+            out.stored_price[day, CLOSING] = value
 
-        offer, power, discharge, limits = _relaxed_step(work, row, days, plant, box)
-        cap_kw = work.marks[row, FREE_KW]
-        load, _, price, feed_in, bought, sold, ceiling, _ = offer
-        capped = limits.import_by_cap
-        buys_at, sells_at = value * plant.charge_efficiency, value / plant.discharge_efficiency + box.wear
-        # The bracket is concave in μ, so its maximum is at one of its kinks. The first of equals is
-        # the one that stays nearest to linear across the box.
-        net = load - offer.pv_kw
-        is_plain = (net > discharge or (is_point and net == discharge > 0)) and price >= 0 and value >= 0
-        is_plain = is_plain and (price >= feed_in or sold == 0)
-        mu = price
-        if is_plain and capped:  # the site can only import, and the price rises until that fits the cap
-            mu = min(
-                max(price, buys_at if net <= cap_kw else sells_at if net - discharge <= cap_kw else ceiling), ceiling
-            )
-        best = _step_bound(offer, power, discharge, capped, mu, buys_at, sells_at)
-        if not is_plain:
-            chord = (feed_in * sold + price * bought) / max(sold + bought, 1e-300)
-            even = (buys_at * power + sells_at * discharge) / max(power + discharge, 1e-300)
-            for kink in (feed_in, 0.0, buys_at, sells_at, chord, even, ceiling if capped else price):
-                bound = _step_bound(offer, power, discharge, capped, min(kink, ceiling), buys_at, sells_at)
-                if bound > best + 1e-12 * (abs(best) + abs(price) * power):
-                    mu, best = min(kink, ceiling), bound
-        total += best
-        work.marks[row, SURCHARGE] = max(mu - price, 0.0) if capped else 0.0
-        per_cap -= work.marks[row, SURCHARGE]
-        for corner in range(0 if is_point else 4):
-            pv = days.pv_per_kw[day, t] * (box.pv_high_kw if corner & 1 else box.pv_low_kw)
-            size = box.battery_high_kw if corner & 2 else box.battery_low_kw
-            if not capped:
-                bought = useful_import(load, pv, price, size)
-            if not limits.export_by_limit:
-                sold = max(pv - load + size * plant.battery_export, 0.0)
-            discharge = size if limits.discharge_by_power else max(load - pv, 0.0)
-            there = Offer(load, pv, price, feed_in, bought, sold, ceiling, np.inf)
-            cut[CORNERS + corner] += _step_bound(there, size, discharge, capped, mu, buys_at, sells_at)
+        step = _relaxed_step(work, row, days, plant, box)
+        load, pv, price, feed_in, bought, _, _, _ = step.offer
+        buys_at, sells_at = value * plant.charge_efficiency, value / plant.discharge_efficiency + plant.wear_per_kwh
+        mu = _balance_price(step, buys_at, sells_at)
+        height, along_net, along_power = _choices(step, mu, buys_at, sells_at), 0.0, min(0.0, mu - buys_at)
+        is_grid_linear = (mu <= price or step.import_by_cap) and (mu >= feed_in or step.export_by_limit)
+        if is_grid_linear and (mu <= sells_at or step.discharge_by_power):
+            along_power = min(along_power, sells_at - mu)
+        elif work.steps[row, CHOSEN] == ANY:  # a pattern's cuts are for one plant
+            height, along_net, along_power = _plane_under(step, plant, box, day, t, mu, buys_at, sells_at)
+        total += mu * load - max(mu, 0.0) * pv + height
+        per_load += (mu + along_net) * load
+        per_kw += along_power
+        out.pv_price[day, t] = max(mu, 0.0) + along_net
+        out.cap_price[day, t] = max(mu - price, 0.0) if step.import_by_cap else 0.0
+        at_caps += out.cap_price[day, t] * bought if bought < plant.import_limit_kw else 0.0
+    out.stored_price[day, OPENING] = later
 
-    per_kwh += ((lowest if first + count == rows else 0.0) - (0.0 if first else later)) * plant.soc_start
-    cut[AT_PLANT] = total * plant.step_hours + per_kwh * plant.battery_kwh
-    for corner in range(CORNERS, CORNERS + 4):
-        cut[corner] = cut[AT_PLANT] if is_point else cut[corner] * plant.step_hours + per_kwh * plant.battery_kwh
-    cut[PER_KWH], cut[PER_CAP_KW] = per_kwh, per_cap * plant.step_hours
+    per_kwh += ((lowest if is_last else 0.0) - (0.0 if first else later)) * plant.soc_start
+    hours, cut = plant.step_hours, out.cuts[day]
+    cut[AT_PLANT], cut[AT_CAPS] = total * hours + per_kwh * plant.battery_kwh, at_caps * hours
+    cut[PER_KWH], cut[PER_KW], cut[PER_LOAD] = per_kwh, per_kw * hours, per_load * hours
 
 
 @entry
 def cut_days(
-    work: Workspace, days: Days, chosen: Ints, plant: Plant, cap_kw: Floats, box: Relaxation, cuts: Floats
-) -> None:
-    """Write a cut for each of the `chosen` days, under its import cap."""
-    work, days, cuts = bare((work, days, cuts))
-    count = days.load_kw.shape[1]
-    for at in range(len(chosen)):
-        lay_out_day(work, 0, chosen[at], count)
-        for t in range(count):
-            work.steps[t, CHOSEN], work.marks[t, FREE_KW] = ANY, min(cap_kw[at], plant.import_limit_kw)
-        _day_cut(work, 0, count, days, plant, box, _pass(work, count, days, plant, box), cuts[at])
-
-
-class SpanCuts(NamedTuple):
-    """A row for each day."""
-
-    cuts: Floats  # where charge is carried over, only their sum over all days is a bound
-    cap_price: Floats  # [day, step]: what one more kWh past the cap would be worth
-    stored_price: Floats  # [day, OPENING or CLOSING]: λ in the day's first and last step
-
-
-@entry
-def cut_span(
-    work: Workspace,
-    days: Days,
-    plant: Plant,
-    cap_kw: Floats,
-    pattern: Ints,
-    box: Relaxation,
-    carry_over: bool,
-    out: SpanCuts,
+    work: Workspace, days: Days, plant: Plant, cap_kw: Floats, pattern: Ints, box: Relaxation, out: DayCuts
 ) -> None:
     """Cuts for all days under a cap for each step. They hold for the schedules that keep to the `pattern`."""
-    work, days, cap_kw, pattern, out = bare((work, days, cap_kw, pattern, out))
+    work, days, cap_kw, pattern, box, out = bare((work, days, cap_kw, pattern, box, out))
     length, count = days.load_kw.shape
-    together = length if carry_over else 1
+    together = length if box.carry_over else 1
     for first in range(0, length, together):
         for day in range(first, first + together):
             row = (day - first) * count
@@ -226,11 +244,10 @@ def cut_span(
             for t in range(count):
                 work.steps[row + t, CHOSEN] = pattern[day, t]
                 work.marks[row + t, FREE_KW] = min(cap_kw[day, t], plant.import_limit_kw)
-        lowest = _pass(work, together * count, days, plant, box)
+        lowest = _convex_pass(work, together * count, days, plant, box)
         for day in range(first + together - 1, first - 1, -1):
-            row = (day - first) * count
-            _day_cut(work, row, together * count, days, plant, box, lowest, out.cuts[day])
-            out.stored_price[day, OPENING] = work.marks[row, CHANGE]
-            out.stored_price[day, CLOSING] = work.marks[row + count - 1, CHANGE]
-            for t in range(count):
-                out.cap_price[day, t] = work.marks[row + t, SURCHARGE]
+            _cut_day(work, (day - first) * count, together * count, days, plant, box, lowest, out)
+        if len(out.power_kw):
+            trace_back(work, RELAXED, together * count, plant.soc_start * plant.battery_kwh)
+            for row in range(together * count):
+                out.power_kw[first + row // count, row % count] = marked_power_kw(work, row, plant)

@@ -49,7 +49,7 @@ class SoftCaps(NamedTuple):
     penalty: float  # per kWh past the cap, on top of the dearest of the step's prices
 
 
-class Schedule(NamedTuple):
+class SolvedDays(NamedTuple):
     """A row for each day of the span."""
 
     power_kw: Floats  # [day, step], positive when charging
@@ -82,7 +82,7 @@ def _lay_out_market(work: Workspace, row: int, day: int, price: float) -> int:
 
 
 @inner
-def _read_schedule(work: Workspace, column: int, days: Days, plant: Plant, stretch: Stretch, out: Schedule) -> None:
+def _read_schedule(work: Workspace, column: int, days: Days, plant: Plant, stretch: Stretch, out: SolvedDays) -> None:
     """From the last midnight back, as `trace_back` went, so that both see the same rounding."""
     low, high = plant.soc_min * plant.battery_kwh, plant.soc_max * plant.battery_kwh
     stored, last = stretch.closing_kwh, days.load_kw.shape[1] - 1
@@ -105,7 +105,7 @@ def _read_schedule(work: Workspace, column: int, days: Days, plant: Plant, stret
 
 @entry
 def relax_span(
-    work: Workspace, days: Days, plant: Plant, caps: SoftCaps, out: Schedule, midnight_price: Floats, is_exact: Ints
+    work: Workspace, days: Days, plant: Plant, caps: SoftCaps, out: SolvedDays, midnight_price: Floats, is_exact: Ints
 ) -> bool:
     """One convex pass over all the days. False if even that is infeasible.
 
@@ -136,7 +136,7 @@ def relax_span(
 
 @entry
 def plan_stretches(
-    work: Workspace, days: Days, plant: Plant, caps: SoftCaps, table: Floats, out: Schedule, status: Ints
+    work: Workspace, days: Days, plant: Plant, caps: SoftCaps, table: Floats, out: SolvedDays, status: Ints
 ) -> None:
     """Solve each stretch of the `table` exactly, and write the days of those that are SOLVED."""
     work, days, caps, table, out = bare((work, days, caps, table, out))
@@ -153,7 +153,14 @@ def plan_stretches(
 
 @entry
 def roll_days(
-    work: Workspace, days: Days, plant: Plant, caps: SoftCaps, kwh: Floats, price: Floats, is_exact: Ints, out: Schedule
+    work: Workspace,
+    days: Days,
+    plant: Plant,
+    caps: SoftCaps,
+    kwh: Floats,
+    price: Floats,
+    is_exact: Ints,
+    out: SolvedDays,
 ) -> bool:
     """Mend the relaxed schedule in `out` day by day, each day looking one relaxed day ahead. False if one can't be.
 

@@ -4,34 +4,41 @@ from functools import partial
 
 import numpy as np
 
-from ...arrays import Floats, Ints
-from ..columns import AUDITED_SERIES
-from ..engines import Engines, running_cost
+from ...arrays import Floats
+from ..columns import AUDITED_SERIES, PEAK
+from ..engines import Engines, running_cost, settle
 from ..milp.solver import MILP_SECONDS
 from ..plant import Days, Plant
 from ..setup import Setup
+from ..span import Schedule
 from .calls import Answer, Audit
-from .coupled import Planned
 
 AUDIT_TOLERANCE = 1e-6  # of the day's bill plus the worth of one full charge
 # Some days take the MILP many minutes. It then stops here, and the bill must lie between its bounds.
 AUDIT_NODES = 200
 
 
-def audit_rows(days: Days, plan: Planned, totals: Floats, plant: Plant, rows: Ints, first_day: int) -> Floats:
-    """Some `rows` of a plan that starts on `first_day`, in the AUDITED columns."""
-    steps, chosen = days.load_kw.shape[1], rows + first_day
-    if not len(rows):
+def audit_rows(days: Days, plant: Plant, schedule: Schedule | None, first_day: int, wanted: tuple[int, ...]) -> Floats:
+    """The `wanted` days of a schedule that starts on `first_day`, in the AUDITED columns."""
+    steps = days.load_kw.shape[1]
+    if schedule is None or not wanted:
         return np.empty((0, AUDITED_SERIES.start + steps * (1 + len(days))))
-    caps = np.minimum(np.broadcast_to(plan.cap_kw[rows], (len(rows), steps)), plant.import_limit_kw)
-    given = [chosen, running_cost(totals[rows], plant), plan.midnight_kwh[rows], caps]
-    return np.column_stack([*given, *(series[chosen] for series in days)])
+    rows = np.flatnonzero(np.isin(first_day + np.arange(len(schedule.power_kw)), wanted) & ~schedule.by_milp)
+    caps = np.minimum(np.broadcast_to(schedule.cap_kw[rows], (len(rows), steps)), plant.import_limit_kw)
+    chosen, midnights = first_day + rows, schedule.midnight_kwh[rows]
+    totals = (
+        settle(days, chosen, plant, caps, schedule.power_kw[rows], midnights)[0] if len(rows) else np.empty((0, PEAK))
+    )
+    series = [own[chosen] for own in days._replace(pv_per_kw=days.pv_per_kw * plant.pv_kw)]
+    return np.column_stack([chosen, running_cost(totals, plant), midnights, caps, *series])
 
 
 def audit_day(call: Audit, setup: Setup, engines: Engines) -> Answer:
     """A schedule of the MILP's that is cheaper settles the matter. One that is dearer could be the solver's own slip,
     so it gets a second opinion."""
-    steps, plant = setup.inputs.calendar.steps, setup.rules._replace(**call.design._asdict())
+    steps, design = setup.inputs.calendar.steps, call.design
+    # The call's series has the output of all the sources together.
+    plant = setup.rules._replace(pv_kw=1.0, battery_kwh=design.battery_kwh, battery_kw=design.battery_kw)
     plant = plant if call.wear_per_kwh is None else plant._replace(wear_per_kwh=call.wear_per_kwh)
     cap_kw, *series = np.reshape(call.series, (-1, 1, steps))
     days, milp = Days(*series), engines.milp(steps, setup.solver)

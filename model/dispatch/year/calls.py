@@ -43,6 +43,13 @@ class Evaluate(NamedTuple):
     option: int = EVERY_OPTION  # of the tariff, where a search keeps to one
     conditions: Conditions = Conditions()
     wear_per_kwh: float | None = None  # in place of the setup's
+    years: int = 1  # how many the design reports, which share the effort
+
+
+class Together(NamedTuple):
+    """Years of like plants, answered in order, each with the cuts of those before. See `bundled`."""
+
+    calls: tuple[Evaluate, ...]
 
 
 class Audit(NamedTuple):
@@ -67,7 +74,7 @@ def evaluation(
     """The calls for one plant's year: one, or with the slow engine one for each block."""
     if not (design.battery_kwh and design.battery_kw and setup.rules.max_starts):
         design = design.without_battery()
-    whole = Evaluate(design, draw if design.pv_kw else ACTUAL, limited, depth, 0, len(setup.blocks.prices), **more)
+    whole = Evaluate(design, draw if design.pv_kw else ACTUAL, limited, depth, 0, setup.blocks.length, **more)
     return split(whole, whole.stop if setup.engine == "milp" and design.battery_kwh else 1)
 
 
@@ -84,3 +91,16 @@ def join(answers: Sequence[Answer]) -> Answer:
     if len(answers) == 1:
         return answers[0]
     return {name: np.concatenate([answer[name] for answer in answers]) for name in answers[0]}
+
+
+def bundled(answers: Sequence[Answer]) -> Answer:
+    """The answer to a `Together`, from those to its calls."""
+    return {f"{at} {name}": array for at, answer in enumerate(answers) for name, array in answer.items()}
+
+
+def unbundled(call: Together, answer: Answer) -> list[Answer]:
+    found: list[Answer] = [{} for _ in call.calls]
+    for key, array in answer.items():
+        at, name = key.split()
+        found[int(at)][name] = array
+    return found

@@ -1,69 +1,65 @@
 """A year under a tariff with options, of which the site pays the cheapest that it qualifies for."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from .. import columns
+from ..operation.foresight import Learnt
+from .billing import Operated, billed
 from .calls import EVERY_OPTION, Answer, Evaluate
-from .evaluation import Outcome, Year
+from .evaluation import operate
+from .year import Year
 
-MOST_TRIES = 4  # at a lower peak
+MOST_TRIES = 3  # at a lower peak
 
 
 class _Tried(NamedTuple):
     option: int
-    outcome: Outcome
+    done: Operated
     answer: Answer
-    shortfall: float  # how far its full-load hours are from the option's, as a share; 0 if it qualifies
-
-    @property
-    def cost(self) -> float:
-        year = columns.year_of(self.answer["blocks"])
-        cost = columns.bill_of(year) + self.outcome.plant.wear_per_kwh * year[columns.DISCHARGED]
-        return np.inf if year[columns.BAD_DAYS] else float(cost)
+    hours: float  # at full load
+    shortfall: float  # how far those are from the option's, as a share; 0 if it qualifies
+    cost: float  # bill and wear; inf if it is infeasible
 
 
-def _full_load_hours(year: Year, outcome: Outcome) -> float:
-    peak = outcome.totals[:, columns.PEAK].max()
-    return float(outcome.totals[:, columns.IMPORTED].sum() * year.scale / peak) if peak > 0 else 0.0
-
-
-def _billed(option: int, year: Year, call: Evaluate, outcome: Outcome) -> _Tried:
-    hours, rates = _full_load_hours(year, outcome), year.setup.rates
+def _billed(option: int, year: Year, call: Evaluate, done: Operated) -> _Tried:
+    answer, rates = billed(year, call, done), year.setup.rates
+    totals = columns.year_of(answer["blocks"])
+    hours = float(totals[columns.IMPORTED] / totals[columns.PEAK]) if totals[columns.PEAK] > 0 else 0.0
     away = max(rates.min_hours - hours, hours - rates.max_hours) / max(hours, rates.min_hours, 1.0)
-    return _Tried(option, outcome, year.answer(call, outcome), 0.0 if rates.applies_at(hours) else away)
+    cost = float(columns.bill_of(totals) + done.span.rules.wear_per_kwh * totals[columns.DISCHARGED])
+    shortfall = 0.0 if rates.applies_at(hours) else away
+    return _Tried(option, done, answer, hours, shortfall, np.inf if totals[columns.BAD_DAYS] else cost)
 
 
-def _attempts(option: int, year: Year, call: Evaluate) -> Iterator[_Tried]:
-    """The best schedule at the option's prices; then, if that has too few hours, the best with a peak low enough."""
-    plant, least_hours = year.plant_of(call), year.setup.rates.min_hours
-    for _ in range(MOST_TRIES):
-        outcome = year.dispatch(call, plant)
-        if not outcome.plan.feasible.all() and plant != year.plant_of(call):
-            return
-        yield (tried := _billed(option, year, call, outcome))
-        hours = _full_load_hours(year, outcome)
-        if not (tried.shortfall and 0 < hours < least_hours and plant.battery_kw and tried.cost < np.inf):
-            return
-        peak = outcome.totals[:, columns.PEAK].max()
+def _with_lower_peak(year: Year, call: Evaluate, learnt: Learnt, last: _Tried) -> list[_Tried]:
+    """For a schedule that has too few hours: the best ones with a peak low enough."""
+    found, least_hours = [], year.setup.rates.min_hours
+    while last.shortfall and 0 < last.hours < least_hours and last.cost < np.inf and len(found) < MOST_TRIES:
         # Under a forecast the peak can pass the limit that was planned for, which then has to be lower still.
-        limit = min(peak, plant.import_limit_kw) * hours / least_hours * (1 - 1e-7)
-        plant = plant._replace(import_limit_kw=float(limit))
+        peak = min(last.done.flows.totals[:, columns.PEAK].max(), last.done.span.rules.import_limit_kw)
+        done = operate(year, call, learnt, float(peak * last.hours / least_hours * (1 - 1e-7)))
+        if not done.schedule.feasible.all():
+            break
+        found.append(last := _billed(last.option, year, call, done))
+    return found
 
 
-def evaluate_options(years: Sequence[Year], call: Evaluate) -> Answer:
+def evaluate_options(years: Sequence[Year], call: Evaluate, learnt: Learnt) -> Answer:
     """`years` are those of the options. A design that qualifies for none that it may have counts as infeasible."""
     wanted = range(len(years)) if call.option == EVERY_OPTION else [call.option]
-    tried = [one for option in wanted for one in _attempts(option, years[option], call)]
-    # Whatever the hours, no schedule under an option costs less than the first one tried for it, less its gap.
+    tried = [_billed(at, years[at], call, operate(years[at], call, learnt)) for at in wanted]
+    # Whatever the hours, no schedule under an option costs less than its best, less its gap.
     floor = min(one.cost - float(one.answer.get("gaps", np.zeros(1)).sum()) for one in tried)
+    for one in list(tried) if call.design.battery_kw else ():
+        if one.cost < min((other.cost for other in tried if not other.shortfall), default=np.inf):
+            tried += _with_lower_peak(years[one.option], call, learnt, one)
     for one in [one for one in tried if one.shortfall and call.option == EVERY_OPTION]:
-        hours = _full_load_hours(years[one.option], one.outcome)
-        others = [(at, year) for at, year in enumerate(years) if year.setup.rates.applies_at(hours)]
-        if not any(other.option == at and not other.shortfall for at, _ in others for other in tried):
-            tried += [_billed(at, year, call, one.outcome) for at, year in others]
+        others = [at for at, year in enumerate(years) if year.setup.rates.applies_at(one.hours)]
+        if not any(other.option in others and not other.shortfall for other in tried):
+            tried += [_billed(at, years[at], call, one.done) for at in others]
     best = min(tried, key=lambda one: (one.cost == np.inf, one.shortfall, one.cost))
     answer = best.answer | {"option": np.array([best.option])}
     if best.shortfall and best.cost < np.inf:  # in proportion, which shows a search the way

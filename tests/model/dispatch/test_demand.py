@@ -6,13 +6,18 @@ from oracle import period_bill
 from random_days import random_days
 from sites import best, solve, write_site
 
-from parksweep.model.dispatch import columns
-from parksweep.model.dispatch.engines import Engines, least_caps, settle
+from parksweep.model.design import Design
+from parksweep.model.dispatch.decomposition.cuts import Cuts
+from parksweep.model.dispatch.decomposition.subproblem import Subproblem
+from parksweep.model.dispatch.engines import Engines
+from parksweep.model.dispatch.operation.foresight import best_schedule, cost_of
 from parksweep.model.dispatch.plant import Days, holding_prices
-from parksweep.model.dispatch.year.cap_search import PROOF, plan_under_caps
-from parksweep.model.dispatch.year.planning import Planner
-from parksweep.model.dispatch.year.relaxed_caps import cap_penalty
-from parksweep.model.tariff.billing_periods import Periods
+from parksweep.model.dispatch.span import Span
+from parksweep.model.dispatch.year.calls import ACTUAL, REPORTED, Evaluate
+from parksweep.model.dispatch.year.evaluation import learnt_for, precision_of
+from parksweep.model.inputs.calendar import Calendar
+from parksweep.model.tariff.metering import Metering
+from parksweep.model.tariff.rates import Charge, Tier
 
 CASES = int(os.environ.get("RANDOM_PERIODS", 15))
 FIRST_CAP_FAILS = 88, 49  # seeds whose relaxed cap is too low for the start limit
@@ -27,24 +32,27 @@ def random_period(seed):
     return Days(load, pv, price, feed_in, holding_prices(price, feed_in)), plant, rng.choice([0.3, 2, 6, 30])
 
 
+def span_of(engines, days, plant, price):
+    """With one charge at this price for the period, and the call for the plant."""
+    calendar = Calendar(0, len(days.load_kw), 120)
+    metering = Metering([Charge("", (Tier(np.inf, price * calendar.year_scale),), "year")], calendar, None)
+    call = Evaluate(Design(plant.pv_kw, plant.battery_kwh, plant.battery_kw), ACTUAL, True, REPORTED, 0, 1)
+    return Span(engines, days, plant, metering, False, "highs"), call
+
+
 @pytest.mark.parametrize("share", range(2))
 def test_bill_is_within_a_ten_thousandth_of_one_milp_over_the_whole_period(share):
     engines = Engines()
     for seed in [*range(share, CASES, 2), FIRST_CAP_FAILS[share]]:
         days, plant, price = random_period(seed)
-        periods = Periods(np.array([0, len(days.load_kw)]), np.array([price]))
-        plans, caps, gaps = plan_under_caps(
-            engines, days, periods, plant, cap_penalty(periods.prices, plant), "highs", PROOF
-        )
+        span, call = span_of(engines, days, plant, price)
+        plans = best_schedule(span, np.array(call.design), precision_of(call), learnt_for([call], 1.0))
         least = period_bill(plant, days.load_kw, days.pv_per_kw * plant.pv_kw, days.import_price, days.feed_in, price)
         assert plans.feasible.all() == (least is not None), seed
         if least is not None:
-            totals, _ = settle(days, periods.chosen, plant, caps, plans.power_kw)
-            bill = (totals[:, columns.PURCHASE] - totals[:, columns.REVENUE]).sum() + price * totals[
-                :, columns.PEAK
-            ].max()
+            bill = cost_of(span._replace(rules=plant._replace(wear_per_kwh=0.0)), np.array(call.design), plans)
             assert bill == pytest.approx(least, rel=1e-4), seed
-            assert bill - gaps.sum() <= least + 1e-6 * abs(least), seed
+            assert bill - plans.gap.sum() <= least + 1e-6 * abs(least), seed
 
 
 def spiky_site(folder, per, days=59, start="2023-01-01"):
@@ -119,25 +127,24 @@ def test_warns_when_a_coarser_step_hides_a_peak(tmp_path):
 @pytest.mark.parametrize("seed", range(12))
 def test_the_least_cap_is_where_the_days_turn_infeasible(seed):
     days, plant, _ = random_period(seed)
-    plant, every = plant._replace(max_starts=np.inf, import_limit_kw=np.inf), np.arange(len(days.load_kw))
-    low = max(float((days.load_kw - days.pv_per_kw * plant.pv_kw).max()) - plant.battery_kw, 0.0)
-    (cap,), _ = least_caps(days, 0, plant, np.zeros((len(every), 1), np.int64), np.array([low]))
+    plant, engines = plant._replace(max_starts=np.inf, import_limit_kw=np.inf), Engines(100)
+    span, call = span_of(engines, days, plant, 1.0)
+    (cap,) = Subproblem(span, Cuts(), learnt_for([call], 1.0).box).least_caps(np.array(call.design))
 
     def is_held(cap_kw):
-        return Engines(100).plan(days, every, plant, np.full(len(every), cap_kw), "milp", "highs").feasible.all()
+        limited = plant._replace(import_limit_kw=cap_kw)
+        return engines.plan(days, np.arange(len(days.load_kw)), limited, "milp", "highs").feasible.all()
 
     assert is_held(cap * (1 + 1e-5) + 1e-6)
     assert cap == 0 or not is_held(cap * (1 - 1e-3))
 
 
-@pytest.mark.parametrize(("up_to_kw", "is_plain"), [(20, True), (240, False)])
-def test_tiers_that_a_peak_cannot_leave_give_the_bill_of_the_general_method(tmp_path, monkeypatch, up_to_kw, is_plain):
-    tiers = [{"up_to_kw": up_to_kw, "price_per_kw": 4}, {"price_per_kw": 10}]
-    changes = {"tariff.demand_charge": {"tiers": tiers, "per": "month"}, "battery.charge_efficiency": 0.9}
-    changes |= {"size": {"pv_kw": 0, "battery_kwh": 200, "battery_kw": 100}}
-    study, as_plain, taken = spiky_site(tmp_path, "month"), Planner._as_plain, []
-    monkeypatch.setattr(Planner, "_as_plain", lambda *given: taken.append(as_plain(*given)) or taken[-1])
-    quick = best(study, changes)
-    assert any(taken) == is_plain
-    monkeypatch.setattr(Planner, "_as_plain", lambda *_: None)
-    assert float(quick["bill"]) == pytest.approx(float(best(study, changes)["bill"]), rel=1e-5)
+@pytest.mark.parametrize(
+    ("up_to_kw", "first", "second", "monthly"), [(20, 4, 10, 1880 + 880), (240, 10, 4, 2000 + 1000), (150, 10, 4, 2700)]
+)
+def test_tiers_of_demand_by_hand(tmp_path, up_to_kw, first, second, monthly):
+    """The battery takes its 100 kW off peaks of 300 and 200 kW."""
+    tiers = [{"up_to_kw": up_to_kw, "price_per_kw": first}, {"price_per_kw": second}]
+    changes = {"tariff.demand_charge": {"tiers": tiers, "per": "month"}, "size.battery_kw": 100}
+    found = best(spiky_site(tmp_path, "month"), changes | {"battery.carry_over": True})
+    assert float(found["demand_cost"]) == pytest.approx(6 * monthly, rel=1e-3)

@@ -33,7 +33,7 @@ def engines():
 
 
 def dispatch(engines, days, plant, engine):
-    plans = engines.plan(days, FIRST, plant, NO_CAP, engine, "highs")
+    plans = engines.plan(days, FIRST, plant, engine, "highs")
     totals, flows = settle(days, FIRST, plant, NO_CAP, plans.power_kw, keep_flows=True)
     return plans, totals[0, columns.PURCHASE] - totals[0, columns.REVENUE], flows[0]
 
@@ -123,7 +123,7 @@ def test_a_day_that_the_milp_engine_cannot_prove_in_time_is_left_to_the_fast_pat
 
 def kernel_alone(work, days, plant):
     power, status = np.zeros_like(days.load_kw), np.zeros(1, np.int64)
-    plan_days(work, days, FIRST, plant, NO_CAP, power, power.copy(), status)
+    plan_days(work, days, FIRST, plant, power, status)
     totals, _ = settle(days, FIRST, plant, NO_CAP, power)
     return status[0], totals[0, columns.PURCHASE] - totals[0, columns.REVENUE]
 

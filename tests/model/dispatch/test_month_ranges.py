@@ -4,14 +4,13 @@ import numpy as np
 import pytest
 from sites import best, varied_site
 
-from parksweep.model.design import Design
 from parksweep.model.dispatch.columns import EXPORT_FLOW, IMPORT_FLOW
+from parksweep.model.dispatch.decomposition.cuts import Box
+from parksweep.model.dispatch.decomposition.month_ranges import month_ranges
 from parksweep.model.dispatch.engines import Engines
-from parksweep.model.dispatch.year.calls import SEARCHED
-from parksweep.model.dispatch.year.evaluation import Year
-from parksweep.model.dispatch.year.month_ranges import month_ranges
-from parksweep.model.dispatch.year.planes import Box
-from parksweep.model.dispatch.year.planning import settled
+from parksweep.model.dispatch.operation.foresight import Learnt, Precision, best_schedule
+from parksweep.model.dispatch.span import settled
+from parksweep.model.dispatch.year.year import Year
 from parksweep.model.tariff.margins import EnergyPrices, Margins
 from parksweep.sweep import load_study
 from parksweep.sweep.plan import make_plan
@@ -39,19 +38,24 @@ def test_no_schedule_of_any_plant_in_the_box_costs_less_than_the_corrected_floor
         EnergyPrices(setup.rates, setup.inputs.calendar, plan.store.array),
     )
     pv_kw, battery_kwh = rng.uniform(0, 600), rng.uniform(50, 900)
-    ranges = month_ranges(setup, prices, year.metering, year.actual, Box(pv_kw, pv_kw + 20, 0, 150), battery_kwh)
+    box = Box(np.array([1, pv_kw, 0, 0]), np.array([1, pv_kw + 20, battery_kwh, 150]))
+    ranges = month_ranges(year.span(), prices, box, open_end=False)
     margins = prices.admissible(Margins(rng.uniform(0.1, 0.35, prices.shape), np.zeros(2)))
     for share in (0.0, 0.4, 1.0, 1.0):
-        plant = year.plant(Design(pv_kw + rng.uniform(0, 20), share * battery_kwh, share * 150))
+        sizes = np.array([pv_kw + rng.uniform(0, 20), share * battery_kwh, share * 150])
         lures = rng.choice([0.01, 1.0], (6, 4)).repeat(6, axis=1)  # prices that make it cycle as hard as it can
-        days = year.actual._replace(import_price=lures, feed_in=lures * 0.9)
-        _, flows = settled(days, np.arange(6), plant, year.planner.plan(days, plant, SEARCHED))
+        span = year.span()._replace(days=year.actual._replace(import_price=lures, feed_in=lures * 0.9))
+        _, flows = settled(
+            *span.with_plant(sizes), best_schedule(span, sizes, Precision(1e-5, 1e-4, 3, 0), Learnt(box))
+        )
         totals = prices.totals(flows[:, IMPORT_FLOW], flows[:, EXPORT_FLOW], np.empty(0))
         paid = prices._paid_for(totals)[0]
         for values, (low, high) in ((paid.sum(axis=1), ranges.total_kwh), (paid, ranges.period_kwh)):
             assert ((low - 1e-6 <= values) & (values <= high + 1e-6)).all()
         net = totals.import_kwh - totals.export_kwh * bool(prices.netting)
-        assert prices.cost(totals) >= (margins.per_kwh * net).sum() + prices.least_remainder(margins, ranges) - 1e-6
+        assert (
+            prices.cost(totals) >= (margins.per_kwh * net).sum() + prices.least_remainder(margins, ranges).sum() - 1e-6
+        )
 
 
 def test_tiers_that_differ_by_period_leave_the_bound_and_the_gap_close(tmp_path):

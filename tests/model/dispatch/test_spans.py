@@ -36,11 +36,3 @@ def test_schedules_keep_every_rule_and_are_as_near_the_milp_as_they_say(tmp_path
             assert not cost > cost_of(site, apart) + tiny / 100, seed
     assert compared > SPANS / 4
     assert short <= 0.01 * compared
-
-
-def test_other_modes_on_single_days_lower_the_cost_under_uneven_windows(tmp_path, monkeypatch):
-    study, site = random_span(tmp_path, 194)
-    found = solve(study).sel(scenario="pv_storage")
-    monkeypatch.setattr("parksweep.model.dispatch.year.coupled._Planner._crossed", lambda _, best: best)
-    assert cost_of(site, found) < 0.999 * cost_of(site, solve(study).sel(scenario="pv_storage"))
-    assert not broken_rules(site, found)

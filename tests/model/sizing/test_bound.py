@@ -38,7 +38,7 @@ SEEDS = range(int(os.environ.get("RANDOM_BOUNDS", 2)))
 
 @pytest.mark.parametrize(("seed", "is_coupled"), sorted({*itertools.product(SEEDS, (False, True)), (TWO_PEAKS, False)}))
 def test_no_design_beats_the_bound(tmp_path, monkeypatch, seed, is_coupled):
-    monkeypatch.setattr("parksweep.model.sizing.branching.MOST_DESIGNS", 60 if is_coupled else 300)
+    monkeypatch.setattr("parksweep.model.sizing.bound.exact.MOST_DESIGNS", 60 if is_coupled else 300)
     rng = np.random.default_rng(seed)
     changes = {
         "battery.charge_efficiency": 0.9,

@@ -8,7 +8,7 @@ from sites import best, solve, varied_site
 
 from parksweep.model.money.lifetime import SHORTEST_LIFE, Lifetime
 from parksweep.model.sizing import lattice
-from parksweep.model.sizing.bound_years import life_ranges
+from parksweep.model.sizing.bound.years import life_ranges
 
 TIERS = [{"up_to_kwh": 40_000, "price": 0.5}, {"price": 0.35}]
 FEATURES = [
@@ -103,7 +103,7 @@ def test_no_life_in_a_range_is_healthier_than_the_bound_takes_it_to_be():
     def healths(mix):
         return mix.shares @ [state.health for state in mix.states]
 
-    ranges = life_ranges(lifetime, has_battery=True)
+    ranges = life_ranges(lifetime)
     assert [ranges[0].longest, *(one.shortest for one in ranges)] == [*(one.longest for one in ranges), SHORTEST_LIFE]
     for lives in ranges:
         for life in (*lives, *rng.uniform(*lives, 30)):

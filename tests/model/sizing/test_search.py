@@ -3,10 +3,10 @@ import pytest
 from sites import best, solve, varied_site, write_site
 
 from parksweep.model.dispatch.year.calls import SEARCHED
-from parksweep.model.dispatch.year.evaluation import Year
 from parksweep.model.sizing.search.functions import griewank, rastrigin, sphere
 from parksweep.model.sizing.search.polish import polish
 from parksweep.model.sizing.search.swarms import circle_map, swarm
+from parksweep.model.work import worker
 
 ALGORITHMS = pytest.mark.parametrize("algorithm", ["cssa", "ssa", "pso"])
 LOW, HIGH, TOP = np.zeros(3), np.ones(3), np.array([0.3, 0.8, 0.55])
@@ -63,8 +63,10 @@ def test_sizing_finds_the_size_worked_by_hand(tmp_path, algorithm):
 
 
 def test_no_candidate_is_dispatched_twice(tmp_path, monkeypatch):
-    seen, evaluate = [], Year.evaluate
-    monkeypatch.setattr(Year, "evaluate", lambda year, call: seen.append(call) or evaluate(year, call))
+    seen, evaluate = [], worker.evaluate
+    monkeypatch.setattr(
+        worker, "evaluate", lambda year, call, learnt: seen.append(call) or evaluate(year, call, learnt)
+    )
     monkeypatch.setattr("parksweep.model.work.worker.ANSWERS_KEPT", 0)
     result = solve(varied_site(tmp_path), {"search.near_best": 0})
     designs = [call.design for call in seen if call.depth == SEARCHED and call.limited and not call.what_if]

@@ -8,7 +8,7 @@ import pytest
 from scipy.optimize import minimize
 from sites import SUN, write_site
 
-from parksweep.model.design import Design
+from parksweep.model.design import SIZES, Design
 from parksweep.model.sizing.worth import benefits_of
 from parksweep.model.work.errands import Errand
 from parksweep.model.work.worker import Worker
@@ -39,7 +39,7 @@ def random_site(folder, seed, changes=None):
         folder, load.round(1), (SUN * rng.uniform(0.2, 0.8, (days, 1))).round(3), days=days, battery=battery,
         tariff={"periods": periods, "feed_in": rng.uniform(0.03, 0.2)},
         grid={"battery_export": seed % 3 > 0, "export_limit_kw": 150 if seed % 5 == 3 else None},
-        size={size: {"max": top} for size, top in zip(Design._fields, TOP, strict=True)},
+        size={size: {"max": top} for size, top in zip(SIZES, TOP, strict=True)},
         search={"near_best": 0}, solver={"audit_days": 0},
     )  # fmt: skip
     return load_study(path, {"pv.cost_per_kw": rng.uniform(1500, 3500)} | (changes or {}))

@@ -7,23 +7,34 @@ Under tiers, a floor at marginal prices is only true after a correction for the 
 import numpy as np
 
 from ...arrays import Floats
+from ...design import BATTERY_KW, BATTERY_KWH
 from ...tariff.margins import EnergyPrices, Limits, MonthRanges
-from ...tariff.metering import Metering
-from ..plant import Days
-from ..setup import Setup
-from .planes import Box
+from ..span import Span
+from .cuts import LOAD, SIZES_OF_POINT, Box
 
 
-def month_ranges(
-    setup: Setup, prices: EnergyPrices, metering: Metering, days: Days, box: Box, battery_kwh: float
-) -> MonthRanges:
-    """No battery in the box has over `battery_kwh`."""
-    rules, power = setup.rules, box.power_high
-    usable = (rules.soc_max - rules.soc_min) * battery_kwh
+def _most_drawn_kw(span: Span, prices: EnergyPrices, box: Box) -> float:
+    """The most by which a best schedule's peak passes the load's own.
+
+    That is the battery's power, unless each month has one price and each charge measures all hours. Charging from the
+    grid then earns nothing, and the slowest rate that fills the battery within a month will do.
+    """
+    sizes, rules = box.high[SIZES_OF_POINT], span.rules
+    is_flat = prices.is_flat and span.days.feed_in.max() <= prices.least_price and not rules.battery_export
+    if not is_flat or any(charge.measured or charge.window_steps > 1 for charge in span.metering.charges):
+        return sizes[BATTERY_KW]
+    hours = 24 * (np.diff(span.metering.month_edges).min() if span.carry_over else 1)
+    return min(sizes[BATTERY_KW], sizes[BATTERY_KWH] / (rules.charge_efficiency * hours))
+
+
+def month_ranges(span: Span, prices: EnergyPrices, box: Box, *, open_end: bool) -> MonthRanges:
+    """With `open_end`, the days were planned on a forecast."""
+    rules, metering, (least, most) = span.rules, span.metering, (end[SIZES_OF_POINT] for end in box)
+    power, usable = most[BATTERY_KW], (rules.soc_max - rules.soc_min) * most[BATTERY_KWH]
     round_trip = rules.charge_efficiency * rules.discharge_efficiency
-    lowest_kw = days.load_kw - days.pv_per_kw * box.pv_high
+    lowest_kw = span.net_kw(most, box.low[LOAD])
     # Unless more import can lower the bill, no good schedule curtails PV while it imports.
-    highest_kw = days.load_kw - days.pv_per_kw * (0.0 if prices.may_reward_import else box.pv_low)
+    highest_kw = span.net_kw(least * (not prices.may_reward_import), box.high[LOAD])
 
     def by_period(power_kw: Floats) -> Floats:
         return prices.by_period(np.maximum(power_kw, 0.0))
@@ -33,9 +44,9 @@ def month_ranges(
 
     # A month can start with a full battery and end with an empty one, or the reverse. With a forecast, so can a day.
     length = np.diff(metering.month_edges)
-    unbalanced = usable * (length if setup.forecast else np.full(len(length), float(setup.carry_over)))
+    unbalanced = usable * (length if open_end else np.full(len(length), float(span.carry_over)))
     charged = 24.0 * length * power
-    if rules.max_starts < np.inf and not setup.forecast:  # each start fills the store at most once
+    if rules.max_starts < np.inf and not open_end:  # each start fills the store at most once
         charged = np.minimum(charged, rules.max_starts * length * usable / rules.charge_efficiency)
     if not rules.battery_export:
         charged = np.minimum(charged, (by_month(np.minimum(highest_kw, power)) + unbalanced) / round_trip)
@@ -56,8 +67,9 @@ def month_ranges(
         each = each._replace(low=np.maximum(least - credit, 0.0))
     demand = Limits(np.zeros(len(length)), np.zeros(len(length)))
     if (sizing := metering.sizes_tiers).any():
+        drawn = power if open_end else _most_drawn_kw(span, prices, box)
         demand = Limits(
-            *(metering.billed_kw(metering.peaks(kw))[sizing] for kw in (lowest_kw - power, highest_kw + power))
+            *(metering.billed_kw(metering.peaks(kw))[sizing] for kw in (lowest_kw - power, highest_kw + drawn))
         )
     total = Limits(np.maximum(total.low, each.low.sum(axis=1)), np.minimum(total.high, each.high.sum(axis=1)))
     return MonthRanges(total, each, demand)

@@ -1,4 +1,4 @@
-"""A bound from exact years, for studies on which the relaxed model of bound.py is far off.
+"""A bound from exact years, for studies on which the relaxed model of relaxed.py is far off.
 
 A larger battery can run every schedule of a smaller one. So no design in a box of sizes has a lower running cost than
 the box's largest, and none costs less to own than its smallest. That gives a ceiling on the box's benefit. The boxes
@@ -15,31 +15,36 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
-from ..design import BATTERY_KW, BATTERY_KWH, NOTHING, PV_KW, Design
-from ..dispatch import columns
-from ..dispatch.year.calls import FOR_BOUND, Evaluate
-from .asking import Asking, gather, years_of
-from .case import Case
-from .climbing import Climber
+from ...arrays import Floats
+from ...design import BATTERY_KW, BATTERY_KWH, PV_KW, Design
+from ...dispatch import columns
+from ...dispatch.year.calls import FOR_BOUND, Evaluate
+from ..asking import Asking, gather, years_of
+from ..case import Case
+from ..climbing import Climber
 
 GAP, LEAST_GAP = 0.015, 3e-4  # of the benefit; and of the bill, where the benefit is next to nothing
 MOST_STEPS = 4e7  # dispatched in all; stopping sooner only leaves the bound weaker
 MOST_DESIGNS, MOST_IN_A_SWEEP = 3000, 400
 LEAST_STEPS = 8760  # a shorter span saves little, since the work around its dispatch is the same
-CAPPED_COST, COUPLED_COST = 15, 30  # times as much, with one plain demand charge, and with more that ties the days
+TIED_COST = 20  # times as much, where the days are tied together
 AT_ONCE = 16  # boxes that are halved in a round, so that several workers have something to do
 NEAR = 0.03  # of the benefit
 STARTS, APART = 4, 0.25  # for the search: how many designs, and by what share of a size they differ
 
 
-def can_branch(case: Case) -> bool:
-    """Not where a forecast makes the schedule worse than the best, or where the battery's life or the tariff shifts."""
-    setup, lifetime = case.setup, case.costs.lifetime
+def most_designs(case: Case) -> float:
+    """That can be afforded. None can where a forecast makes the schedule worse than the best, or where the battery's
+    life or the tariff shifts; and too few are of no use."""
+    setup, lifetime, calendar = case.setup, case.costs.lifetime, case.setup.inputs.calendar
     is_plain = not (setup.has_options or setup.rates.has_moving_prices or setup.rates.has_minimum)
+    if not is_plain or setup.engine == "milp" or setup.forecast or lifetime.has_cycle_life:
+        return 0
     if lifetime.drifts and not case.is_alone:  # every year of every design would be dispatched again at each point
-        return False
-    return is_plain and setup.engine != "milp" and not (setup.forecast or lifetime.has_cycle_life)
+        return 0
+    steps = max(calendar.days * calendar.steps, LEAST_STEPS) * len(lifetime.years().states)
+    most = MOST_STEPS / steps / (1 if setup.has_days_apart else TIED_COST)
+    return min(MOST_DESIGNS if case.is_alone else MOST_IN_A_SWEEP, most) if most > 4 * AT_ONCE else 0
 
 
 class _Box(NamedTuple):
@@ -58,19 +63,17 @@ class _Corner(NamedTuple):
     pv_upkeep: float  # per kW
 
 
-class Branching:
+class ExactBound:
     def __init__(self, case: Case, climber: Climber, todays_bill: float) -> None:
         self._case, self._climber, self._todays_bill = case, climber, todays_bill
-        costs, setup, mix = case.costs, case.setup, case.costs.lifetime.years()
+        costs, mix = case.costs, case.costs.lifetime.years()
         self._states, (self._weights, om_weights) = mix.states, costs.state_weights(mix.shares)
         self._om_weight, self._wears = float(om_weights.sum()), costs.battery.om_per_kwh * om_weights / self._weights
         self._pv_factors = np.array([state.pv_factor for state in mix.states])
         self._mean_pv_factor = float(om_weights @ self._pv_factors) / self._om_weight
         self._corners: dict[Design, _Corner] = {}
         self._boxes: list[_Box] = []
-        steps = max(setup.inputs.calendar.days * setup.inputs.calendar.steps, LEAST_STEPS) * len(mix.states)
-        steps *= COUPLED_COST if setup.is_coupled else CAPPED_COST if setup.demand_price else 1
-        self._most = min(MOST_DESIGNS if case.is_alone else MOST_IN_A_SWEEP, MOST_STEPS / steps)
+        self._most = most_designs(case)
 
     @property
     def evaluations(self) -> int:
@@ -86,7 +89,7 @@ class Branching:
     def _dispatch(self, designs: Sequence[Design]) -> Asking[None]:
         new = [design for design in dict.fromkeys(designs) if design not in self._corners]
         answers, costs = (
-            iter((yield from gather([year for design in new for year in self._calls(design)]))),
+            iter((yield from gather(self._case, [year for design in new for year in self._calls(design)]))),
             self._case.costs,
         )
         for design in new:
@@ -101,7 +104,7 @@ class Branching:
             )
             per_pv_kw = float(self._weights @ (pv_worth * self._pv_factors)) if pv_worth.min() >= 0 else -1.0
             # Only an infeasible day that is proved so rules smaller designs out.
-            is_ruled_out = years[:, columns.BAD_DAYS].any() and not self._case.setup.is_coupled
+            is_ruled_out = years[:, columns.BAD_DAYS].any() and self._case.setup.has_days_apart
             running = (
                 np.inf
                 if is_ruled_out
@@ -115,18 +118,14 @@ class Branching:
     def _owning(self, low: Design, high: Design) -> tuple[float, Floats]:
         """The least cost of owning a plant in the box, with what less PV must add to its bill; and the slopes."""
         costs, corner, total, slopes = self._case.costs, self._corners[high], 0.0, np.zeros(len(low))
-        pv_rate, battery_rate = corner.pv_upkeep - corner.per_pv_kw, self._om_weight * costs.battery.om_per_kw_year
-        for own, tables, kw, kwh, rate in (
-            (costs.pv, costs.pv_tables, PV_KW, None, pv_rate),
-            (costs.battery, costs.battery_tables(), BATTERY_KW, BATTERY_KWH, battery_rate),
-        ):
-            sizes = np.array([[one[kw], 0.0 if kwh is None else one[kwh]] for one in (low, high)])
-            constant, per_kw, per_kwh = own.plane(sizes[0, 0], sizes[0, 1], tables.yearly_cost, tables.yearly_relief)
-            least = constant + float((sizes * [per_kw + rate, per_kwh]).min(axis=0).sum())
-            total += least if sizes[0].any() else min(least, 0.0)
-            slopes[kw] = per_kw + rate
-            if kwh is not None:
-                slopes[kwh] = per_kwh
+        pv_rate = corner.pv_upkeep - corner.per_pv_kw
+        for unit in costs.units:
+            planes = unit.planes(len(low), unit.tables.yearly_cost, unit.tables.yearly_relief)
+            constant, *own = planes[(planes @ [1.0, *low]).argmax()].tolist()
+            own[unit.kw] += pv_rate if unit.kw == PV_KW else self._om_weight * unit.equipment.om_per_kw_year
+            least = constant + float(np.multiply([low, high], own).min(axis=0).sum())
+            total += least if any(unit.sizes(low)) else min(least, 0.0)
+            slopes += own
         return total + corner.per_pv_kw * high.pv_kw, slopes
 
     def _ceiling(self, low: Design, high: Design) -> float:
@@ -142,10 +141,10 @@ class Branching:
         # Power without a price still decides what the capacity can do.
         slopes[BATTERY_KW] = max(slopes[BATTERY_KW], 0.1 * slopes[BATTERY_KWH])
         at = int((np.subtract(box.high, box.low) * slopes).argmax())
-        middle, ranges = {Design._fields[at]: (box.low[at] + box.high[at]) / 2}, self._climber.space.ranges
+        middle, ranges = (box.low[at] + box.high[at]) / 2, self._climber.space.ranges
         halves = (
-            ranges._replace(low=low, high=high, step=NOTHING).tightened()
-            for low, high in ((box.low, box.high._replace(**middle)), (box.low._replace(**middle), box.high))
+            ranges._replace(low=low, high=high, step=ranges.nothing).tightened()
+            for low, high in ((box.low, box.high.with_size(at, middle)), (box.low.with_size(at, middle), box.high))
         )
         return [(one.low, one.high) for one in halves if one and costs.capital(one.low) <= ranges.budget * (1 + 1e-12)]
 

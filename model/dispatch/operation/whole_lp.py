@@ -1,7 +1,7 @@
 """One LP of the whole span, for the rare schedule that the convex pass can't find by itself.
 
 That is so where prices change within a demand window, since how the window's allowance is best shared then depends on
-the battery's whole schedule; and where the best schedule just fills a tier, or just nets a period's import to zero. The
+the battery's whole schedule; and where a mix of schedules under tiers would break the start limit. The
 LP takes seconds for a year, where the convex pass takes milliseconds, so it only finishes a reported design.
 """
 
@@ -13,9 +13,9 @@ import numpy as np
 from ...arrays import Floats, Ints
 from ...lp import SparseLp
 from ...tariff.metering import UNMEASURED
+from ..decomposition.master import charge_for, price_lines
 from ..kernel.cuts import CHARGES, DISCHARGES, EXPORTS, IMPORTS
-from .master import charge_for
-from .relaxed_span import RelaxedSpan, Span
+from ..span import Span
 
 LP_EFFORT = 60  # for each step; see `Engines.effort`
 
@@ -43,14 +43,14 @@ AddBill = Callable[[SparseLp, Ints, Ints, float], None]  # given the columns of 
 
 
 def solve_whole(
-    relaxed: RelaxedSpan, pattern: Ints, near: Floats | None = None, add_bill: AddBill | None = None
+    span: Span, sizes: Floats, pattern: Ints, near: Floats | None = None, add_bill: AddBill | None = None
 ) -> LpSolution | None:
     """The cheapest schedule that keeps to the `pattern`. With ANY throughout, its cost is a floor.
 
     Demand tiers are priced as they are `near` these peaks. `add_bill` takes the place of the days' own prices.
     """
-    span, plant, held = relaxed.span, relaxed.plant, pattern.ravel()
-    days, metering, hours, count = span.days, span.metering, plant.step_hours, pattern.size
+    (days, plant), held = span.with_plant(sizes), pattern.ravel()
+    metering, hours, count = span.metering, plant.step_hours, pattern.size
     unit = plant.battery_kw or float(days.load_kw.max())
     load, pv, power = days.load_kw.ravel() / unit, days.pv_per_kw.ravel() * plant.pv_kw / unit, plant.battery_kw / unit
     most_out = np.full(count, power) if plant.battery_export else np.clip(load - pv, 0, power)
@@ -79,7 +79,8 @@ def solve_whole(
         windows = bought.reshape(-1, width)[cap_of != UNMEASURED]
         lp.rows(0.0, np.inf, (float(width), caps[cap_of[cap_of != UNMEASURED]]), *((-1.0, step) for step in windows.T))
     if len(metering):
-        charge_for(lp, metering, caps, relaxed.billed_range(near), unit, unit)
+        peaks = metering.peaks(span.net_kw(sizes) - plant.battery_kw), metering.peaks(days.load_kw) + plant.battery_kw
+        charge_for(lp, metering, caps, price_lines(metering, peaks, near), unit, unit)
     span.engines.spend(LP_EFFORT * count)
     if not lp.solve():
         return None

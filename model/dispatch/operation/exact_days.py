@@ -8,7 +8,7 @@ no day chose to trade, the days fit together, and the schedule is proved optimal
 Where days did trade, the schedule is made again from a little before, a few days at a time, keeping only the earlier
 days of each stretch. What that costs above the floor is the part that is not proved.
 
-A search's candidates, and years with very many such days, take a short cut: the days are solved in order, each with
+Most attempts, and years with very many such days, take a short cut: the days are solved in order, each with
 the next day still relaxed.
 """
 
@@ -19,9 +19,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from ...arrays import Floats, Ints
 from ..columns import PURCHASE, REVENUE
-from ..engines import Engines, empty_schedule, follow, over_limit, settle
+from ..engines import Engines, empty_days, follow, over_limit, settle
 from ..kernel.caps import Windows
-from ..kernel.controller import Intent
+from ..kernel.follow import Intent
 from ..kernel.labels import SOLVED, UNSETTLED
 from ..kernel.span import (
     CLOSING,
@@ -33,34 +33,38 @@ from ..kernel.span import (
     OPENING_PRICE,
     STOP_DAY,
     STRETCH_COLUMNS,
-    Schedule,
     SoftCaps,
+    SolvedDays,
 )
 from ..kernel.workspace import LONGEST_STRETCH
 from ..plant import Days, Plant
+from ..span import Schedule
 
 PROVED = 1e-11  # of the cost: rounding error
 LIGHT_EFFORT, HEAVY_EFFORT = 30_000, 100_000
 
 
-class Scheduled(NamedTuple):
-    schedule: Schedule
+class Solved(NamedTuple):
+    days: SolvedDays
     feasible: NDArray[np.bool_]  # by day
     by_milp: NDArray[np.bool_]
     floor: float  # no schedule under these caps has a lower `cost`
 
+    def schedule(self, cap_kw: Floats) -> Schedule:
+        return Schedule(self.days.power_kw, self.days.midnight_kwh, cap_kw, self.feasible, self.by_milp, np.zeros(1))
 
-class Scheduler:
+
+class ExactDays:
     def __init__(self, engines: Engines, days: Days, plant: Plant, caps: SoftCaps, solver: str) -> None:
         self._engines, self._days, self._plant, self._caps, self._solver = engines, days, plant, caps, solver
         self._length, self._ends = len(days.load_kw), plant.soc_start * plant.battery_kwh
         self._by_milp = np.zeros(self._length, bool)
         self._slack = 1e-10 * (plant.battery_kwh + plant.battery_kw)
 
-    def _solve(self, table: Floats, out: Schedule) -> Ints:
+    def _solve(self, table: Floats, out: SolvedDays) -> Ints:
         return self._engines.plan_stretches(self._days, self._plant, self._caps, table, out)
 
-    def _solve_hard_day(self, day: int, opening: float, closing: float, out: Schedule) -> float | None:
+    def _solve_hard_day(self, day: int, opening: float, closing: float, out: SolvedDays) -> float | None:
         """Returns the day's floor, or None if it is infeasible. The MILP's caps are hard, so it may go without."""
         ends = np.full((2, self._length + 1), np.nan)
         ends[0, day : day + 2] = opening, closing
@@ -77,35 +81,35 @@ class Scheduler:
                 return found.floor
         return None
 
-    def apart(self) -> Scheduled:
+    def apart(self) -> Solved:
         """Every day opens and closes at `soc_start`."""
-        out, every = empty_schedule(self._days), np.arange(self._length)
+        out, every = empty_days(self._days), np.arange(self._length)
         out.midnight_kwh[:] = self._ends
         if not self._plant.battery_kw:
             totals, _ = settle(self._days, every, self._plant, self._caps.cap_kw, out.power_kw)
             out.cost[:], out.is_searched[:] = totals[:, PURCHASE] - totals[:, REVENUE], True
-            return Scheduled(out, ~over_limit(totals, self._plant.import_limit_kw), self._by_milp, out.cost.sum())
+            return Solved(out, ~over_limit(totals, self._plant.import_limit_kw), self._by_milp, out.cost.sum())
         fixed = np.full(self._length + 1, np.nan)
         status = self._solve(_table(every, every + 1, np.full(self._length + 1, self._ends), fixed), out)
         floors = out.cost.copy()
         for day in np.flatnonzero(status == UNSETTLED).tolist():
             if (floor := self._solve_hard_day(day, self._ends, self._ends, out)) is not None:
                 status[day], floors[day] = SOLVED, floor
-        return Scheduled(out, status == SOLVED, self._by_milp, floors.sum())
+        return Solved(out, status == SOLVED, self._by_milp, floors.sum())
 
-    def carried(self, *, thorough: bool, prove: bool = False) -> Scheduled:
-        """Unless `thorough`, each day looks only one relaxed day ahead. To `prove` more is to work on the floor too."""
+    def carried(self, *, look_far: bool, prove: bool = False) -> Solved:
+        """Unless it is to `look_far`, each day looks only one relaxed day ahead. To `prove` is to work on the floor."""
         if not self._plant.battery_kw:
             return self.apart()
         given = self._days, self._plant, self._caps
         relaxed = self._engines.relax_span(*given)
         if relaxed is None:
-            return Scheduled(empty_schedule(self._days), self._days_within_limit(), self._by_milp, np.inf)
+            return Solved(empty_days(self._days), self._days_within_limit(), self._by_milp, np.inf)
         out, floors = relaxed.schedule, relaxed.schedule.cost.copy()
         if relaxed.is_exact.all():
             return self._feasible(out, floors.sum())
         quick = self._engines.roll_days(*given, relaxed)
-        if quick is not None and not thorough:
+        if quick is not None and not (look_far or prove):
             return self._feasible(quick, floors.sum())
 
         market, effort = _Market(relaxed.midnight_kwh, relaxed.midnight_price), self._engines.effort
@@ -118,19 +122,19 @@ class Scheduler:
         if self._length <= reach and self._solve(_table([0], [self._length], *market), out)[0] == SOLVED:
             return self._feasible(out, out.cost.sum())
         found = [] if quick is None else [quick]
-        stuck = self._roll(out, market, unsettled, max(reach, 2)) if reach > 1 or quick is None else 0
+        stuck = self._roll(out, market, unsettled, max(reach, 2)) if (reach > 1 and look_far) or quick is None else 0
         found += [out] * (stuck is None)
         if not found:  # a stretch saw too little ahead to keep both the start limit and the import limit
             other, feasible = self.apart(), np.ones(self._length, bool)
             feasible[stuck] = other.feasible.all()
-            return Scheduled(other.schedule, feasible, self._by_milp, floors.sum())
+            return Solved(other.days, feasible, self._by_milp, floors.sum())
         floor = self._better_floor(floors, market, unsettled, reach) if prove and reach > 1 else floors.sum()
         return self._feasible(min(found, key=lambda one: one.cost.sum()), floor)
 
-    def _feasible(self, schedule: Schedule, floor: float) -> Scheduled:
-        return Scheduled(schedule, np.ones(self._length, bool), self._by_milp, floor)
+    def _feasible(self, schedule: SolvedDays, floor: float) -> Solved:
+        return Solved(schedule, np.ones(self._length, bool), self._by_milp, floor)
 
-    def _trade(self, out: Schedule, floors: Floats, market: "_Market", days: Ints) -> NDArray[np.bool_]:
+    def _trade(self, out: SolvedDays, floors: Floats, market: "_Market", days: Ints) -> NDArray[np.bool_]:
         """Solve these days with a market at each midnight, into `out` and `floors`. Returns those that don't fit."""
         solved = self._solve(_table(days, days + 1, *market), out) == SOLVED
         floors[days[solved]] = market.costs(out)[days[solved]]
@@ -159,9 +163,9 @@ class Scheduler:
         within[-1] &= not within.all()
         return within
 
-    def _roll(self, out: Schedule, market: "_Market", unsettled: NDArray[np.bool_], reach: int) -> int | None:
+    def _roll(self, out: SolvedDays, market: "_Market", unsettled: NDArray[np.bool_], reach: int) -> int | None:
         """Schedule the unsettled days again, and those after them until they fit. Returns a day that it can't."""
-        trial, day, stored = empty_schedule(self._days), 0, self._ends
+        trial, day, stored = empty_days(self._days), 0, self._ends
         starts = np.convolve(unsettled, np.ones(reach // 4 + 1))[reach // 4 :] > 0  # a little before each
         while day < self._length:
             if not starts[day] and abs(stored - market.kwh[day]) <= self._slack:
@@ -196,7 +200,7 @@ class Scheduler:
             if day >= free:
                 firsts.append(max(day - 1, free))
                 free = firsts[-1] + reach
-        stops, trial = np.minimum(np.array(firsts) + reach, self._length), empty_schedule(self._days)
+        stops, trial = np.minimum(np.array(firsts) + reach, self._length), empty_days(self._days)
         status, total = self._solve(_table(firsts, stops, *market), trial), floors.sum()
         costs = market.costs(trial)  # the trades at a midnight within a stretch cancel
         for first, stop, found in zip(firsts, stops, status, strict=True):
@@ -210,7 +214,7 @@ class _Market(NamedTuple):
     kwh: Floats
     price: Floats
 
-    def costs(self, days: Schedule) -> Floats:
+    def costs(self, days: SolvedDays) -> Floats:
         """Each day's cost, with what it buys and sells at its two midnights."""
         price = np.nan_to_num(self.price)
         bought = days.midnight_kwh[:, OPENING] - self.kwh[:-1]

@@ -1,4 +1,4 @@
-"""What the battery really does with a plan that was made on a forecast, as a site's controller would run it.
+"""What the battery really does with a plan that was made on a forecast.
 
 It charges less or discharges more than planned to keep import within the demand that is billed anyway. Once a peak has
 got through, that peak is the new level to defend. Where charge is carried over, it also steers back to the planned

@@ -1,0 +1,121 @@
+"""The prices at which to schedule, where that of a kWh depends on the month's totals: tiers and net metering.
+
+Mostly they are the marginal prices of any sensible schedule. But the best schedule may lie on an edge: it just nets a
+period's import to zero, say, and any price sends the battery too far one way or the other. So a small LP mixes the
+schedules found so far, month by month, and its prices give the next schedule (Dantzig and Wolfe's decomposition).
+"""
+
+from collections import deque
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats
+from ...lp import SparseLp
+from ...tariff.margins import EnergyPrices, Margins, Totals
+from ..columns import DISCHARGED, EXPORT_FLOW, IMPORT_FLOW, REVENUE, STORED_FLOW
+from ..plant import Days, Plant
+from ..span import Flows, Schedule, Span, settled
+
+SCHEDULES_KEPT = 5  # from the passes over other plants
+
+
+class Costed(NamedTuple):
+    """A schedule, and what it really costs."""
+
+    schedule: Schedule
+    flows: Flows
+    totals: Totals
+    others: Floats  # by month: wear and demand charges, less plain feed-in
+    cost: float  # inf if it is infeasible
+
+
+class Mix(NamedTuple):
+    cost: float
+    margins: Margins
+    weights: Floats  # [schedule, month]
+
+
+def are_same(one: Margins, other: Margins) -> bool:
+    return all(np.allclose(first, second, rtol=1e-4, atol=0) for first, second in zip(one, other, strict=True))
+
+
+class PriceSearch:
+    def __init__(self, span: Span, prices: EnergyPrices) -> None:
+        self._span, self.prices = span, prices
+        self._recent: deque[Floats] = deque(maxlen=SCHEDULES_KEPT)
+        self._tried: list[Costed] = []
+        self._margins = Margins(np.zeros(prices.shape), np.zeros(prices.shape[0]))
+        self.month_kwh = float(span.days.load_kw.sum()) * span.rules.step_hours / prices.shape[0]
+
+    def days_at(self, days: Days, margins: Margins) -> Days:
+        price = self.prices.by_step(margins.per_kwh)
+        return days._replace(import_price=price, feed_in=price if self.prices.netting else days.feed_in)
+
+    def costed(self, days: Days, plant: Plant, schedule: Schedule) -> Costed:
+        metering, flows = self._span.metering, settled(days, plant, schedule)
+        bought, sold, starts = flows.series[:, IMPORT_FLOW], flows.series[:, EXPORT_FLOW], metering.month_edges[:-1]
+        billed = metering.billed_kw(metering.peaks(bought)) if len(metering) else np.empty(0)
+        totals, demand = self.prices.totals(bought, sold, billed[metering.sizes_tiers]), metering.price_of(billed)
+        daily = plant.wear_per_kwh * flows.totals[:, DISCHARGED] - flows.totals[:, REVENUE] * (not self.prices.netting)
+        is_monthly = metering.month_of >= 0
+        others = np.add.reduceat(daily, starts) + demand[~is_monthly].sum() / len(starts)
+        others += np.bincount(metering.month_of[is_monthly], demand[is_monthly], len(starts))
+        cost = self.prices.cost(totals) + others.sum() if schedule.feasible.all() else np.inf
+        return Costed(schedule, flows, totals, others, cost)
+
+    def at_margins(self, margins: Margins, one: Costed) -> float:
+        """What a schedule would cost if these were the prices."""
+        net = one.totals.import_kwh - one.totals.export_kwh * bool(self.prices.netting)
+        return float((margins.per_kwh * net).sum() + margins.per_kw @ one.totals.demand_kw + one.others.sum())
+
+    def best_mix(self, tried: Sequence[Costed], *, joins_up: bool) -> Mix:
+        """If it `joins_up`, each month of the mix starts with the charge that the one before ends with."""
+        near, (months, periods), kwh = min(tried, key=lambda one: one.cost), self.prices.shape, self.month_kwh
+        own = self.prices.margins(near.totals)
+        alone = Mix(near.cost, self.prices.admissible(own), np.array([[one is near] * months for one in tried], float))
+        imports = np.array([one.totals.import_kwh for one in tried])
+        if len(tried) == 1 or near.cost == np.inf:
+            return alone
+        lp, money = SparseLp(), self._span.price_level * kwh / 1e3
+        bought, sold = self.prices.add_cost(lp, near.totals, kwh, money)
+        costs = np.array([one.others + own.per_kw * (one.totals.demand_kw - near.totals.demand_kw) for one in tried])
+        weights = lp.columns(0.0, 1.0, costs.ravel() / money).reshape(costs.shape)
+        lp.rows(1.0, 1.0, *((1.0, shares) for shares in weights))
+        if joins_up and months > 1:
+            last_days = self._span.metering.month_edges[1:-1] - 1
+            stored = np.array([one.flows.series[last_days, STORED_FLOW, -1] for one in tried]) / kwh
+            ends, starts = zip(stored, weights[:, :-1], strict=True), zip(-stored, weights[:, 1:], strict=True)
+            lp.rows(0.0, 0.0, *ends, *starts)
+        row, column = np.tile(np.arange(months * periods), len(tried)), weights.repeat(periods)
+        rows = lp.sums(bought, row, column, imports.ravel() / kwh)
+        lp.sums(sold, row, column, np.ravel([one.totals.export_kwh for one in tried]) / kwh)
+        if not lp.solve():
+            return alone
+        margins = Margins(lp.row_prices[rows].reshape(months, periods) * money / kwh, own.per_kw)
+        return Mix(lp.objective * money, self.prices.admissible(margins), lp.values[weights])
+
+    def _followed(self, power_kw: Floats, days: Days, plant: Plant) -> Costed:
+        """As far as this plant can follow a schedule."""
+        change = np.where(power_kw > 0, power_kw * plant.charge_efficiency, power_kw / plant.discharge_efficiency)
+        stored = plant.soc_start * plant.battery_kwh + np.append(0.0, change.sum(axis=1).cumsum() * plant.step_hours)
+        stored = stored.clip(plant.soc_min * plant.battery_kwh, plant.soc_max * plant.battery_kwh)
+        midnights, every = np.column_stack([stored[:-1], stored[1:]]), np.ones(len(power_kw), bool)
+        no_cap = np.full((len(power_kw), 1), np.inf)
+        return self.costed(days, plant, Schedule(power_kw, midnights, no_cap, every, ~every, np.zeros(1)))
+
+    def next_margins(self, days: Days, plant: Plant) -> Margins:
+        """For a pass over a new plant: those of the best mix of the last schedules."""
+        self._tried = [self._followed(power, days, plant) for power in self._recent or [np.zeros_like(days.load_kw)]]
+        self._margins = self.best_mix(self._tried, joins_up=False).margins
+        return self._margins
+
+    def least_cost_with(self, power_kw: Floats, days: Days, plant: Plant) -> float:
+        """Of the same mix, once the schedule of that pass has joined it."""
+        new = self._followed(power_kw, days, plant)
+        if are_same(self.best_mix([new], joins_up=False).margins, self._margins):  # it is on no edge, and needs no mix
+            self._recent.clear()
+            self._tried.clear()
+        self._recent.append(power_kw)
+        return self.best_mix([*self._tried, new], joins_up=False).cost

@@ -1,0 +1,189 @@
+"""One kind of year in the relaxed model: a pass over its days, for given sizes and caps, gives each month a cut."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from ...design import BATTERY_KW, BATTERY_KWH
+from ...tariff.margins import EnergyPrices, Margins, MonthRanges
+from ..kernel.caps import gather_prices, spread_caps
+from ..kernel.cuts import ANY, AT_CAPS, AT_PLANT, CHARGES, PER_KW, PER_KWH, PER_LOAD, DayCuts, Relaxation
+from ..kernel.least_caps import raise_caps
+from ..kernel.span import CLOSING, OPENING
+from ..span import Span
+from .cuts import LOAD, SIZES_OF_POINT, Box, Cuts, Planes
+from .marginal_prices import PriceSearch
+from .month_ranges import month_ranges
+
+PAST_THE_LIMIT = 1e4  # times the highest price: more than any kWh past the grid's import limit could be worth
+
+
+class StepCaps(NamedTuple):
+    cap_kw: Floats  # [day, step]
+    set_by: Ints  # the charge, or UNMEASURED
+
+
+def step_caps(span: Span, sizes: Floats, caps: Floats, shift_kw: Floats | None = None) -> StepCaps:
+    """`shift_kw` moves a window's allowance between its steps: see kernel/caps.py."""
+    (days, plant), shape = span.with_plant(sizes), span.days.load_kw.shape
+    out = StepCaps(np.empty(shape), np.empty(shape, np.int64))
+    spread_caps(days, plant, span.windows, caps, np.zeros(shape) if shift_kw is None else shift_kw, *out)
+    return out
+
+
+def cap_penalty(span: Span, more_per_kw: float = 0.0) -> float:
+    """A price on each kWh past a cap, at which it is always cheaper to raise the cap, or to keep the import limit."""
+    steepest = span.metering.steepest_price() + more_per_kw if len(span.metering) else 0.0
+    is_limit_reached = span.rules.import_limit_kw < span.days.load_kw.max()
+    return max(1.05 * steepest / span.rules.step_hours, span.price_level * (PAST_THE_LIMIT if is_limit_reached else 1))
+
+
+class Subproblem:
+    """Its cuts hold for the points in `box`, and the schedules that keep to the `pattern`.
+
+    With `prices`, the span's own prices give way to marginal ones. With `open_end`, a day may end off its midnight
+    charge, as one that was planned on a forecast does.
+    """
+
+    def __init__(
+        self,
+        span: Span,
+        cuts: Cuts,
+        box: Box,
+        *,
+        prices: EnergyPrices | None = None,
+        pattern: Ints | None = None,
+        open_end: bool = False,
+    ) -> None:
+        self.span, self.cuts, self.box, self._open_end = span, cuts, box, open_end
+        self._pattern = np.full(span.days.load_kw.shape, ANY) if pattern is None else pattern
+        self._prices = prices and PriceSearch(span, prices)
+        self._ranges: MonthRanges | None = None
+        self._least_caps = b"", np.empty(0)  # for the sizes last asked about
+        edges = span.metering.month_edges
+        # Without caps or credits the master has nothing to choose by month, and the year is one.
+        self.edges = edges if len(span.metering) or (prices and prices.netting) else edges[[0, -1]]
+        self.months = len(self.edges) - 1
+        self.stored_count = (self.months - 1) * span.carry_over
+        self.credit_prices = prices.credit_prices() if prices else np.empty(0)
+
+    def _box_for(self, sizes: Floats) -> Box:
+        """In which the cuts of a pass at these sizes are made to hold."""
+        return self.box
+
+    @cached_property
+    def _relaxation(self) -> Relaxation:
+        return self._relaxation_in(self.box)
+
+    def _relaxation_in(self, box: Box) -> Relaxation:
+        span, (low, high) = self.span, box
+        net_low, net_high = span.net_kw(high[SIZES_OF_POINT], low[LOAD]), span.net_kw(low[SIZES_OF_POINT], high[LOAD])
+        power = float(low[SIZES_OF_POINT][BATTERY_KW]), float(high[SIZES_OF_POINT][BATTERY_KW])
+        penalty = cap_penalty(span, self._prices.prices.most_per_kw() if self._prices else 0.0)
+        most_load = float(high[LOAD] / span.load_scale)
+        return Relaxation(net_low, net_high, *power, most_load, penalty, span.carry_over, self._open_end)
+
+    @cached_property
+    def peak_range_kw(self) -> tuple[Floats, Floats]:
+        """No peak is lower than the first, or need be higher than the second, for any point in the box."""
+        span, box = self.span, self._relaxation
+        most = span.metering.peaks(span.days.load_kw) * box.most_load + box.battery_high_kw
+        return span.metering.peaks(box.net_low_kw - box.battery_high_kw), np.minimum(most, span.rules.import_limit_kw)
+
+    def least_caps(self, sizes: Floats) -> Floats:
+        """The lowest that the battery could hold if each charge were the only one. The best caps are often these."""
+        span, metering, (_, plant) = self.span, self.span.metering, self.span.with_plant(sizes)
+        if not len(metering) or self._least_caps[0] == sizes.tobytes():
+            return self._least_caps[1]
+        net = span.net_kw(sizes)
+        caps = np.maximum(metering.peaks(net - plant.battery_kw * (self._pattern & CHARGES == 0)), metering.min_kw)
+        for charge, width in enumerate(metering.window_steps.tolist()):
+            means = net if width == 1 else net.reshape(len(net), -1, width).mean(axis=2).repeat(width, axis=1)
+            raise_caps(
+                means, plant, metering.cap_of[..., charge].copy(), self._pattern, span.carry_over, caps, caps.copy()
+            )
+        self._least_caps = sizes.tobytes(), np.maximum(np.minimum(caps, self.peak_range_kw[1]), metering.min_kw)
+        return self._least_caps[1]
+
+    def add_cuts(self, sizes: Floats, caps: Floats) -> float:
+        """One pass. Returns the relaxed cost there, without the demand charges."""
+        span, metering = self.span, self.span.metering
+        days, plant = span.with_plant(sizes)
+        margins = self._prices and self._prices.next_margins(days, plant)
+        days = self._prices.days_at(days, margins) if self._prices and margins else days
+        limits = step_caps(span, sizes, caps) if len(caps) else None
+        cap_kw = limits.cap_kw if limits else np.full(days.load_kw.shape, np.inf)
+        box = self._box_for(sizes)
+        relaxation = self._relaxation if box is self.box else self._relaxation_in(box)
+        found = span.engines.cut_days(days, plant, cap_kw, self._pattern, relaxation, with_power=bool(margins))
+
+        by_month = np.add.reduceat(found.cuts, self.edges[:-1])
+        per_point = np.zeros((self.months, 1 + len(sizes)))
+        per_size = per_point[:, SIZES_OF_POINT]
+        per_point[:, LOAD] = by_month[:, PER_LOAD] / span.load_scale
+        per_size[:, BATTERY_KWH], per_size[:, BATTERY_KW] = by_month[:, PER_KWH], by_month[:, PER_KW]
+        for at, output in span.outputs.items():
+            worth = np.einsum("dt,dt->d", found.pv_price, output)
+            per_size[:, at] = -plant.step_hours * np.add.reduceat(worth, self.edges[:-1])
+        constant = by_month[:, AT_PLANT] + by_month[:, AT_CAPS] - per_point @ np.append(span.load_scale, sizes)
+        per_stored = self._per_stored(found, per_size)
+        per_cap = self._per_cap(found, limits) if limits else np.zeros((self.months, 0))
+        cost, per_credit = float(by_month[:, AT_PLANT].sum()), np.zeros((self.months, 0))
+        if self._prices and margins:
+            remainder, per_credit = self._remainder(margins, box), self._prices.prices.per_credit(margins, self.months)
+            constant += remainder if self.months > 1 else remainder.sum()
+            for month, cap in enumerate(np.flatnonzero(metering.sizes_tiers).tolist()):
+                per_cap[month, cap] += margins.per_kw[month]
+            cost = self._prices.least_cost_with(found.power_kw, days, plant) - float(metering.costs(caps).sum())
+
+        low, high = (np.tile(end, (self.months, 1)) for end in self.box)
+        low[:, 1 + BATTERY_KWH] = 0.0
+        if not self._prices:  # or else the remainder depends on the greatest capacity
+            high[:, 1 + BATTERY_KWH] = np.inf
+        planes = np.column_stack([constant, per_point, per_cap, per_stored, per_credit])
+        self.cuts.add(Planes(np.arange(self.months), planes, low, high))
+        return cost
+
+    def _per_stored(self, found: DayCuts, per_size: Floats) -> Floats:
+        """The kernel gave each midnight its cheapest charge. Between months, the master chooses that instead."""
+        slopes, rules = np.zeros((self.months, self.stored_count)), self.span.rules
+        if self.stored_count:
+            before, after = (
+                found.stored_price[self.edges[1:-1] - 1, CLOSING],
+                found.stored_price[self.edges[1:-1], OPENING],
+            )
+            per_size[:-1, BATTERY_KWH] -= (before - after) * np.where(before > after, rules.soc_min, rules.soc_max)
+            slopes[:-1] += np.diag(before)
+            slopes[1:] -= np.diag(after)
+        return slopes
+
+    def _per_cap(self, found: DayCuts, limits: StepCaps) -> Floats:
+        span, steps = self.span, self.span.days.load_kw.shape[1]
+        worth, step_price = np.zeros((self.months, len(span.metering))), np.zeros_like(limits.cap_kw)
+        cap_price = found.cap_price
+        if span.rules.import_limit_kw < np.inf:  # the price of that limit is in the constant
+            cap_price = np.where(limits.cap_kw < span.rules.import_limit_kw, cap_price, 0.0)
+        gather_prices(span.windows, limits.set_by, cap_price, span.metering.month_of_day, worth, step_price)
+        priced = np.flatnonzero(step_price)
+        for month, own in enumerate(
+            np.split(priced, np.searchsorted(priced, self.edges[1:-1] * steps)), len(self.cuts)
+        ):
+            self.cuts.step_prices[month] = own, step_price.ravel()[own]
+        return -span.rules.step_hours * worth
+
+    def _remainder(self, margins: Margins, box: Box) -> Floats:
+        """By month: what turns a cut at these prices into one under the true bill."""
+        assert self._prices
+        if self._ranges is None or box is not self.box:
+            self._ranges = month_ranges(self.span, self._prices.prices, box, open_end=self._open_end)
+        return self._prices.prices.least_remainder(margins, self._ranges)
+
+
+class Tangents(Subproblem):
+    """Its cuts touch the cost at their own point, and are used all over the box, where they may be too high."""
+
+    def _box_for(self, sizes: Floats) -> Box:
+        point = np.append(self.span.load_scale, sizes)
+        return Box(point, point + 1e-6 * (self.box.high - self.box.low))

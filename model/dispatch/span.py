@@ -1,0 +1,72 @@
+"""A span of days, usually a year, with the rules that tie them together."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Floats
+from ..design import BATTERY_KW, BATTERY_KWH, PV_KW
+from ..tariff.metering import Metering
+from .engines import Engines, settle
+from .kernel.caps import Windows
+from .plant import Days, Plant
+
+
+class Span(NamedTuple):
+    engines: Engines
+    days: Days  # with the output of one kW of `pv`
+    rules: Plant  # with sizes of 0
+    metering: Metering
+    carry_over: bool
+    solver: str
+    load_scale: float = 1.0  # the factor that is in the days' load
+
+    @property
+    def windows(self) -> Windows:
+        return Windows(self.metering.cap_of, self.metering.window_steps)
+
+    @property
+    def outputs(self) -> dict[int, Floats]:
+        """Of each source, per kW, by where its size stands in a design."""
+        return {PV_KW: self.days.pv_per_kw}
+
+    @property
+    def price_level(self) -> float:
+        return float(np.abs(self.days.import_price).max() + np.abs(self.days.feed_in).max()) or 1.0
+
+    def with_plant(self, sizes: Floats | tuple[float, ...]) -> tuple[Days, Plant]:
+        """What the kernel is given."""
+        pv_kw, battery_kwh, battery_kw = (float(sizes[at]) for at in (PV_KW, BATTERY_KWH, BATTERY_KW))
+        return self.days, self.rules._replace(pv_kw=pv_kw, battery_kwh=battery_kwh, battery_kw=battery_kw)
+
+    def net_kw(self, sizes: Floats | tuple[float, ...], load_scale: float | None = None) -> Floats:
+        """The load less all that the sources make."""
+        net = self.days.load_kw * ((load_scale or self.load_scale) / self.load_scale)
+        for at, output in self.outputs.items():
+            net -= sizes[at] * output
+        return net
+
+
+class Schedule(NamedTuple):
+    """What the battery is to do on some days, a row each."""
+
+    power_kw: Floats  # positive when charging
+    midnight_kwh: Floats  # as the day opens and closes
+    cap_kw: Floats  # on import: with one column, or one for each step
+    feasible: NDArray[np.bool_]
+    by_milp: NDArray[np.bool_]
+    gap: Floats  # the most that any other schedule could save; the sum over the days is what counts
+
+
+class Flows(NamedTuple):
+    """A schedule as it is settled."""
+
+    totals: Floats  # [day, column]
+    series: Floats  # [day, flow, step]; without rows unless they were kept
+
+
+def settled(days: Days, plant: Plant, schedule: Schedule, first_day: int = 0, *, keep_series: bool = True) -> Flows:
+    chosen = first_day + np.arange(len(schedule.power_kw))
+    given = schedule.cap_kw, schedule.power_kw, schedule.midnight_kwh
+    return Flows(*settle(days, chosen, plant, *given, keep_flows=keep_series))

@@ -1,0 +1,115 @@
+"""From a plant's flows to the answer of a call: totals for a search, and the meter's readings for a reported design."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats, row_max
+from ...tariff.bill import DEMAND_ITEM, ENERGY_ITEM, FEED_IN_ITEM, FIXED_ITEM
+from ...tariff.metering import UNMEASURED
+from .. import columns
+from ..engines import over_limit
+from ..plant import Plant
+from ..span import Flows, Schedule, Span
+from .audit_day import audit_rows
+from .calls import FOR_BOUND, SEARCHED, WITH_FLOWS, Answer, Evaluate
+from .year import Year
+
+
+class Operated(NamedTuple):
+    span: Span  # as the plan saw it, at its marginal prices
+    schedule: Schedule  # as planned
+    flows: Flows  # that came of it
+    expected: Flows  # by the plan
+    audited: Schedule | None  # whose days the MILP should agree with
+
+
+def needs_series(year: Year, call: Evaluate) -> bool:
+    return call.depth not in (SEARCHED, FOR_BOUND) or not year.setup.has_days_apart
+
+
+def _readings(year: Year, done: Operated, first_day: int, *, planned: bool = False) -> Floats:
+    (totals, series), owed = done.expected if planned else done.flows, 0.0
+    bought, sold = series[:, columns.IMPORT_FLOW], series[:, columns.EXPORT_FLOW]
+    if series is not done.expected.series:  # what was settled beyond the energy is for the charge at midnight
+        prices = done.span.days.import_price[first_day : first_day + len(series)]
+        owed = totals[:, columns.PURCHASE] - (prices * bought).sum(axis=1) * done.span.rules.step_hours
+        owed = np.where(np.abs(owed) > 1e-9 * np.abs(totals[:, columns.PURCHASE]), owed, 0.0)
+    return year.meter.read(bought, sold, first_day, owed)
+
+
+def _totals(year: Year, call: Evaluate, done: Operated) -> Floats:
+    """The blocks' columns. Fixed charges are counted with DEMAND."""
+    setup, blocks, (totals, series) = year.setup, year.setup.blocks.part(call.first, call.stop), done.flows
+    bad = ~done.schedule.feasible | over_limit(totals, setup.rules.import_limit_kw if call.limited else np.inf)
+    by_day = np.zeros((len(totals), columns.BLOCK_COLUMNS))
+    by_day[:, : columns.DAY_COLUMNS], by_day[:, columns.BAD_DAYS] = totals, bad
+    by_day[:, columns.MILP_DAYS] = done.schedule.by_milp
+    by_day[:, columns.FAST_DAYS] = ~done.schedule.by_milp if call.design.battery_kw else 0.0
+    found = blocks.total(by_day)
+    found[:, columns.PEAK] = blocks.highest(totals[:, columns.PEAK])
+    found[:, columns.FIRST_BAD] = -blocks.highest(np.where(bad, -blocks.days, -np.inf)) if bad.any() else np.inf
+    found[:, columns.ENERGY_AND_MONEY] *= year.scale
+    if setup.rates.has_moving_prices or setup.rates.has_minimum:
+        bill = year.invoice(_readings(year, done, 0))
+        found[:, columns.PURCHASE], found[:, columns.REVENUE] = bill.yearly(ENERGY_ITEM), -bill.yearly(FEED_IN_ITEM)
+        found[:, columns.DEMAND] = bill.yearly(DEMAND_ITEM, FIXED_ITEM)
+        return found
+    found[:, columns.DEMAND] = year.fixed_cost * np.diff(blocks.edges) / len(year.actual.load_kw)
+    if len(year.metering):
+        peaks = year.metering.peaks(series[:, columns.IMPORT_FLOW])
+        found[:, columns.DEMAND] += year.metering.costs(peaks).sum() * year.scale
+    return found
+
+
+def _gaps(year: Year, call: Evaluate, done: Operated) -> Floats:
+    setup, gap = year.setup, done.schedule.gap
+    if setup.rates.netting_pays_more and call.design.battery_kw:
+        return np.full(1, np.nan)
+    by_block = setup.blocks.part(call.first, call.stop).total(gap) if setup.has_days_apart else gap.sum(keepdims=True)
+    return by_block * year.scale
+
+
+def _pv_worth(year: Year, plant: Plant) -> Floats:
+    """See sizing/bound/exact.py. It holds for all smaller plants too."""
+    load, pv, price, feed_in, _ = year.actual
+    least = np.minimum(price, feed_in if plant.export_limit_kw == np.inf else np.minimum(feed_in, 0.0))
+    if plant.battery_kw and not plant.battery_export:  # more PV can then displace discharge
+        if least.min() < 0:
+            return np.array([year.energy_kwh(pv), -1.0])
+        least = np.where(load > 0, least.min(), least)
+    worth = np.where(load - pv * plant.pv_kw >= plant.battery_kw, price, least).clip(0)
+    return np.array([year.energy_kwh(pv), year.energy_kwh(pv * worth)])
+
+
+def _months_stand_alone(year: Year, plant: Plant) -> bool:
+    """Whether each month's least bill is also the best that it can do against a minimum."""
+    rates = year.setup.rates
+    is_linked = any(charge.per == "year" or charge.ratchet_fraction for charge in rates.charges)
+    is_linked |= bool(rates.netting and rates.netting.settle == "year") or rates.minimum_per_year > 0
+    return not (is_linked or year.setup.carry_over or plant.wear_per_kwh)
+
+
+def billed(year: Year, call: Evaluate, done: Operated) -> Answer:
+    answer, (days, plant) = {"blocks": _totals(year, call, done)}, done.span.with_plant(call.design)
+    if call.depth == SEARCHED:
+        return answer
+    answer["gaps"] = _gaps(year, call, done)
+    if call.depth == FOR_BOUND:
+        return answer | {"pv_worth": _pv_worth(year, plant)}
+    setup, blocks = year.setup, year.setup.blocks.part(call.first, call.stop)
+    first, imports = int(blocks.edges[0]), done.flows.series[:, columns.IMPORT_FLOW]
+    answer["readings"] = _readings(year, done, first)
+    if setup.rates.has_minimum and plant.battery_kw and not _months_stand_alone(year, plant):
+        answer["gaps"] = answer["gaps"] + year.invoice(answer["readings"]).yearly(FIXED_ITEM) - year.fixed_cost
+    if setup.forecast:
+        answer["planned_readings"] = _readings(year, done, first, planned=True)
+    if year.co2 is not None:
+        answer["co2_kg"] = blocks.total((imports * year.co2[blocks.days]).sum(axis=1)) * plant.step_hours * year.scale
+    is_unpriced = (year.metering.cap_of[blocks.days] == UNMEASURED).all(axis=2) if len(year.metering) else True
+    answer["unpriced_peaks"] = blocks.highest(row_max(imports * is_unpriced))
+    answer["audit_days"] = audit_rows(days, plant, done.audited, first, call.audit_days)
+    if call.depth == WITH_FLOWS:
+        planned = [done.expected.series[:, columns.PLAN_ROWS]] if setup.forecast else []
+        answer["flows"] = np.hstack([done.flows.series, *planned])
+    return answer

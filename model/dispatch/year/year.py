@@ -1,0 +1,73 @@
+"""A year under one option of the tariff: its series, and what measures and prices them."""
+
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from ...arrays import Floats
+from ...tariff.bill import Invoice, Meter, invoice
+from ...tariff.margins import EnergyPrices
+from ...tariff.metering import Metering
+from ..engines import Engines
+from ..forecast import accuracy, forecast, planned
+from ..plant import Days, Plant, holding_prices
+from ..setup import Setup
+from ..span import Span
+from .calls import ACTUAL, Answer, Fetch
+
+DRAWS_KEPT = 128
+
+
+class Year:
+    def __init__(self, setup: Setup, fetch: Fetch, engines: Engines) -> None:
+        inputs, rates = setup.inputs, setup.rates
+        self.setup, self.engines, self.scale = setup, engines, inputs.calendar.year_scale
+        # Copies, because arrays from the object store are read-only, for which numba would compile again.
+        load = fetch(inputs.load) * inputs.load_scale
+        pv = np.array(fetch(inputs.pv)) if inputs.pv else np.zeros_like(load)
+        price, feed_in = rates.step_prices(fetch)
+        self.co2 = fetch(inputs.co2) if inputs.co2 else None
+        self.actual = Days(load, pv, price, feed_in, holding_prices(price, feed_in))
+        self._real_forecast = fetch(inputs.forecast) if inputs.forecast else None
+        self.metering = Metering(rates.charges, inputs.calendar, fetch)
+        self.meter = Meter(rates, inputs.calendar, fetch)
+        self.energy_prices = EnergyPrices(rates, inputs.calendar, fetch) if rates.has_moving_prices else None
+        self.planned_on = lru_cache(DRAWS_KEPT)(self._planned_on)
+
+    def _planned_on(self, draw: int) -> Days:
+        error = self.setup.forecast
+        if draw == ACTUAL or error is None:
+            return self.actual
+        predicted = forecast(self.actual.pv_per_kw, self._real_forecast, error, draw)
+        return self.actual._replace(pv_per_kw=planned(predicted, error.bias))
+
+    def span(self, draw: int = ACTUAL, *, limited: bool = True, wear_per_kwh: float | None = None) -> Span:
+        """The days as this draw of the forecast has them."""
+        setup, rules = self.setup, self.setup.rules
+        rules = rules if limited else rules._replace(import_limit_kw=np.inf)
+        rules = Plant(*map(float, rules if wear_per_kwh is None else rules._replace(wear_per_kwh=wear_per_kwh)))
+        days, scale = self.planned_on(draw), setup.inputs.load_scale
+        return Span(self.engines, days, rules, self.metering, setup.carry_over, setup.solver, scale)
+
+    def describe(self) -> Answer:
+        error, pv = self.setup.forecast, self.actual.pv_per_kw
+        errors = [np.nan] * 3
+        if error:
+            errors = accuracy(pv, (forecast(pv, self._real_forecast, error, draw) for draw in range(error.draws)))
+        return {"load_kwh": np.array(self.energy_kwh(self.actual.load_kw)), "accuracy": np.array(errors)}
+
+    def energy_kwh(self, power_kw: Floats) -> float:
+        return float(power_kw.sum()) * self.setup.rules.step_hours * self.scale
+
+    @cached_property
+    def fixed_cost(self) -> float:
+        """A year's, without any top-up to a minimum."""
+        rates = self.setup.rates
+        if not (rates.fixed_per_month or rates.fixed_per_day):
+            return 0.0
+        nothing = np.zeros_like(self.actual.load_kw)
+        unused = self.invoice(self.meter.read(nothing, nothing))
+        return unused._replace(items=[item for item in unused.items if item.name == "fixed charge"]).yearly()
+
+    def invoice(self, readings: Floats) -> Invoice:
+        return invoice(self.setup.rates, self.setup.inputs.calendar, readings)

@@ -1,0 +1,102 @@
+"""A study's relaxed model as the decomposition takes it: a term for each group of years, and the cost of owning."""
+
+import zlib
+from collections.abc import Callable
+
+import numpy as np
+
+from ...arrays import Floats
+from ...design import BATTERY_KW, BATTERY_KWH, Ranges
+from ...dispatch.decomposition.cuts import Box, Cuts
+from ...dispatch.decomposition.master import Choices, Master, Term
+from ...dispatch.decomposition.subproblem import Subproblem
+from ...dispatch.setup import Setup
+from ...dispatch.year.year import Year
+from ...money.costs import Costs
+from ...money.lifetime import State
+from ..asking import conditions_of
+from .years import Lives, cheapest_battery, year_groups
+
+YearOf = Callable[[Setup], Year]
+
+
+class RelaxedModel:
+    """For batteries whose life lies in `lives`. All that the ranges allow is taken to be built, and to pay its fixed
+    cost. `known` has the cuts by their kind of year, and gets the new ones."""
+
+    def __init__(
+        self,
+        setup: Setup,
+        year_of: YearOf,
+        costs: Costs,
+        ranges: Ranges,
+        lives: Lives,
+        groups: int,
+        known: dict[int, Cuts],
+    ) -> None:
+        self._setup, self._costs, self.ranges, self._known = setup, costs, ranges, known
+        lifetime, first = costs.lifetime, year_of(setup)
+        lifetime = lifetime if ranges.high.battery_kwh else lifetime._replace(end_health=1.0)
+        mix = lifetime.at_best(*lives)
+        # `scaled` ageing mixes in the site without a battery, for which the import limit is waived.
+        self._limited = all(state.health for state in mix.states)
+        most_load = first.actual.load_kw.max() * max(state.load_factor for state in mix.states)
+        with_worst = groups > 1 and self._limited and setup.rules.import_limit_kw < most_load
+        self._groups, self._states = year_groups(costs, mix, groups, with_worst=with_worst), mix.states
+        self._years = [year_of(setup.in_conditions(conditions_of(group.mean))) for group in self._groups]
+        _, om_weights = costs.state_weights(mix.shares)
+        self.constant = first.fixed_cost * sum(group.weight for group in self._groups)
+        self.typical_bill = first.span().price_level * first.energy_kwh(first.actual.load_kw)
+        self._owning = []
+        for unit in costs.units:
+            terms = (
+                (unit.tables.yearly_cost, unit.tables.yearly_relief)
+                if unit.kwh is None
+                else cheapest_battery(costs, lives)
+            )
+            planes = unit.planes(len(ranges.low), *terms)
+            planes[:, 1 + unit.kw] += om_weights.sum() * unit.equipment.om_per_kw_year
+            if (output := first.span().outputs.get(unit.kw)) is not None:
+                factors = [costs.factors(state)[unit.kw] for state in mix.states]
+                planes[:, 1 + unit.kw] += om_weights @ factors * first.energy_kwh(output) * unit.equipment.om_per_kwh
+            if ranges.high[unit.kw]:
+                self._owning.append(planes)
+
+    def _limits(self) -> list[Floats]:
+        ranges, limits = self.ranges, []
+        if ranges.budget < np.inf and any(self._costs.prices):
+            fixed = sum(unit.equipment.fixed_cost for unit in self._costs.units if ranges.high[unit.kw])
+            limits.append(np.append(ranges.budget - fixed, np.negative(self._costs.prices)))
+        for hours, sign in zip(ranges.hours, (1, -1), strict=True):  # kWh − least · kW ≥ 0, and most · kW − kWh ≥ 0
+            if 0 < hours < np.inf and ranges.high.battery_kwh:
+                limits.append(np.zeros(1 + len(ranges.low)))
+                limits[-1][[1 + BATTERY_KWH, 1 + BATTERY_KW]] = sign, -sign * hours
+        return limits
+
+    def holds_any(self, box: Box) -> bool:
+        """Of a box that is tightened to the hours of storage: whether the budget allows any of it."""
+        return self.ranges.budget == np.inf or all(
+            limit @ np.append(1.0, box.low) >= 0 for limit in self._limits()[: any(self._costs.prices)]
+        )
+
+    def _factors(self, state: State) -> Floats:
+        factors = np.array(self._costs.factors(state))
+        factors[[BATTERY_KWH, BATTERY_KW]] *= bool(state.health and self._setup.rules.max_starts)
+        return factors
+
+    def _point(self, state: State, design: Floats) -> Floats:
+        sizes = self._factors(state) * (design + self._costs.existing)
+        return np.append(self._setup.inputs.load_scale * state.load_factor, sizes)
+
+    def master(self, box: Box, kind: type[Subproblem] = Subproblem, known: dict[int, Cuts] | None = None) -> Master:
+        """Over the designs in the box."""
+        terms, setup, known = [], self._setup, self._known if known is None else known
+        for (weight, mean, wear), year in zip(self._groups, self._years, strict=True):
+            alike = [state for state in (mean, *self._states) if bool(state.health) == bool(mean.health)]
+            points = Box.around(np.array([self._point(state, end) for state in alike for end in box]))
+            assumed = setup.rates.name, wear, self._limited, mean.feed_in_factor
+            cuts = known.setdefault(zlib.crc32(repr(assumed).encode()), Cuts())
+            span, factors = year.span(limited=self._limited, wear_per_kwh=wear), self._factors(mean)
+            own = kind(span, cuts, points, prices=year.energy_prices, open_end=setup.forecast is not None)
+            terms.append(Term(own, weight * year.scale, factors, factors * self._costs.existing))
+        return Master(terms, Choices(box, self._limits(), self._owning))

@@ -1,0 +1,156 @@
+"""The relaxed model's best design, and a net cost that no design in the ranges can undercut.
+
+The decomposition gives both at once where the model is convex. What is not convex is handled by branching, on *boxes*
+of designs. Where feed-in pays more than import costs, or tiers fall, a cut holds only within a box, and is closer the
+smaller that is. Where sizes come in steps, a box is split between two steps. The box with the lowest floor is split,
+until that floor is close to the cost of a design that can be built.
+
+Cuts hold no price of capital, so later points of a sweep can use them.
+"""
+
+import heapq
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from ...design import BATTERY_KW, BATTERY_KWH, Design, Ranges
+from ...dispatch.decomposition.benders import cost_at, furthest, minimise
+from ...dispatch.decomposition.cuts import Box, Cuts, packed
+from ...dispatch.decomposition.master import Proposal
+from ...dispatch.decomposition.subproblem import Tangents
+from ...dispatch.setup import Setup
+from ...dispatch.year.calls import Answer
+from ...money.costs import Costs
+from ..asking import Extremes, Relax
+from .model import RelaxedModel, YearOf
+from .years import Lives, life_ranges
+
+GROUPS = 5  # of years
+MOST_ROUNDS = 150  # of passes, after which no box is split; that only leaves the bound weaker
+SOLVED = 1e-4  # of the benefit: the gap at which a box's decomposition stops
+
+
+class _Node(NamedTuple):
+    """A box that may still hold the best design. These sort by their floor."""
+
+    floor: float  # no design in the box has a lower net cost
+    order: int
+    model: RelaxedModel
+    box: Box
+    best: Proposal | None = None  # once the box is solved
+
+
+def _with_and_without(ranges: Ranges, costs: Costs) -> list[Ranges]:
+    """Equipment with a fixed cost needs a bound with it, and one without."""
+    parts = [ranges]
+    for unit in costs.units:
+        if unit.equipment.fixed_cost and ranges.high[unit.kw] > 0 and not any(ranges.low[at] for at in unit.places):
+            parts += [part.without(*unit.places) for part in parts]
+    return parts
+
+
+class _Tree:
+    def __init__(self, call: Relax) -> None:
+        self._call, self._order, self._rounds = call, itertools.count(), 0
+        self._nodes: list[_Node] = []
+        self.cost, self.design = np.inf, np.array(call.ranges.low)  # the best that can be built, in the relaxed model
+
+    def add(self, model: RelaxedModel, box: Box, floor: float = -np.inf) -> None:
+        own = model.ranges._replace(low=Design(*box.low), high=Design(*box.high)).tightened(model.ranges.low)
+        if own and model.holds_any(box := Box(np.array(own.low), np.array(own.high))):
+            heapq.heappush(self._nodes, _Node(floor, next(self._order), model, box))
+
+    def _share(self, model: RelaxedModel, share: float, cost: float) -> float:
+        """Of the benefit at this net cost."""
+        return share * max(abs(self._call.grid_only_bill - cost), 1e-4 * model.typical_bill)
+
+    def _solved(self, node: _Node) -> _Node:
+        model, box = node.model, node.box
+        cutoff = self.cost - self._share(model, self._call.gap, self.cost) if self.cost < np.inf else np.inf
+        start = np.clip(self.design, *box) if self.cost < np.inf else box.low + (box.high - box.low) / 4
+        floor, best, rounds = minimise(
+            model.master(box),
+            start,
+            lambda cost: self._share(model, SOLVED, cost + model.constant),
+            cutoff - model.constant,
+        )
+        self._rounds += rounds
+        return node._replace(floor=max(floor + model.constant, node.floor), best=best)
+
+    def _cost_at(self, model: RelaxedModel, best: Proposal, box: Box) -> float:
+        """As cuts for this box see it."""
+        self._rounds += 1
+        return model.constant + cost_at(model.master(box, known={}), best.design, best.caps).cost
+
+    def _where_to_split(self, model: RelaxedModel, box: Box, best: Proposal, floor: float) -> tuple[int, float] | None:
+        """The size, and the place in its range. None if the box's floor is as high as it gets."""
+        ranges, design = model.ranges, best.design
+        steps = (design - ranges.low) / np.where(ranges.step, ranges.step, np.inf)
+        if (between := np.abs(steps - steps.round())).max() > 1e-6:
+            return int(between.argmax()), design[between.argmax()]
+        cost = self._cost_at(model, best, Box(design, design))
+        if cost < self.cost:
+            self.cost, self.design = cost, design
+        if cost - floor <= self._share(model, self._call.gap, cost):
+            return None
+        # Split the size that is most to blame: the one whose range, taken away, raises the cuts most.
+        free = [at for at in np.flatnonzero(box.high > box.low).tolist() if at != BATTERY_KWH]
+        if not free:
+            return None
+        fixed = [Box(*(np.where(np.arange(len(design)) == at, design, end) for end in box)) for at in free[:-1]]
+        gains = [self._cost_at(model, best, own) - floor for own in fixed]
+        at = free[int(np.argmax([*gains, cost - floor - sum(gains)]))]
+        return at, (box.low[at] + box.high[at]) / 2
+
+    def floor(self) -> float:
+        closed = np.inf
+        while self._nodes:
+            node = heapq.heappop(self._nodes)
+            floor, _, model, box, best = node
+            is_high = self.cost < np.inf and floor >= self.cost - self._share(model, self._call.gap, self.cost)
+            if is_high or (self._rounds >= MOST_ROUNDS and self.cost < np.inf and floor > -np.inf):
+                self._nodes.clear()
+                return min(closed, floor)
+            if best is None:
+                heapq.heappush(self._nodes, self._solved(node))
+            elif split := self._where_to_split(model, box, best, floor):
+                is_own = np.arange(len(box.low)) == split[0]
+                self.add(model, box._replace(high=np.where(is_own, split[1], box.high)), floor)
+                self.add(model, box._replace(low=np.where(is_own, split[1], box.low)), floor)
+            else:
+                closed = min(closed, floor)
+        return closed
+
+
+def relax(setup: Setup, year_of: YearOf, call: Relax, known: dict[int, Cuts]) -> Answer:
+    """The design is the best for a battery that lasts its longest life. Shorter lives only count in the floor."""
+    tree, parts, lifetime = _Tree(call), _with_and_without(call.ranges, call.costs), call.costs.lifetime
+
+    def floor_for(lives: list[Lives], parts: list[Ranges]) -> float:
+        models = [RelaxedModel(setup, year_of, call.costs, part, own, GROUPS, known) for part in parts for own in lives]
+        for model in models:
+            tree.add(model, Box(np.array(model.ranges.low), np.array(model.ranges.high)))
+        return tree.floor() - 1e-9 * models[0].typical_bill  # the LP's own tolerance
+
+    floor = floor_for([Lives(lifetime.battery_life, lifetime.battery_life)], parts)
+    answer = {"net_cost": np.array(tree.cost), "design": tree.design}
+    if lifetime.has_cycle_life and call.ranges.high.battery_kwh:
+        floor = min(floor, floor_for(life_ranges(lifetime), [part for part in parts if part.high.battery_kwh]))
+    return answer | {"floor": np.array(floor), "planes": packed(known)}
+
+
+def extremes(setup: Setup, year_of: YearOf, call: Extremes) -> Answer:
+    """In one mean year, with cuts that only touch the cost: they are to show the way, and prove nothing."""
+    ranges, life = call.ranges, call.costs.lifetime.battery_life
+    model = RelaxedModel(setup, year_of, call.costs, ranges, Lives(life, life), 1, {})
+    box, start = Box(np.array(ranges.low), np.array(ranges.high)), np.array(call.design)
+    moves = np.zeros((len(start), 2, len(start)))
+    if model.holds_any(box):
+        _, best, _ = minimise(model.master(box, Tangents), start, lambda _: call.allowed / 20)
+        is_tied = ranges.hours.least == ranges.hours.most
+        for at in np.flatnonzero((box.high > box.low) & ~(is_tied & (np.arange(len(start)) == BATTERY_KW))):
+            for side, sign in enumerate((1, -1)):
+                way = sign * np.eye(len(start))[at]
+                moves[at, side] = furthest(model.master(box, Tangents), best, way, call.allowed) - best.design
+    return {"moves": moves}
