@@ -10,10 +10,11 @@ import plotly.graph_objects as go
 import xarray as xr
 
 from . import design_plots, dispatch_plots, sweep_plots, tables
+from .controller import has_comparison, is_controlled, kept_words, plot_saving_kept, plot_worst_peak, worst_peak
 from .deciding import decision_words, driver_rows, outcome_rows, plot_outcomes, plot_risk_drivers
 from .money import bill_rows, cash_rows, has_items, levelised_words, plot_bill_items, plot_cash_flow
 from .near_best import has_map, near_best_words, plot_near_best
-from .numbers import number, percent, table_row, value_text
+from .numbers import amount, number, percent, table_row, value_text
 from .result import SCENARIO_NAMES, axes_of, is_decided, is_sample, one_point, point_dims
 from .words import place, was_searched
 
@@ -86,8 +87,10 @@ def _bias(result: xr.Dataset) -> Iterator[Section]:
     if best and 0 in benefits:
         words[0] += f" It adds {number(benefits[best] - benefits[0])} {unit} to the benefit."
     words.append(
-        "Planning on more sun always lowers the planned bill. The paper's measure is that fall, as a share of what "
-        "the unbiased plan is overrun by, if it is overrun at all. Only the settled saving is money."
+        "The controller has no one plan, and so no planned bill."
+        if is_controlled(one_point(result))
+        else "Planning on more sun always lowers the planned bill. The paper's measure is that fall, as a share of "
+        "what the unbiased plan is overrun by, if it is overrun at all. Only the settled saving is money."
     )
     if was_searched(one_point(result).sel(scenario="pv_storage")):
         words.append("The plant is sized afresh for each bias, so the bills also move with its size.")
@@ -149,6 +152,17 @@ def _of_decision(result: xr.Dataset) -> Iterator[Section]:
         yield Section("risk", "What drives the risk", words, [plot_risk_drivers(result)], rows)
 
 
+def _of_controller(point: xr.Dataset) -> Iterator[Section]:
+    words = [kept_words(point) or "The controller does not keep the import limit, or the battery saves nothing."]
+    if not is_controlled(point):
+        words.append("The other figures of this report are those with foresight.")
+    yield Section("kept", "Promised and kept", words, [plot_saving_kept(point)])
+    if peak := worst_peak(point):
+        date = str(point["time"].values[peak[0]].astype("datetime64[m]")).replace("T", " at ")
+        words = [f"On {date}, the month's peak rose to {amount(peak[1], 'kW')} above the one that foresight holds."]
+        yield Section("peak", "The worst peak that got through", words, [plot_worst_peak(point)])
+
+
 def _of_dispatch(result: xr.Dataset, best: xr.Dataset) -> Iterator[Section]:
     words = ["It opens on the day nearest the mean day. The darker the band, the higher the import price."]
     words.append(
@@ -204,6 +218,8 @@ def sections_of(result: xr.Dataset) -> Iterator[Section]:
     if is_decided(result):
         yield from _of_decision(result)
     yield Section("scenarios", "The three scenarios", where, rows=scenario_rows(result))
+    if has_comparison(point):
+        yield from _of_controller(point)
     if point_dims(result) and result["benefit"].sel(scenario="pv_storage").notnull().any():
         yield from _of_sweep(result)
     if words := near_best_words(point):

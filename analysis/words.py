@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ..model.design import SIZES
+from .controller import foresight_warning, has_comparison, is_controlled, kept_words
 from .numbers import amount, rounded, value_text
 from .result import SCENARIO_NAMES, axes_of, focus, is_sample, one_point, point_dims, setting
 
@@ -65,14 +66,28 @@ def gap(scenario: xr.Dataset) -> float:
     return max(bound - benefit, 0) / max(abs(bound), abs(benefit), 1e-3 * abs(float(scenario["bill"])), 1e-300)
 
 
+def _under_controller(point: xr.Dataset) -> str:
+    """What foresight would add, and apart from that what the search may have missed."""
+    best, words = point.sel(scenario="pv_storage"), [kept_words(point)]
+    unit, doubt, bound = best["benefit"].attrs["units"], float(best["search_doubt"]), float(best["benefit_bound"])
+    if not math.isnan(doubt):
+        words.append(f"The search may have missed about {amount(doubt, unit)}, which is an estimate and no proof.")
+    if not math.isnan(bound):
+        words.append(f"Even with foresight, no design in the ranges can beat {amount(rounded(bound, up=True), unit)}.")
+    return " ".join(filter(None, words))
+
+
 def guarantee(point: xr.Dataset) -> str:
     best = point.sel(scenario="pv_storage")
     if best["status"].item() != "ok" or not was_searched(best):
-        return ""
+        return kept_words(point) if is_controlled(point) else ""
+    if is_controlled(point) and has_comparison(point):
+        return _under_controller(point)
     if math.isnan(float(best["benefit_bound"])):
         return f"There is no bound on the benefit, because {best['message'].item() or 'solver.bound is false.'}"
+    benefit = "With foresight, the benefit" if foresight_warning(point) else "The benefit"
     return (
-        f"The benefit is within {math.ceil(gap(best) * 1e4) / 100:.2f} % of the best possible: no design in the "
+        f"{benefit} is within {math.ceil(gap(best) * 1e4) / 100:.2f} % of the best possible: no design in the "
         f"ranges can beat {amount(rounded(float(best['benefit_bound']), up=True), best['benefit'].attrs['units'])}."
     )
 
@@ -109,7 +124,7 @@ def _other_ways(point: xr.Dataset) -> list[str]:
             f"The battery cycles for less than its upkeep, which loses {amount(spared, unit)}. "
             "Set battery.wear_per_kwh: auto."
         )
-    if unproved > max(notable, 1e-3 * abs(float(best["bill"]))):
+    if unproved > max(notable, 1e-3 * abs(float(best["bill"]))) and not is_controlled(point):
         found.append(
             f"The schedule is not proved to be the best. Another might save up to {amount(unproved, unit)} more "
             "(dispatch_gap). The bill shown is that of a schedule that can be run."
@@ -119,7 +134,8 @@ def _other_ways(point: xr.Dataset) -> list[str]:
 
 def run_caveats(result: xr.Dataset) -> list[str]:
     """What a reader must know about the points before trusting them."""
-    found, point, dims = [], one_point(result), point_dims(result)
+    point, dims = one_point(result), point_dims(result)
+    found = foresight_warning(point)
     for scenario in ("pv_only", "pv_storage"):
         own, name = point.sel(scenario=scenario), SCENARIO_NAMES[scenario]
         if limits := own["on_limit"].item():
@@ -127,7 +143,7 @@ def run_caveats(result: xr.Dataset) -> list[str]:
         if own["status"].item() == "infeasible":
             found.append(f"{name} is infeasible: {own['message'].item()}")
     best = point.sel(scenario="pv_storage")
-    if best["status"].item() == "ok" and gap(best) > WIDE_GAP:
+    if best["status"].item() == "ok" and gap(best) > WIDE_GAP and not is_controlled(point):
         found.append("The bound is loose here, so the design is probably nearer the best than it proves.")
     if best["status"].item() == "ok" and best["message"].item():
         found.append(f"dispatch_gap is not known, because {best['message'].item()}")

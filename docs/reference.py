@@ -95,9 +95,11 @@ def _variables() -> Iterator[str]:
         | variables.ARRAYS
         | variables.ITEMISED,
         "In a single run": variables.ADVICE_FIGURES | variables.NEAR_BEST,
+        "In a single run, or with `controller`": variables.CONTROLLER_FIGURES | variables.CONTROLLER_ARRAYS,
         "With `sweep.choose`": variables.DECISION,
         "With a forecast": variables.FORECAST_FIGURES,
         "In a single run, or with `--dispatch`": variables.SERIES | inputs(variables.INPUT_SERIES),
+        "There, in a single run or with `controller`": variables.CONTROLLER_SERIES,
         "There, with a forecast": variables.FORECAST_SERIES,
     }.items():
         yield f"\n### {heading}\n\n| Variable | Unit | Further dimension | Meaning |\n|---|---|---|---|"

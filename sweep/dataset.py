@@ -51,9 +51,13 @@ class Results:
         has_forecast = any(case.setup.forecast for case in cases)
         self._figures = variables.FIGURES | (variables.FORECAST_FIGURES if has_forecast else {})
         self._figures |= variables.ADVICE_FIGURES if cases[0].is_alone else {}
+        is_compared = cases[0].is_alone or any(case.setup.is_controlled for case in cases)
+        self._figures |= variables.CONTROLLER_FIGURES if is_compared else {}
         self._columns = {name: at for at, name in enumerate(self._figures)}
         series = variables.SERIES | (variables.FORECAST_SERIES if has_forecast else {})
+        series |= variables.CONTROLLER_SERIES if is_compared else {}
         self._array_labels = variables.ARRAYS | (series if cases[0].keep_series else {})
+        self._array_labels |= variables.CONTROLLER_ARRAYS if is_compared else {}
         self._array_labels |= variables.NEAR_BEST if cases[0].near_best else {}
         self._lengths = {
             "size": len(SIZES),

@@ -77,6 +77,8 @@ class Plan:
         document = self.study.settings.model_dump(mode="json", exclude_defaults=True, exclude=unimportant)
         for key in self.points.keys:
             document = with_value(document, key, "swept")
+        if self.study.settings.controller is not None:  # at its defaults it has no keys
+            document = document | {"controlled": True}
         return _flat(document) | ({"--dispatch": True} if self.is_sweep and self.cases[0].keep_series else {})
 
 
@@ -114,7 +116,9 @@ def _refuse_large_result(study: Study, count: int, case: Case) -> None:
     numbers = 65 + 12 * len(bill_items(case.setup)) + (case.costs.horizon + 1) * (2 + len(case.costs.flows_in_use()))
     numbers += case.method.iterations * case.ranges.is_searched
     numbers += (
-        case.keep_series * calendar.days * (1 + calendar.steps * (len(FLOWS) + 2 + 2 * bool(case.setup.forecast)))
+        case.keep_series
+        * calendar.days
+        * (1 + calendar.steps * (len(FLOWS) + 2 + 2 * bool(case.setup.forecast) + 3 * case.setup.is_controlled))
     )
     size = 8 * len(SCENARIOS) * numbers * count
     if size > MAX_RESULT_BYTES:

@@ -52,8 +52,25 @@ ADVICE_FIGURES = {
     "carry_over_gain": ("what this battery would save in its first year by carrying charge over midnight", _A_YEAR),
     "wear_gain": ("what it would save by cycling only where that earns its upkeep", _A_YEAR),
 }
+CONTROLLER_FIGURES = {
+    "foresight_bill": ("bill with the whole year known in advance", _A_YEAR),
+    "foresight_benefit": ("benefit with the whole year known in advance", _A_YEAR),
+    "controlled_bill": ("bill under the controller", _A_YEAR),
+    "controlled_benefit": ("benefit under the controller", _A_YEAR),
+    "saving_kept": ("share of the battery's saving with foresight that the controller keeps", "1"),
+    "search_doubt": ("estimate of what a size that was not tried could add under the controller", _A_YEAR),
+}
+CONTROLLER_ARRAYS = {
+    "foresight_saving": ("the battery's saving with foresight", "{money}/month", "month"),
+    "controlled_saving": ("the battery's saving under the controller", "{money}/month", "month"),
+}
+CONTROLLER_SERIES = {
+    "foresight_import_kw": ("import with foresight", "kW", "time"),
+    "controlled_import_kw": ("import under the controller", "kW", "time"),
+    "expected_net_load_kw": ("load less PV, as the controller foresaw it at midnight", "kW", "time"),
+}
 FORECAST_FIGURES = {
-    "planned_bill": ("bill expected from the forecast", _A_YEAR),
+    "planned_bill": ("bill expected from the forecast; none under a controller", _A_YEAR),
     "perfect_bill": ("bill with a perfect forecast", _A_YEAR),
     "forecast_mae_kw": ("mean absolute error of the forecast", "kW"),
     "forecast_rmse_kw": ("root mean square error of the forecast", "kW"),

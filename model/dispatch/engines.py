@@ -1,8 +1,8 @@
 """Scheduling and settling chosen days, on the compiled algorithm or the MILP."""
 
 from collections.abc import Callable
-from functools import partial
-from typing import NamedTuple
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ..arrays import Floats, Ints
 from .columns import DAY_COLUMNS, DISCHARGED, FLOWS, PEAK, PURCHASE, REVENUE
 from .kernel.caps import Windows
+from .kernel.control import control_days
 from .kernel.cuts import CUT_COLUMNS, DayCuts, Relaxation, cut_days
 from .kernel.day import plan_days
 from .kernel.follow import Conduct, Intent, follow_plan
@@ -22,6 +23,7 @@ from .milp.solver import MILP_SECONDS, DayMilp
 from .plant import Days, Plant
 
 TOLERANCES = 0.003, 0.03, 0.3, 3.0  # of the worth of a full charge
+CONTROL_LABELS = 2000
 CALL_EFFORT = 1000  # what the Python around a pass costs, in steps
 
 
@@ -165,6 +167,15 @@ class Engines:
         out = DayCuts(np.empty((length, CUT_COLUMNS)), cap_price, pv_price, np.empty((length, 2)), power)
         cut_days(self._work_for(days), days, plant, cap_kw, pattern, box, out)
         return out
+
+    def control_days(self, days: Days, first: int, stop: int, plant: Plant, *more: Any) -> None:
+        """See kernel/control.py."""
+        control_days(self._control_work, days, first, stop, plant, *more)
+
+    @cached_property
+    def _control_work(self) -> Workspace:
+        """With room for few labels, since a plan that is hard to prove is not worth it."""
+        return new_workspace(CONTROL_LABELS)
 
     def warm_up(self, *, with_schedules: bool = True) -> None:
         """Load the kernel, compiling it if this is its first use on the machine."""

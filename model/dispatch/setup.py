@@ -9,6 +9,7 @@ from ..inputs.calendar import Calendar
 from ..memo import per_record
 from ..tariff.rates import Rates
 from .blocks import Blocks
+from .controller.settings import Control
 from .forecast import ForecastError
 from .plant import Plant
 
@@ -25,10 +26,14 @@ class Inputs(NamedTuple):
     co2: str
     options: tuple[Rates, ...]  # of the tariff; usually one
     load_scale: float = 1.0
+    load_forecast: str = ""  # for the controller
+    pv_forecast: str = ""
 
     @property
     def array_names(self) -> list[str]:
-        own = [name for name in (self.load, self.pv, self.forecast, self.co2) if name]
+        own = [
+            name for name in (self.load, self.pv, self.forecast, self.co2, self.load_forecast, self.pv_forecast) if name
+        ]
         return own + [name for rates in self.options for name in rates.array_names]
 
 
@@ -53,6 +58,8 @@ class Setup(NamedTuple):
     forecast: ForecastError | None
     engine: str
     solver: str
+    control: Control  # the study's, or the default one
+    is_controlled: bool  # whether that runs the battery
 
     @property
     def rates(self) -> Rates:
@@ -71,9 +78,8 @@ class Setup(NamedTuple):
     def has_days_apart(self) -> bool:
         """Whether each day has its own schedule and its own cost, as in the paper."""
         rates = self.rates
-        return not (
-            self.carry_over or rates.charges or self.has_options or rates.has_moving_prices or rates.has_minimum
-        )
+        is_billed_by_day = not (rates.charges or self.has_options or rates.has_moving_prices or rates.has_minimum)
+        return is_billed_by_day and not (self.carry_over or self.is_controlled)
 
     @property
     @per_record
@@ -92,7 +98,7 @@ class Setup(NamedTuple):
         if what_if is None:
             return self
         rules = self.rules._replace(wear_per_kwh=what_if.wear_per_kwh)
-        return self._replace(rules=rules, carry_over=what_if.carry_over, engine="auto")
+        return self._replace(rules=rules, carry_over=what_if.carry_over, engine="auto", is_controlled=False)
 
 
 @lru_cache(64)

@@ -19,7 +19,7 @@ def _running_cost(case: Case, answer: Answer) -> float:
 
 def other_ways(case: Case, design: Design) -> Asking[Figures]:
     """The fall in the first year's bill and upkeep from carrying charge over, and from pricing wear at the upkeep."""
-    setup, upkeep = case.setup, case.costs.battery.om_per_kwh
+    setup, upkeep = case.setup._replace(is_controlled=False), case.costs.battery.om_per_kwh
     now, ways = WhatIf(setup.carry_over, case.costs.wear_of(design) or setup.rules.wear_per_kwh), {}
     if design.battery_kwh and not now.carry_over:
         ways["carry_over_gain"] = now._replace(carry_over=True)

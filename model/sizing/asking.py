@@ -104,7 +104,7 @@ def apart(years: Sequence[Sequence[Evaluate]]) -> Asking[list[Answer]]:
 
 def gather(case: Case, years: Sequence[Sequence[Evaluate]]) -> Asking[list[Answer]]:
     """As `apart`; but under demand charges, neighbouring years with like plants go together, to share their cuts."""
-    if case.setup.has_days_apart or not any(rates.charges for rates in case.setup.inputs.options):
+    if case.setup.is_controlled or not any(rates.charges for rates in case.setup.inputs.options):
         return (yield from apart(years))
     runs: list[list[Evaluate]] = []
     for (call,) in years:

@@ -64,14 +64,14 @@ class Case(NamedTuple):
 
     @property
     def bound_gap(self) -> float:
-        """The share of the benefit to which the relaxed model's best is proved. It ignores forecast errors, which
-        cost more than that."""
-        return 2e-3 if self.setup.forecast else 1e-3 if self.has_costly_candidates else 2e-4
+        """The share of the benefit to which the relaxed model's best is proved. It knows the future, which is
+        worth more than that."""
+        return 2e-3 if self.setup.forecast or self.setup.is_controlled else 1e-3 if self.has_costly_candidates else 2e-4
 
     @property
     def is_jagged(self) -> bool:
         """Under a forecast's errors, the least change of a plan decides whether a month's peak gets through."""
-        return bool(self.setup.forecast and self.setup.rates.charges)
+        return bool((self.setup.forecast or self.setup.is_controlled) and self.setup.rates.charges)
 
     def in_mean_year(self) -> "Case":
         """The same, with a search that dispatches one year for all."""

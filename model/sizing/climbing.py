@@ -13,6 +13,7 @@ from .case import Method
 from .lattice import Lattice, Values
 from .search.machine import Search
 from .search.polish import polish
+from .search.surface import Surface
 from .search.swarms import swarm
 from .space import Space
 from .worth import INFEASIBLE
@@ -95,6 +96,17 @@ class Climber:
                 break
         point = space.point(self.best)
         yield from self.values([space.design(np.where(np.abs(point - 0.5) > 0.498, point.round(), point))])
+
+    def over_surface(self, start: Design) -> Asking[tuple[Design, float]]:
+        """For a jagged benefit. Returns the top of the smooth surface through it, and how far it strays from that."""
+        space = self.space
+        yield from self.values([start])
+        points, values = np.array([space.point(one) for one in self.known]), np.array(list(self.known.values()))
+        surface = Surface(
+            space.point(start), lambda point, reach: space.edges(space.design(point), reach), points, values
+        )
+        yield from self.follow(Search(surface.moves(INFEASIBLE)))
+        return space.design(surface.top), surface.roughness
 
     def explore(self, starts: Sequence[Design], reach: float = -0.3) -> Asking[None]:
         """A rough polish from each start, whose first moves change its sizes by the share `reach`."""

@@ -232,7 +232,7 @@ class Dispatched:
 def bill_items(setup: Setup) -> list[str]:
     """The names of the lines that its bills can have, under any option."""
     names = [name for rates in setup.inputs.options for name in item_names(rates)]
-    return in_bill_order([*names, *[MIDNIGHT_NAME] * bool(setup.forecast)])
+    return in_bill_order([*names, *[MIDNIGHT_NAME] * bool(setup.forecast or setup.is_controlled)])
 
 
 def _cost(by_row: list[float], *rows: int) -> float:

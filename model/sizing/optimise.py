@@ -58,6 +58,7 @@ class Sizing(NamedTuple):
     bound: float  # of the benefit; NaN if none was computed
     search: str = ""  # that found the design
     option: int = EVERY_OPTION  # of the tariff, under which it did
+    doubt: float = np.nan  # what a design that was not tried may earn more, by how jagged the benefit is
 
 
 class Baseline(NamedTuple):
@@ -137,32 +138,46 @@ class _Sizer:
         history, short = [climber.best_value], relaxed.benefit - climber.known[guide]
         if short <= climber.share_of_benefit(AS_PROMISED):
             bound, finalists = relaxed.bound, (yield from climber.buildable(case.costs, guide))
-            return Sizing(finalists, [*history, climber.known[finalists[0]]], self.evaluations, bound, "cuts")
-        yield from self._corrected(guide, short)
+            return Sizing(
+                finalists,
+                [*history, climber.known[finalists[0]]],
+                self.evaluations,
+                bound,
+                "cuts",
+                doubt=relaxed.bound - history[0],
+            )
+        smooth_best, roughness = yield from self._corrected(guide, short)
         bound = yield from self._closer(relaxed.bound)
         finalists = yield from climber.buildable(case.costs)
         history.append(climber.known[finalists[0]] if finalists else np.nan)
-        return Sizing(finalists, history, self.evaluations, bound, "cuts and polish")
+        if smooth_best and not any(case.ranges.step) and len(case.costs.lifetime.searched().states) > 1:
+            finalists = [smooth_best]  # a peak in the few years of a search is luck, which the other years won't have
+        return Sizing(finalists, history, self.evaluations, bound, "cuts and polish", doubt=2 * roughness)
 
-    def _corrected(self, guide: Design, short: float) -> Asking[None]:
-        """A polish for what the relaxed model leaves out. That part of the benefit is jagged, so the more it comes to,
-        the sooner the polish would only chase noise."""
-        case, climber, calendar = self._case, self._climber, self._case.setup.inputs.calendar
-        explore = short > climber.share_of_benefit(FAR_OFF) and not self._known.table.size
-        if calendar.days * calendar.steps * len(case.costs.lifetime.searched().states) <= MOST_POLISHED_STEPS:
-            yield from climber.polish([guide], climber.known[guide] + short, explore=explore)
-            return
-        rough = case.in_mean_year()
+    def _in_mean_year(self, precision: float) -> Asking[Climber]:
+        rough = self._case.in_mean_year()
         today = yield from todays_row(rough)
 
         def measure(designs: Sequence[Design]) -> Asking[Floats]:
             self.evaluations += len(designs)
             return benefits_of(rough, (yield from searched_rows(rough, designs, self._option)), today)
 
-        noise = min(short / climber.share_of_benefit(1.0), FAR_OFF) / 20
-        own = Climber(climber.space, measure, self._today.bill, max(case.precision, noise))
-        yield from own.polish([climber.best], np.inf, explore=explore)
-        yield from climber.values([own.best])
+        return Climber(self._climber.space, measure, self._today.bill, max(rough.precision, precision))
+
+    def _corrected(self, guide: Design, short: float) -> Asking[tuple[Design | None, float]]:
+        """A polish for what the relaxed model leaves out. Under a controller it returns what `over_surface` does."""
+        case, climber, calendar = self._case, self._climber, self._case.setup.inputs.calendar
+        share, own, found = short / climber.share_of_benefit(1.0), climber, (None, np.nan)
+        if calendar.days * calendar.steps * len(case.costs.lifetime.searched().states) > MOST_POLISHED_STEPS:
+            # That part of the benefit is jagged, so the more it comes to, the sooner a polish would only chase noise.
+            own = yield from self._in_mean_year(min(share, FAR_OFF) / 20)
+        if case.setup.is_controlled and guide.battery_kwh:
+            found = yield from own.over_surface(climber.best)
+        else:
+            bound = climber.known[guide] + short if own is climber else np.inf
+            yield from own.polish([guide], bound, explore=share > FAR_OFF and not self._known.table.size)
+        yield from climber.values([found[0] or own.best])
+        return (found[0], found[1]) if climber.known[found[0] or own.best] > INFEASIBLE else (None, found[1])
 
     def _closer(self, bound: float) -> Asking[float]:
         """Where the gap is wide: a bound from exact years, and a polish in the regions that it leaves open."""

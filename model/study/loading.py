@@ -20,6 +20,7 @@ MAX_STUDY_BYTES = 1_000_000
 MAX_VALUES = 200_000  # once aliases are expanded
 MAX_EXTENDS = 8
 _PATH_KEYS = ("file", "load", "export", "profile", "weather", "prices", "feed_in", "urdb", "co2_kg_per_kwh")
+_FORECAST_KEYS = ("load_forecast", "pv_forecast")  # a path, or a word
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,8 @@ def _moved(node: Any, folder: Path, key: str = "") -> Any:
         return {name: _moved(value, folder, name) for name, value in node.items()}
     if isinstance(node, list):
         return [_moved(item, folder, key) for item in node]
-    is_path = isinstance(node, str) and key in _PATH_KEYS and not node.startswith("example:")
+    is_path = isinstance(node, str) and (key in _PATH_KEYS or (key in _FORECAST_KEYS and not node.isalpha()))
+    is_path = is_path and not node.startswith("example:")
     return (folder / node).as_posix() if is_path and not re.fullmatch(r"[-+\d.eE]+", node) else node
 
 

@@ -4,6 +4,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
+from .controller import Controller
 from .equipment import Battery, Forecast, Grid, Pv
 from .fields import (
     Section,
@@ -30,6 +31,7 @@ class Settings(Section):
     grid: Grid = Field(default_factory=lambda: Grid())
     finance: Finance
     forecast: Forecast | None = None
+    controller: Controller | None = None
     size: Size
     search: Search = Field(default_factory=lambda: Search())
     solver: Solver = Field(default_factory=lambda: Solver())
@@ -48,4 +50,6 @@ class Settings(Section):
             raise ValueError("site.net_meter: needs pv.existing_kw, the rating of the PV behind the meter")
         if self.site.net_meter and self.site.export:
             raise ValueError("site.net_meter: the load has the export in it already. Leave site.export out")
+        if self.controller and self.controller.pv_forecast == "forecast" and not self.forecast:
+            raise ValueError("controller.pv_forecast: there is no forecast section. Add one, or write history")
         return self

@@ -82,7 +82,7 @@ class Metering:
         self.fractions = np.array([self.charges[at].ratchet_fraction for at in charge_of])
         # In each pair, the first cap's billed demand is at least a fraction of the second's peak.
         self.ratcheted, self.ratcheting = np.array(ratchets, np.int64).reshape(-1, 2).T
-        self._cap_of_day = self.cap_of.max(axis=1, initial=UNMEASURED)
+        self.cap_of_day = self.cap_of.max(axis=1, initial=UNMEASURED)
         self._hidden = [np.where(self.cap_of[:, ::w, at] < 0, -np.inf, 0.0) for at, w in enumerate(self.window_steps)]
 
     def _set_tiers(self, tiers: list[tuple[Tier, ...]]) -> None:
@@ -114,7 +114,7 @@ class Metering:
         peaks = np.zeros(len(self) + 1)  # days that are not measured land in the last
         for at, width in enumerate(self.window_steps):
             means = sum(power_kw[:, part::width] for part in range(width)) / width if width > 1 else power_kw
-            np.maximum.at(peaks, self._cap_of_day[:, at], row_max(means + self._hidden[at]))
+            np.maximum.at(peaks, self.cap_of_day[:, at], row_max(means + self._hidden[at]))
         return peaks[:-1]
 
     def billed_kw(self, peaks: Floats) -> Floats:

@@ -1,7 +1,8 @@
 """A point of a sweep as pieces of work that can run anywhere, be repeated, and be saved.
 
 `store` reads a study's files, and `prepare` makes a `Case` of its settings. `scenarios`, driven by `point_run`,
-takes a case from start to finish by asking calls, which a `worker` answers. The `audit` checks some days.
+takes a case from start to finish by asking calls, which a `worker` answers. It reports all the `years` of a design,
+also with foresight and `controlled`. The `audit` checks some days.
 `choosing` searches one design for many `futures`, by sending `errands`. `batches`, `journal` and `outcome` are what is
 sent and saved.
 """

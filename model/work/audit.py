@@ -14,7 +14,7 @@ from ..sizing.case import Case
 def with_audit_days(case: Case, design: Design, years: list[list[Evaluate]]) -> None:
     """Have the `years`' calls hand back the days to audit, which are spread over the year and over those years."""
     length, count = case.setup.inputs.calendar.days, case.audit_days
-    if not (count and any(design)) or (case.setup.engine == "milp" and design.battery_kwh):
+    if not (count and any(design)) or (case.setup.engine == "milp" and design.battery_kwh) or case.setup.is_controlled:
         return
     years = [calls for calls in years if calls[0].limited]
     shift = zlib.crc32(repr(tuple(design)).encode())  # so that a sweep's audits cover the year between them

@@ -9,7 +9,7 @@ from ..dispatch.year.calls import Answer
 from ..sizing.asking import Asking
 from ..sizing.case import Case
 from ..sizing.worth import searched_rows, todays_row
-from .scenarios import audit_plant, dispatch_years
+from .years import audit_plant, dispatch_years
 
 
 class Errand(NamedTuple):

@@ -27,7 +27,7 @@ def key_of(call: Call) -> str:
     if isinstance(call, Evaluate):
         # "report" and "relax" are taken: checkpoints hold answers of another form under those.
         kind = ("evaluate" if call.depth == SEARCHED else "year") + "-if" * bool(call.what_if)
-        kind += _under(call.option)
+        kind += _under(call.option) + ("-controlled" if call.controlled else "")
         numbers = *call.design, call.draw, call.limited, call.depth, call.first, call.stop
         later = "" if call.conditions == Conditions() else _key("in", *call.conditions)
         return _key(

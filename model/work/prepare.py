@@ -2,6 +2,7 @@
 
 import math
 
+from ..dispatch.controller.settings import FORECAST, HISTORY, PERFECT, SERIES, Control
 from ..dispatch.forecast import ForecastError
 from ..dispatch.plant import Plant
 from ..dispatch.setup import Inputs, Setup
@@ -9,6 +10,7 @@ from ..money.cash import MACRS, Financing, Ownership, straight_line
 from ..money.costs import Costs, Equipment, Subsidy
 from ..money.lifetime import Lifetime
 from ..sizing.case import Case, Method
+from ..study.controller import Controller, minutes_after_midnight
 from ..study.equipment import Battery, Pv
 from ..study.settings import Settings
 
@@ -18,6 +20,22 @@ _NO_BATTERY = Battery(cost_per_kwh=0, life_years=1, charge_efficiency=1, dischar
 
 def _limit(value: float | None) -> float:
     return math.inf if value is None else float(value)
+
+
+def _control(settings: Settings) -> Control:
+    own = settings.controller or Controller()
+    load, pv = own.load_forecast, own.pv_forecast or (FORECAST if settings.forecast else HISTORY)
+    load, pv = (kind if isinstance(kind, str) else SERIES for kind in (load, pv))
+    return Control(
+        load,
+        load if settings.pv is None and load == PERFECT else pv,
+        own.replan_minutes,
+        minutes_after_midnight(own.prices_known_from),
+        own.scenarios,
+        own.hold_share,
+        own.demand_margin,
+        own.reserve_margin,
+    )
 
 
 def _setup(settings: Settings, battery: Battery, inputs: Inputs) -> Setup:
@@ -48,6 +66,8 @@ def _setup(settings: Settings, battery: Battery, inputs: Inputs) -> Setup:
         forecast=error,
         engine=settings.solver.engine,
         solver=settings.solver.name,
+        control=_control(settings),
+        is_controlled=settings.controller is not None,
     )
 
 

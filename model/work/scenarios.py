@@ -1,6 +1,5 @@
 """One point from start to finish: the three scenarios sized, dispatched exactly, audited and accounted."""
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -8,17 +7,17 @@ import numpy as np
 from ..arrays import Floats
 from ..design import Design, Ranges
 from ..dispatch import columns
-from ..dispatch.year.calls import REPORTED, WITH_FLOWS, Answer, Describe
-from ..money.lifetime import Mix
+from ..dispatch.year.calls import Answer, Describe
 from ..sizing.advice import other_ways
-from ..sizing.asking import Asking, gather, without_limit, years_of
+from ..sizing.asking import Asking
 from ..sizing.case import Case
-from ..sizing.figures import Dispatched, Figures, billed
+from ..sizing.figures import Dispatched, Figures
 from ..sizing.near_best import near_best
 from ..sizing.optimise import Baseline, Findings, Knowledge, Sizing, size
 from ..sizing.space import Space
-from ..sizing.worth import lives_of, searched_rows, todays_row
-from .audit import audit, with_audit_days
+from ..sizing.worth import todays_row
+from .controlled import promised_and_kept, with_foresight
+from .years import audit_plant, dispatch_years
 
 
 class Scenario(NamedTuple):
@@ -29,75 +28,6 @@ class Scenario(NamedTuple):
     on_limit: str = ""
     tariff_option: str = ""
     search: str = ""
-
-
-def _life(case: Case, design: Design) -> Asking[float]:
-    lifetime = case.costs.lifetime
-    if not (lifetime.has_cycle_life and design.battery_kwh):
-        return lifetime.battery_life
-    rows = yield from searched_rows(case, [design])
-    return float(lives_of(case, rows)[0])
-
-
-def _mix(case: Case, design: Design, life: float) -> Mix:
-    """The years that differ for this design."""
-    lifetime = case.costs.lifetime
-    lifetime = lifetime if design.battery_kwh else lifetime._replace(end_health=1.0)
-    if not (design.pv_kw or case.costs.existing_kw):
-        lifetime = lifetime._replace(pv_fade=0.0, feed_in_drift=lifetime.feed_in_drift * bool(design.battery_kwh))
-    return lifetime.years(life)
-
-
-class _Answers:
-    """Equal to another only if it holds the very same objects, as a worker gives them from its memory."""
-
-    def __init__(self, answers: list[Answer]) -> None:
-        self.answers, self._identity = answers, tuple(map(id, answers))
-
-    def __hash__(self) -> int:
-        return hash(self._identity)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Answers) and self._identity == other._identity
-
-
-@lru_cache(8)
-def _dispatched(case: Case, design: Design, life: float, answers: _Answers, today: Dispatched | None) -> Dispatched:
-    """Remembered, since the points of a sweep over the battery's size share their scenarios without one."""
-    mix, each = _mix(case, design, life), iter(answers.answers)
-    draws = range(len(answers.answers) // len(mix.states))
-    return Dispatched(
-        case, design, life, mix, [[billed(case.setup, state, next(each)) for _ in draws] for state in mix.states], today
-    )
-
-
-def dispatch_years(
-    case: Case, design: Design, today: Dispatched | None, *, audited: bool = False
-) -> Asking[Dispatched]:
-    """Every year that differs, and every draw. Without `today`, the design is the site as it is."""
-    life = yield from _life(case, design)
-    mix = _mix(case, design, life)
-    calls = years_of(case, design, mix.states, REPORTED)
-    calls = calls if today else without_limit(calls)
-    if case.keep_series:
-        calls[0][0] = [call._replace(depth=WITH_FLOWS) for call in calls[0][0]]
-    years = [year for draws in calls for year in draws]
-    if audited:
-        with_audit_days(case, design, years)
-    answers = _Answers((yield from gather(case, years)))
-    if design.battery_kwh or case.keep_series:
-        return _dispatched.__wrapped__(case, design, life, answers, today)
-    nothing = case.ranges.nothing
-    any_ranges = Ranges(case.ranges.names, nothing, nothing, nothing)
-    return _dispatched(case._replace(ranges=any_ranges), design, life, answers, today)
-
-
-def audit_plant(plant: Dispatched) -> Asking[None]:
-    if not plant.case.audit_days:
-        return
-    calls = years_of(plant.case, plant.design, plant.mix.states, REPORTED)
-    answers = (one.answer for draws in plant.years for one in draws)
-    yield from audit(plant.case, zip((year[0] for draws in calls for year in draws), answers, strict=True))
 
 
 def _why_infeasible(case: Case, ranges: Ranges, plant: Dispatched | None) -> str:
@@ -122,11 +52,18 @@ def _scenario(plant: Dispatched, today: Dispatched | None, site: Answer) -> Aski
         flows = zip(columns.FLOWS + columns.PLAN_FLOWS, first.answer["flows"].swapaxes(0, 1), strict=False)
         arrays["daily_bill"] = plant.mean(lambda one: one.invoice.daily, is_money=True)
         arrays |= {name: values.ravel() for name, values in flows}
+    foreseen = yield from with_foresight(plant, today)
+    if case.is_alone or case.setup.is_controlled:
+        more_figures, more_arrays = yield from promised_and_kept(plant, foreseen, today)
+        figures, arrays = figures | more_figures, arrays | more_arrays
+    if case.setup.is_controlled:
+        figures["dispatch_gap"] = foreseen.variables(float(site["load_kwh"]))[0]["dispatch_gap"]
     if case.setup.forecast:
-        foreseen = case._replace(setup=case.setup._replace(forecast=None), keep_series=False)
-        perfect = yield from dispatch_years(foreseen, plant.design, today)
         (mae, rmse, r2), pv_kw = site["accuracy"].tolist(), plant.design.pv_kw + case.costs.existing_kw
-        figures |= {"planned_bill": plant.planned_bill(), "perfect_bill": perfect.bill}
+        figures |= {
+            "planned_bill": np.nan if case.setup.is_controlled else plant.planned_bill(),
+            "perfect_bill": foreseen.bill,
+        }
         figures |= {
             "forecast_mae_kw": mae * pv_kw,
             "forecast_rmse_kw": rmse * pv_kw,
@@ -149,6 +86,8 @@ def _best_of(case: Case, ranges: Ranges, sizing: Sizing, today: Dispatched, site
     if np.isnan(figures["dispatch_gap"]) or (case.bound and np.isnan(bound)):
         why = "net metering pays more for a surplus than some imports cost, so nothing is proved about the best."
         scenario, bound = scenario._replace(message=why), np.nan if ranges.is_searched else bound
+    if case.setup.is_controlled:
+        figures["search_doubt"] = sizing.doubt if ranges.is_searched and plant.design.battery_kwh else 0.0
     figures.update(benefit_bound=bound if case.bound else np.nan, evaluations=sizing.evaluations)
     if case.is_alone:
         figures.update((yield from other_ways(case, plant.design)))

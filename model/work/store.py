@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..dispatch.controller.settings import HISTORY_DAYS
 from ..dispatch.setup import Inputs
 from ..errors import InputError
 from ..inputs.calendar import Calendar
@@ -59,14 +60,20 @@ class InputStore:
                 site.load.scale,
             )
         calendar, load = self._load(site)
-        predicted = forecast and forecast.profile
-        if predicted and predicted.rated_kw is None and pv and pv.profile:
-            predicted = predicted.model_copy(update={"rated_kw": pv.profile.rated_kw})
+        controller = settings.controller
+
+        def rated(spec: object) -> object:
+            if isinstance(spec, PvProfile) and spec.rated_kw is None and pv and pv.profile:
+                return spec.model_copy(update={"rated_kw": pv.profile.rated_kw})
+            return spec
+
         names, options, faults = [], (), []
         for key, role, spec in (
             ("pv.profile", "pv", pv.profile) if pv and pv.profile else ("pv.weather", "pv", pv and pv.weather),
-            ("forecast.profile", "forecast", predicted),
+            ("forecast.profile", "forecast", rated(forecast and forecast.profile)),
             ("grid.co2_kg_per_kwh", "price", settings.grid.co2_kg_per_kwh),
+            ("controller.load_forecast", "load_forecast", controller and controller.load_forecast),
+            ("controller.pv_forecast", "forecast", rated(controller and controller.pv_forecast)),
         ):
             try:
                 names.append(self._series(key, role, spec, calendar) if isinstance(spec, FileSection) else "")
@@ -85,7 +92,35 @@ class InputStore:
             self._require_an_option(options, load, calendar)
         if any(rates.charges for rates in options) or settings.grid.import_limit_kw is not None:
             self._warn_of_hidden_peak(site, calendar)
-        return Inputs(calendar, load, *names, options=options, load_scale=load_scale)
+        *names, load_forecast, pv_forecast = names
+        if load_forecast:
+            load_forecast = self._load_forecast(load_forecast, load, is_unscaled=site is not settings.site)
+        if controller and calendar.days < 2 * HISTORY_DAYS:
+            text = (
+                f"controller: its history is the data's last {HISTORY_DAYS} days, which are much of these "
+                f"{calendar.days}. It may do better here than on days that it has not seen."
+            )
+            self.add_notes([Note("warning", text)])
+        return Inputs(
+            calendar,
+            load,
+            *names,
+            options=options,
+            load_scale=load_scale,
+            load_forecast=load_forecast,
+            pv_forecast=pv_forecast,
+        )
+
+    def _load_forecast(self, name: str, load: str, *, is_unscaled: bool) -> str:
+        """It is of the study's own load, and follows that through a sweep of its scale."""
+        scale = self._study.settings.site.load.scale if is_unscaled else 1.0
+        ratio = float(self.array(name).mean() / (self.array(load).mean() * scale))
+        if not 0.5 < ratio < 2:
+            raise InputError(
+                f"{self._study.label}: controller.load_forecast: its energy is {ratio:.3g} times the load's. Check its "
+                "column, unit and scale."
+            )
+        return self.keep_recipe(lambda: self.array(name) / scale, name, scale)
 
     def _with_own_pv(self, imported: str, exported: str, pv: str, existing_kw: float) -> str:
         def unclipped() -> Floats:

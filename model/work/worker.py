@@ -55,6 +55,7 @@ class Worker:
         return bundled(answers) if isinstance(call, Together) else answers[0]
 
     def _evaluate(self, setup: Setup, call: Evaluate, learnt: Learnt) -> Answer:
+        setup = setup._replace(is_controlled=call.controlled) if call.controlled != setup.is_controlled else setup
         setup = setup.varied(call.what_if).in_conditions(call.conditions)
         if setup.has_options:
             return evaluate_options(

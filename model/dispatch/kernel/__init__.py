@@ -4,5 +4,8 @@ Read it in this order: `step` (one step's cost), `convex` (an easy day), `labels
 (which of them is used). Python calls `day` for days that stand alone, and `span` for days that carry charge over.
 `settle` turns a schedule into flows and a bill, after `follow` has followed it under the real sun. `cuts` gives the
 lower bounds that prove results, `caps` turns demand charges into limits on each step, and `least_caps` guesses the best
-of those. `jit` and `arrays` are how it is all compiled.
+of those.
+
+`control` runs a battery that knows only the past, with the scenarios of `outlook`, its `reserve` and its `replan`.
+`jit` and `arrays` are how it is all compiled.
 """

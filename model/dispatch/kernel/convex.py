@@ -19,7 +19,7 @@ import numpy as np
 from ..plant import Plant
 from .curves import LEFT, PAIRS, RIGHT, VALUE, end_of
 from .jit import inlined, inner
-from .workspace import CHANGE, CHEAPEST, DEAREST, PLACES, Workspace
+from .workspace import CHANGE, CHEAPEST, DEAREST, FLOOR, PLACES, Workspace
 
 
 @inlined
@@ -37,12 +37,12 @@ def sweep_forward(work: Workspace, column: int, count: int, plant: Plant, openin
     DEAREST), which give the value of stored energy. A `closing` of NaN leaves the last charge free.
     """
     memory, steps, marks, front = work.memory, work.steps, work.marks, work.front
-    low, high = plant.soc_min * plant.battery_kwh, plant.soc_max * plant.battery_kwh
+    empty, high = plant.soc_min * plant.battery_kwh, plant.soc_max * plant.battery_kwh
     left = right = opening
     slack = slack_kwh(plant)
     head = tail = 0
     for t in range(count):
-        curve = steps[t, column]
+        curve, low = steps[t, column], max(empty, marks[t, FLOOR])
         if t == count - 1 and not np.isnan(closing):
             low = high = closing
         left += memory[curve + LEFT]

@@ -24,7 +24,7 @@ from ..plant import Plant
 from .convex import slack_kwh
 from .curves import LEFT, PAIRS, RIGHT, close, convolve, dominates, least_sum, mirror, undominated
 from .jit import inlined, inner
-from .workspace import ENDS_DAY, HULL, LAST_ROW, MAX_PAIRS, NEWEST, OPTIONS, PICKED, TO_GO, Workspace
+from .workspace import ENDS_DAY, FLOOR, HULL, LAST_ROW, MAX_PAIRS, NEWEST, OPTIONS, PICKED, RUNS, SIDE, TO_GO, Workspace
 
 SOLVED, INFEASIBLE, UNSETTLED = 0, 1, 2
 DISCHARGING = 2  # the first of a stage's two options that discharge; those before it charge
@@ -71,7 +71,8 @@ def costs_to_go(work: Workspace, free: int, count: int, plant: Plant, closing: f
     free = close(memory, free, closing, 0.0, closing, free + PAIRS)
     for t in range(count - 1, 0, -1):
         out = mirror(memory, stages[t, HULL], free)
-        free = convolve(memory, stages[t, TO_GO], free, out, low, high, slack_kwh(plant))
+        floor = max(low, work.marks[stages[t - 1, LAST_ROW], FLOOR])
+        free = convolve(memory, stages[t, TO_GO], free, out, floor, high, slack_kwh(plant))
         if free < 0:
             return -1
         stages[t - 1, TO_GO] = out
@@ -134,6 +135,8 @@ def best_options(
     for t in range(count):
         stages[t, NEWEST] = -1
     labels[0, _STAGE], labels[0, _CURVE], labels[0, _SIDE], labels[0, _RUNS] = -1, free, -1, 0
+    if max_runs:
+        labels[0, _SIDE], labels[0, _RUNS] = work.opening_mode[SIDE], min(work.opening_mode[RUNS], max_runs)
     free = close(memory, free, opening, 0.0, opening, free + PAIRS)
     made, compared, waiting = 1, 0, _push(keys, items, 0, 0.0, 0)
 

@@ -29,6 +29,7 @@ from .workspace import (
     DAY,
     DEAREST,
     ENDS_DAY,
+    FLOOR,
     FREE_KW,
     HOLDING,
     MARKET,
@@ -77,7 +78,7 @@ def _lay_out_market(work: Workspace, row: int, day: int, price: float) -> int:
     if np.isnan(price):
         return row
     work.steps[row, DAY], work.steps[row, STEP], work.steps[row, ENDS_DAY] = day, MARKET, 1
-    work.marks[row, SURCHARGE] = price
+    work.marks[row, SURCHARGE], work.marks[row, FLOOR] = price, 0.0
     return row + 1
 
 

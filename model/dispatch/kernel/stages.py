@@ -14,7 +14,7 @@ import numpy as np
 from ...arrays import Floats
 from .curves import LEFT, PAIRS, RIGHT, VALUE, close, end_of
 from .jit import inlined, inner
-from .workspace import ENDS_DAY, HULL, LAST_ROW, LOOSE, MARKET, RELAXED, STEP, Workspace
+from .workspace import ENDS_DAY, FLOOR, HULL, LAST_ROW, LOOSE, MARKET, RELAXED, STEP, Workspace
 
 _FORCED = 1e300  # stands for the worth of a discharge that a hard cap demands
 
@@ -65,8 +65,11 @@ def is_plain(work: Workspace, row: int) -> bool:
 
 
 @inner
-def find_stages(work: Workspace, free: int, rows: int) -> tuple[int, int]:
-    """Write each stage's LAST_ROW and HULL. Returns their number, and the next free offset."""
+def find_stages(work: Workspace, free: int, rows: int, empty_kwh: float) -> tuple[int, int]:
+    """Write each stage's LAST_ROW and HULL. A floor under the store ends a stage.
+
+    Returns their number, and the next free offset.
+    """
     count = first = 0
     while first < rows:
         last = first
@@ -74,7 +77,7 @@ def find_stages(work: Workspace, free: int, rows: int) -> tuple[int, int]:
         while last + 1 < rows and is_plain(work, last) and is_plain(work, last + 1) and not work.steps[last, ENDS_DAY]:
             its_saves, its_costs = _slopes_at_rest(work.memory, work.steps[last + 1, RELAXED])
             saves, costs = max(saves, its_saves), min(costs, its_costs)
-            if saves >= costs:
+            if saves >= costs or work.marks[last, FLOOR] > empty_kwh:
                 break
             last += 1
         work.stages[count, LAST_ROW], work.stages[count, HULL] = last, work.steps[first, RELAXED]

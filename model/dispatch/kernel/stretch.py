@@ -25,6 +25,7 @@ from .workspace import (
     CHOSEN,
     DAY,
     ENDS_DAY,
+    FLOOR,
     FREE_KW,
     HOLDING,
     HULL,
@@ -34,6 +35,8 @@ from .workspace import (
     OPTIONS,
     PICKED,
     RELAXED,
+    RUNS,
+    SIDE,
     STEP,
     SURCHARGE,
     Workspace,
@@ -56,7 +59,7 @@ def lay_out_day(work: Workspace, row: int, day: int, count: int) -> int:
     """Put a day's steps in the rows from `row` on, with no cap. Returns the row after them."""
     for t in range(count):
         work.steps[row + t, DAY], work.steps[row + t, STEP], work.steps[row + t, ENDS_DAY] = day, t, 0
-        work.marks[row + t, FREE_KW] = np.inf
+        work.marks[row + t, FREE_KW], work.marks[row + t, FLOOR] = np.inf, 0.0
     return row + count
 
 
@@ -192,16 +195,14 @@ def chord_error(work: Workspace, days: Days, plant: Plant, most_import_kw: float
 
 @inner
 def keeps_start_limit(work: Workspace, plant: Plant, first: int, stop: int) -> bool:
-    runs, side, idle = 0, 0, slack_kwh(plant)
+    runs, side, idle = work.opening_mode[RUNS], work.opening_mode[SIDE], slack_kwh(plant)
     for row in range(first, stop):
         change = work.marks[row, CHANGE]
-        now = 1 if change > idle else -1 if change < -idle else side
+        now = side if work.steps[row, STEP] == MARKET else 0 if change > idle else 1 if change < -idle else side
         runs += now != side
-        side = now
-        if runs > 2 * plant.max_starts:
+        if now != side and runs > 2 * plant.max_starts:
             return False
-        if work.steps[row, ENDS_DAY]:
-            runs = side = 0
+        runs, side = (0, -1) if work.steps[row, ENDS_DAY] else (runs, now)
     return True
 
 
@@ -217,7 +218,7 @@ def solve(work: Workspace, days: Days, plant: Plant, stretch: Stretch) -> tuple[
     if not counting and chord_error(work, days, plant, most_import_kw, 0, exact_rows) <= 10 * noise:
         return SOLVED, RELAXED
 
-    count, free = find_stages(work, free, rows)
+    count, free = find_stages(work, free, rows, plant.soc_min * plant.battery_kwh)
     free = costs_to_go(work, free, count, plant, closing)
     while work.stages[count - 1, LAST_ROW] >= exact_rows:
         count -= 1

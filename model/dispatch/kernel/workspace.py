@@ -18,10 +18,12 @@ NUMBERS_PER_LABEL = 40
 RELAXED, CHOSEN, LOOSE, DAY, STEP, ENDS_DAY, _STEP_COLUMNS = range(7)
 MARKET = -1  # in the STEP column: no real step, but a midnight at which stored energy is bought and sold
 # Columns of `marks`. Import past FREE_KW pays the SURCHARGE. In a MARKET row, that column holds the price of energy.
-CHANGE, CHEAPEST, DEAREST, HOLDING, FREE_KW, SURCHARGE, PLACES = range(7)
+# The store may not end a step under its FLOOR.
+CHANGE, CHEAPEST, DEAREST, HOLDING, FREE_KW, SURCHARGE, FLOOR, PLACES = range(8)
 # Columns of `stages` (see stages.py): the last step's row, the curves of the stage and of all that follows it, its
 # last expanded label, and which of its four options is the best. Then come the curves of those.
 LAST_ROW, HULL, TO_GO, NEWEST, PICKED, OPTIONS = range(6)
+RUNS, SIDE = 0, 1  # of `Workspace.opening_mode`
 
 
 class Workspace(NamedTuple):
@@ -35,6 +37,7 @@ class Workspace(NamedTuple):
     heap_labels: Ints
     labels_made: Ints  # one number, which only ever grows
     tolerance: Floats  # one number: what a label may be worse by, and still count as beating another; usually 0
+    opening_mode: Ints  # the runs that the first day has had before the first row, and the side of the last, or -1
 
 
 def _workspace(rows: int, numbers: int, labels: int) -> Workspace:
@@ -49,6 +52,7 @@ def _workspace(rows: int, numbers: int, labels: int) -> Workspace:
         heap_labels=np.zeros(labels, np.int64),
         labels_made=np.zeros(1, np.int64),
         tolerance=np.zeros(1),
+        opening_mode=np.array([0, -1]),
     )
 
 

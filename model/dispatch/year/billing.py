@@ -20,18 +20,21 @@ class Operated(NamedTuple):
     span: Span  # as the plan saw it, at its marginal prices
     schedule: Schedule  # as planned
     flows: Flows  # that came of it
-    expected: Flows  # by the plan
+    expected: Flows | None  # by the plan; a controller has no one plan
     audited: Schedule | None  # whose days the MILP should agree with
+    expected_net_kw: Floats | None = None  # by a controller
 
 
 def needs_series(year: Year, call: Evaluate) -> bool:
     return call.depth not in (SEARCHED, FOR_BOUND) or not year.setup.has_days_apart
 
 
-def _readings(year: Year, done: Operated, first_day: int, *, planned: bool = False) -> Floats:
-    (totals, series), owed = done.expected if planned else done.flows, 0.0
+def _readings(year: Year, done: Operated, first_day: int, flows: Flows | None = None) -> Floats:
+    (totals, series), owed = flows or done.flows, 0.0
     bought, sold = series[:, columns.IMPORT_FLOW], series[:, columns.EXPORT_FLOW]
-    if series is not done.expected.series:  # what was settled beyond the energy is for the charge at midnight
+    if (
+        not done.expected or series is not done.expected.series
+    ):  # what was settled beyond the energy is for the charge at midnight
         prices = done.span.days.import_price[first_day : first_day + len(series)]
         owed = totals[:, columns.PURCHASE] - (prices * bought).sum(axis=1) * done.span.rules.step_hours
         owed = np.where(np.abs(owed) > 1e-9 * np.abs(totals[:, columns.PURCHASE]), owed, 0.0)
@@ -102,14 +105,15 @@ def billed(year: Year, call: Evaluate, done: Operated) -> Answer:
     answer["readings"] = _readings(year, done, first)
     if setup.rates.has_minimum and plant.battery_kw and not _months_stand_alone(year, plant):
         answer["gaps"] = answer["gaps"] + year.invoice(answer["readings"]).yearly(FIXED_ITEM) - year.fixed_cost
-    if setup.forecast:
-        answer["planned_readings"] = _readings(year, done, first, planned=True)
+    if setup.forecast and done.expected:
+        answer["planned_readings"] = _readings(year, done, first, done.expected)
     if year.co2 is not None:
         answer["co2_kg"] = blocks.total((imports * year.co2[blocks.days]).sum(axis=1)) * plant.step_hours * year.scale
     is_unpriced = (year.metering.cap_of[blocks.days] == UNMEASURED).all(axis=2) if len(year.metering) else True
     answer["unpriced_peaks"] = blocks.highest(row_max(imports * is_unpriced))
     answer["audit_days"] = audit_rows(days, plant, done.audited, first, call.audit_days)
     if call.depth == WITH_FLOWS:
-        planned = [done.expected.series[:, columns.PLAN_ROWS]] if setup.forecast else []
+        planned = [done.expected.series[:, columns.PLAN_ROWS]] if setup.forecast and done.expected else []
         answer["flows"] = np.hstack([done.flows.series, *planned])
+        answer |= {} if done.expected_net_kw is None else {"expected_net_kw": done.expected_net_kw}
     return answer

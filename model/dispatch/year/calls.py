@@ -28,7 +28,8 @@ class Evaluate(NamedTuple):
     """Dispatch blocks `first` to `stop`, and answer the totals of those `blocks`.
 
     If REPORTED, also the meter's `readings`, each block's `gaps` and `unpriced_peaks`, and a row for each of the
-    `audit_days`. If WITH_FLOWS, the `flows` too. If FOR_BOUND, only the `gaps`, and `pv_worth`: the year's kWh
+    `audit_days`. If WITH_FLOWS, the `flows` too, and a controller's `expected_net_kw`.
+    If FOR_BOUND, only the `gaps`, and `pv_worth`: the year's kWh
     per kW of PV, and the least that they save, which is negative if that is unknown.
     """
 
@@ -44,6 +45,7 @@ class Evaluate(NamedTuple):
     conditions: Conditions = Conditions()
     wear_per_kwh: float | None = None  # in place of the setup's
     years: int = 1  # how many the design reports, which share the effort
+    controlled: bool = False  # whether the controller runs the battery
 
 
 class Together(NamedTuple):
@@ -74,7 +76,16 @@ def evaluation(
     """The calls for one plant's year: one, or with the slow engine one for each block."""
     if not (design.battery_kwh and design.battery_kw and setup.rules.max_starts):
         design = design.without_battery()
-    whole = Evaluate(design, draw if design.pv_kw else ACTUAL, limited, depth, 0, setup.blocks.length, **more)
+    whole = Evaluate(
+        design,
+        draw if design.pv_kw else ACTUAL,
+        limited,
+        depth,
+        0,
+        setup.blocks.length,
+        controlled=setup.is_controlled,
+        **more,
+    )
     return split(whole, whole.stop if setup.engine == "milp" and design.battery_kwh else 1)
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats
+from ..controller.running import controlled, idle
 from ..decomposition.cuts import Box
 from ..operation.day_ahead import followed
 from ..operation.foresight import Learnt, Precision, best_schedule, by_milp, days_apart
@@ -58,8 +59,19 @@ def _settled(year: Year, span: Span, sizes: Floats, schedule: Schedule, call: Ev
     return settled(*span.with_plant(sizes), schedule, first_day, keep_series=needs_series(year, call))
 
 
+def _under_controller(year: Year, call: Evaluate) -> Operated:
+    span, sizes = year.span(limited=call.limited, wear_per_kwh=call.wear_per_kwh), np.array(call.design)
+    schedule, expected_net_kw = idle(span), None
+    if call.design.battery_kw:
+        schedule, expected_net_kw = controlled(year.setup, span, sizes, year.outlook(call.draw), year.energy_prices)
+    flows = _settled(year, span, sizes, schedule, call)
+    return Operated(span, schedule, flows, None, None, expected_net_kw)
+
+
 def operate(year: Year, call: Evaluate, learnt: Learnt, import_limit_kw: float | None = None) -> Operated:
-    """`import_limit_kw` takes the place of the grid's."""
+    """Step by step, on a day-ahead forecast, or with foresight. `import_limit_kw` takes the place of the grid's."""
+    if call.controlled:
+        return _under_controller(year, call)
     span, sizes = year.span(call.draw, limited=call.limited, wear_per_kwh=call.wear_per_kwh), np.array(call.design)
     if import_limit_kw is not None:
         span = span._replace(rules=span.rules._replace(import_limit_kw=import_limit_kw))

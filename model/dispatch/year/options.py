@@ -53,7 +53,8 @@ def evaluate_options(years: Sequence[Year], call: Evaluate, learnt: Learnt) -> A
     tried = [_billed(at, years[at], call, operate(years[at], call, learnt)) for at in wanted]
     # Whatever the hours, no schedule under an option costs less than its best, less its gap.
     floor = min(one.cost - float(one.answer.get("gaps", np.zeros(1)).sum()) for one in tried)
-    for one in list(tried) if call.design.battery_kw else ():
+    # A limit that is fitted to the year's own hours would tell a controller of the future.
+    for one in list(tried) if call.design.battery_kw and not call.controlled else ():
         if one.cost < min((other.cost for other in tried if not other.shortfall), default=np.inf):
             tried += _with_lower_peak(years[one.option], call, learnt, one)
     for one in [one for one in tried if one.shortfall and call.option == EVERY_OPTION]:

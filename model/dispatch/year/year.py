@@ -8,14 +8,17 @@ from ...arrays import Floats
 from ...tariff.bill import Invoice, Meter, invoice
 from ...tariff.margins import EnergyPrices
 from ...tariff.metering import Metering
+from ..controller.history import Forecast, outlook_of
+from ..controller.settings import FORECAST, PERFECT, SERIES
 from ..engines import Engines
 from ..forecast import accuracy, forecast, planned
+from ..kernel.outlook import Outlook
 from ..plant import Days, Plant, holding_prices
 from ..setup import Setup
 from ..span import Span
 from .calls import ACTUAL, Answer, Fetch
 
-DRAWS_KEPT = 128
+DRAWS_KEPT, OUTLOOKS_KEPT = 128, 4
 
 
 class Year:
@@ -32,6 +35,8 @@ class Year:
         self.metering = Metering(rates.charges, inputs.calendar, fetch)
         self.meter = Meter(rates, inputs.calendar, fetch)
         self.energy_prices = EnergyPrices(rates, inputs.calendar, fetch) if rates.has_moving_prices else None
+        self._fetch = fetch
+        self.outlook = lru_cache(OUTLOOKS_KEPT)(self._outlook)
         self.planned_on = lru_cache(DRAWS_KEPT)(self._planned_on)
 
     def _planned_on(self, draw: int) -> Days:
@@ -40,6 +45,22 @@ class Year:
             return self.actual
         predicted = forecast(self.actual.pv_per_kw, self._real_forecast, error, draw)
         return self.actual._replace(pv_per_kw=planned(predicted, error.bias))
+
+    def _outlook(self, draw: int) -> Outlook:
+        """What the controller is told, under this draw of the forecast."""
+        (load, pv, *_), inputs, control, error = self.actual, self.setup.inputs, self.setup.control, self.setup.forecast
+        told: list[Forecast | None] = []
+        for kind, actual, name, scale in (
+            (control.load_forecast, load, inputs.load_forecast, inputs.load_scale),
+            (control.pv_forecast, pv, inputs.pv_forecast, 1.0),
+        ):
+            if kind == FORECAST and error and draw != ACTUAL:
+                predicted = forecast(pv, self._real_forecast, error, draw)
+                told.append(Forecast(predicted, planned(predicted, error.bias)))
+            else:
+                given = actual if kind == PERFECT else self._fetch(name) * scale if kind == SERIES else None
+                told.append(None if given is None else Forecast(given, given))
+        return outlook_of(inputs.calendar, load, pv, told[0], told[1], 1 if control.is_perfect else control.scenarios)
 
     def span(self, draw: int = ACTUAL, *, limited: bool = True, wear_per_kwh: float | None = None) -> Span:
         """The days as this draw of the forecast has them."""

@@ -119,7 +119,7 @@ def _one_column(source: Source, column: Column, spec: Series, role: Role, site_z
         data = _without_faults(source, data, spec.max_kw / factor)
     if not (is_price(role) or spec.cumulative):
         _refuse_running_total(source, name, unit, data)
-    if role in ("load", "export") and len(negative := np.flatnonzero(data.values * spec.scale < 0)):
+    if role in ("load", "load_forecast", "export") and len(negative := np.flatnonzero(data.values * spec.scale < 0)):
         if not (data.values * spec.scale > 0).any():
             cure = f"If it is counted negative, set {source.key}.scale to {-spec.scale:g}."
         elif -data.values[negative[0]] * spec.scale > np.nanquantile(data.values * spec.scale, 0.99) * 2:
@@ -129,7 +129,7 @@ def _one_column(source: Source, column: Column, spec: Series, role: Role, site_z
         else:
             cure = "Correct it, or leave it blank."
         line = int(data.lines[negative[0]])
-        raise source.error(f"the {role} is negative ({data.values[negative[0]]:g}). {cure}", line)
+        raise source.error(f"the {role.replace('_', ' ')} is negative ({data.values[negative[0]]:g}). {cure}", line)
     start, values = regular(source, data, spec, role)
     return Regular(start, data.offset, data.step, values * (factor * spec.scale), rating)
 

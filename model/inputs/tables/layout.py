@@ -192,14 +192,15 @@ def _value_column(
     """For PV output and prices: narrow the numeric columns down to one by what their headers say, or ask."""
     if not numbers:
         raise source.error("no column of numbers was found here. Is this the right file or sheet?", data[0][0])
-    others = [words for other, words in headers.ROLE_WORDS.items() if other != role and other in ("pv", "load")]
+    others = [words for other, words in headers.ROLE_WORDS.items() if other not in role and other in ("pv", "load")]
     left = numbers
     for keep in (
         lambda c: (says(headers.READING, names[c]) or _only_rises(data, c)) == cumulative,
         lambda c: not re.fullmatch("|".join(headers.PARTS.values()), names[c], re.IGNORECASE),
         lambda c: says(headers.ROLE_WORDS[role], names[c]),
         lambda c: not says(headers.REACTIVE, names[c]),
-        lambda c: role == "forecast" or not says(headers.ROLE_WORDS["forecast"], names[c]),
+        lambda c: role in ("forecast", "load_forecast") or not says(headers.ROLE_WORDS["forecast"], names[c]),
+        lambda c: role != "load_forecast" or not says(headers.PV_WORDS, names[c]),
         lambda c: role != "price" or not says(headers.ROLE_WORDS["feed_in"], names[c]),
         lambda c: headers.unit_in(names[c], role) is not None,
     ):

@@ -38,7 +38,7 @@ def most_designs(case: Case) -> float:
     life or the tariff shifts; and too few are of no use."""
     setup, lifetime, calendar = case.setup, case.costs.lifetime, case.setup.inputs.calendar
     is_plain = not (setup.has_options or setup.rates.has_moving_prices or setup.rates.has_minimum)
-    if not is_plain or setup.engine == "milp" or setup.forecast or lifetime.has_cycle_life:
+    if not is_plain or setup.engine == "milp" or setup.forecast or setup.is_controlled or lifetime.has_cycle_life:
         return 0
     if lifetime.drifts and not case.is_alone:  # every year of every design would be dispatched again at each point
         return 0

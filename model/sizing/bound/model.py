@@ -97,6 +97,8 @@ class RelaxedModel:
             assumed = setup.rates.name, wear, self._limited, mean.feed_in_factor
             cuts = known.setdefault(zlib.crc32(repr(assumed).encode()), Cuts())
             span, factors = year.span(limited=self._limited, wear_per_kwh=wear), self._factors(mean)
-            own = kind(span, cuts, points, prices=year.energy_prices, open_end=setup.forecast is not None)
+            own = kind(
+                span, cuts, points, prices=year.energy_prices, open_end=bool(setup.forecast) or setup.is_controlled
+            )
             terms.append(Term(own, weight * year.scale, factors, factors * self._costs.existing))
         return Master(terms, Choices(box, self._limits(), self._owning))

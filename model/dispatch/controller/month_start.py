@@ -1,0 +1,78 @@
+"""What a controller settles as a month starts, from the weeks before: its demand levels, and the marginal prices."""
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from ...tariff.margins import EnergyPrices, Margins
+from ...tariff.metering import UNMEASURED, Metering
+from ..kernel.cuts import ANY, Relaxation
+from ..kernel.least_caps import raise_caps
+from ..plant import Days, Plant
+from ..span import Span
+from .settings import HISTORY_DAYS
+
+REHEARSED_DAYS = 14  # of the month, with the load of the last two weeks
+BISECTIONS = 7
+UNLIKELY = 0.1  # the chance that no day of the rest of the month reaches its likely peak
+
+
+def rehearsal_days(weekdays: Ints, first: int, count: int) -> Ints:
+    """For `count` days from `first`: the places in the history of the latest days that had their weekdays."""
+    now = HISTORY_DAYS + first
+    seen, found = np.arange(now - 1, now - 1 - HISTORY_DAYS, -1), []
+    for ahead in range(count):
+        same = seen[weekdays[seen] == (weekdays[now] + ahead) % 7]
+        found.append(same[min(ahead // 7, len(same) - 1)] if len(same) else now - 1)
+    return np.array(found)
+
+
+def targets_kw(span: Span, plant: Plant, days: Days, first: int, floors_kw: Floats) -> Floats:
+    """By cap, and NaN where it does not measure the rehearsed `days`: the level up to which a higher cap earns more, by
+    cheap charging in the rest of its period, than it costs.
+
+    Import past the cap is priced at the day's spread of prices, so peaks count no more than charging does.
+    """
+    metering, count = span.metering, len(days.load_kw)
+    cap_of, net_kw = metering.cap_of[first : first + count], days.load_kw - days.pv_per_kw * plant.pv_kw
+    days_left, days_seen = (
+        np.bincount(own.ravel() + 1, minlength=len(metering) + 1)[1:]
+        for own in (metering.cap_of_day[first:], metering.cap_of_day[first : first + count])
+    )
+    top_kw = max(float(net_kw.max()), 0.0) + plant.battery_kw
+    low, high = floors_kw, np.maximum(top_kw, floors_kw)
+    price = (metering.price_of(high + 1.0) - metering.price_of(high)) * days_seen / np.maximum(days_left, 1)
+    spread = float(np.ptp(days.import_price, axis=1).max())
+    box = Relaxation(net_kw, net_kw, plant.battery_kw, plant.battery_kw, 1.0, 2 * spread, span.carry_over, False)
+    pattern, uncapped = np.full(net_kw.shape, ANY), plant._replace(import_limit_kw=np.inf)
+    for _ in range(BISECTIONS if spread else 0):
+        middle = (low + high) / 2
+        by_charge = np.append(middle, np.inf)[cap_of]
+        lowest = by_charge.argmin(axis=2)[..., None]
+        found = span.engines.cut_days(days, uncapped, by_charge.min(axis=2), pattern, box)
+        setting = np.take_along_axis(cap_of, lowest, 2).ravel() + 1
+        worth = np.bincount(setting, found.cap_price.ravel(), len(metering) + 1)[1:] * plant.step_hours
+        low, high = np.where(worth > price, middle, low), np.where(worth > price, high, middle)
+    return np.where(days_seen > 0, np.where(low > floors_kw, (low + high) / 2, low), np.nan)
+
+
+def likely_peaks_kw(span: Span, plant: Plant, days: Days, first: int, stop: int) -> Floats:
+    """`[day, charge]`: a level that some day from then to the month's end will very likely need, going by the least
+    cap that the battery could have held on each of the rehearsed `days`."""
+    net_kw, count = days.load_kw - days.pv_per_kw * plant.pv_kw, len(days.load_kw)
+    full = plant._replace(soc_start=plant.soc_max) if span.carry_over else plant
+    found = np.empty((stop - first, len(span.metering.charges)))
+    for charge, width in enumerate(span.metering.window_steps.tolist()):
+        means = net_kw.reshape(count, -1, width).mean(axis=2).repeat(width, axis=1)
+        is_measured = span.metering.cap_of[first : first + count, :, charge] != UNMEASURED
+        caps = np.maximum(np.where(is_measured, means, 0.0).max(axis=1) - plant.battery_kw, 0.0)
+        day_of = np.where(is_measured, np.arange(count)[:, None], UNMEASURED)
+        raise_caps(means, full, day_of, np.full(means.shape, ANY), span.carry_over, caps, caps.copy())
+        found[:, charge] = np.quantile(caps, UNLIKELY ** (1 / np.arange(stop - first, 0, -1)))
+    return found
+
+
+def margins_ahead(prices: EnergyPrices, metering: Metering, grid_kw: Floats, export_limit_kw: float) -> Margins:
+    """`grid_kw` is the net import that was metered so far, and then what is expected."""
+    billed = metering.billed_kw(metering.peaks(grid_kw)) if len(metering) else np.empty(0)
+    totals = prices.totals(grid_kw.clip(0), (-grid_kw).clip(0, export_limit_kw), billed[metering.sizes_tiers])
+    return prices.admissible(prices.margins(totals))

@@ -1,0 +1,258 @@
+"""The controller, step by step. Nothing here reads the load or the PV of a later step, other than through `outlook`.
+
+In each step it does what its plan makes worthwhile for the load that has really come, keeps its reserve, and holds the
+demand levels. Only the last two may cost a start beyond the limit.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from ...tariff.metering import UNMEASURED
+from ..plant import Days, Plant
+from .arrays import bare
+from .caps import Windows
+from .curves import LEFT, PAIRS, end_of
+from .jit import entry, inlined, inner
+from .outlook import Outlook, write_scenarios
+from .replan import Horizon, Plan, replan
+from .reserve import Risk, are_held, least_level_kw, write_reserve
+from .settle import possible_kw
+from .span import CLOSING, OPENING
+from .step import Offer, best_grid_kw, discharge_limit, step_curve, useful_import
+from .stretch import power_of
+from .workspace import RUNS, SIDE, Workspace
+
+ALWAYS = -1
+
+
+class Tuning(NamedTuple):
+    ahead: int  # steps
+    replan_steps: int
+    row_steps: int  # the most in a row of the plan
+    prices_known_from: int  # the step of the day at which the next day's are; ALWAYS for a fixed tariff
+    feed_in_known_from: int
+    reserve_margin_kw: float
+    may_fail: int  # of the scenarios, at the level that it holds
+    carry_over: bool
+
+
+class Levels(NamedTuple):
+    target_kw: Floats  # by cap: up to this, import is worth more than it costs
+    peak_kw: Floats  # by cap: what has got through
+    likely_kw: Floats  # [day, charge]: what the rest of the period will probably reach anyway
+
+
+class Record(NamedTuple):
+    """What it did, by `[day, step]`, and by day for the midnights."""
+
+    power_kw: Floats
+    import_kw: Floats
+    allowed_kw: Floats
+    expected_kw: Floats  # the net load, as it was foreseen at midnight
+    midnight_kwh: Floats
+
+
+@inner
+def _look_ahead(
+    days: Days, windows: Windows, levels: Levels, outlook: Outlook, step: int, ahead: int, out: Horizon
+) -> None:
+    """Write the scenarios and the caps."""
+    count = days.load_kw.shape[1]
+    day, t = step // count, step % count
+    write_scenarios(outlook, step, ahead, out.net_kw)
+    for scenario in range(len(out.net_kw)):
+        out.net_kw[scenario, 0] = days.load_kw[day, t] - days.pv_per_kw[day, t] * outlook.pv_kw
+    for h in range(ahead):
+        cap_kw = np.inf
+        for charge in range(len(windows.steps)):
+            cap = int(windows.cap_of[day, t, charge])
+            if cap != UNMEASURED:
+                cap_kw = min(cap_kw, max(levels.target_kw[cap], levels.peak_kw[cap]))
+        out.cap_kw[h] = cap_kw
+        day, t = (day, t + 1) if t + 1 < count else (day + 1, 0)
+
+
+@inner
+def _look_at_prices(days: Days, outlook: Outlook, tuning: Tuning, step: int, ahead: int, out: Horizon) -> None:
+    """Prices that are not known yet are taken to be those of the last day that is."""
+    (length, count), at = days.load_kw.shape, outlook.history + step
+    day, t = step // count, step % count
+    last_priced = length if tuning.prices_known_from == ALWAYS else day + (t >= tuning.prices_known_from)
+    last_paid = length if tuning.feed_in_known_from == ALWAYS else day + (t >= tuning.feed_in_known_from)
+    for h in range(ahead):
+        out.import_price[h] = days.import_price[min(day, last_priced), t]
+        out.feed_in[h] = days.feed_in[min(day, last_paid), t]
+        yesterdays_error = outlook.pv.error[at + min(h, count) - count]
+        out.pv_kw[h] = max(outlook.pv.forecast[at + h] + yesterdays_error, 0.0) * outlook.pv_kw
+        day, t = (day, t + 1) if t + 1 < count else (day + 1, 0)
+
+
+@inlined
+def _allowed_kw(windows: Windows, levels: Levels, conceded_kw: float, day: int, t: int, import_kw: Floats) -> float:
+    """The most import that keeps each window's mean so far within its level."""
+    allowed = np.inf
+    for charge in range(len(windows.steps)):
+        cap = int(windows.cap_of[day, t, charge])
+        if cap != UNMEASURED:
+            left = level = max(levels.target_kw[cap], levels.peak_kw[cap], conceded_kw)
+            for earlier in range(t - t % windows.steps[charge], t):
+                left += level - import_kw[day, earlier]
+            allowed = min(allowed, max(left, 0.0))
+    return allowed
+
+
+@inlined
+def _likely_kw(windows: Windows, levels: Levels, day: int, t: int) -> float:
+    likely_kw = np.inf
+    for charge in range(len(windows.steps)):
+        cap = int(windows.cap_of[day, t, charge])
+        if cap != UNMEASURED:
+            likely_kw = min(likely_kw, max(levels.likely_kw[day, charge], levels.peak_kw[cap]))
+    return likely_kw
+
+
+@inner
+def _conceded_kw(horizon: Horizon, ahead: int, plant: Plant, stored: float, tuning: Tuning, likely_kw: float) -> float:
+    """The level to hold for now, or 0 if that is the caps as they are.
+
+    A battery that runs empty lets all of a peak through, so a level that too few scenarios hold is given up in time.
+    Up to what the period will likely reach anyway, it must be held in every scenario. No level is worth a risk to the
+    import limit.
+    """
+    net_kw, cap_kw, limit_kw = horizon.net_kw, horizon.cap_kw, plant.import_limit_kw
+    if cap_kw[0] == np.inf:
+        return 0.0
+    if limit_kw < np.inf and not are_held(
+        net_kw, cap_kw, ahead, plant, stored, limit_kw, Risk(tuning.reserve_margin_kw, 0)
+    ):
+        return limit_kw
+    level_kw = least_level_kw(net_kw, cap_kw, ahead, plant, stored, cap_kw[0], likely_kw, Risk(0.0, 0))
+    risk, highest_kw = Risk(0.0, tuning.may_fail), level_kw + 2 * plant.battery_kw
+    level_kw = least_level_kw(net_kw, cap_kw, ahead, plant, stored, level_kw, highest_kw, risk)
+    return level_kw if level_kw > cap_kw[0] else 0.0
+
+
+@inlined
+def _measure(windows: Windows, levels: Levels, day: int, t: int, import_kw: Floats) -> None:
+    for charge in range(len(windows.steps)):
+        cap, width = windows.cap_of[day, t, charge], windows.steps[charge]
+        if cap != UNMEASURED and (t + 1) % width == 0:
+            total = 0.0
+            for earlier in range(t + 1 - width, t + 1):
+                total += import_kw[day, earlier]
+            levels.peak_kw[cap] = max(levels.peak_kw[cap], total / width)
+
+
+@inner
+def _worthwhile_kw(memory: Floats, offer: Offer, plant: Plant, worth: float, planned_kwh: float) -> float:
+    """The power that pays if a stored kWh is `worth` so much. Where that leaves a choice, it goes for the plan."""
+    most_out = discharge_limit(plant, offer.load_kw - offer.pv_kw)
+    end, is_loose = step_curve(memory, 0, offer, plant, -most_out, plant.battery_kw, 0.0, plant.wear_per_kwh, True)
+    if end < 0 or is_loose or np.isnan(worth):
+        return power_of(planned_kwh, plant)
+    least = most = memory[LEFT]
+    tie = 1e-3 * (abs(offer.import_price) + abs(offer.feed_in))
+    for pair in range(PAIRS, end_of(memory, 0), 2):
+        least += memory[pair + 1] * (memory[pair] < worth - tie)
+        most += memory[pair + 1] * (memory[pair] <= worth + tie)
+    return power_of(min(max(planned_kwh, least), most), plant)
+
+
+@inlined
+def _side_of(power_kw: float, plant: Plant) -> int:
+    """As in the label search: 0 when charging, 1 when discharging, and -1 at rest."""
+    return -1 if abs(power_kw) <= 1e-9 * plant.battery_kw else int(power_kw < 0)
+
+
+@inlined
+def _within_starts(wanted_kw: float, planned_kw: float, plant: Plant, mode: Ints) -> float:
+    """Under a start limit, the battery turns round only where the plan does, and while it has a start left."""
+    side = _side_of(wanted_kw, plant)
+    may_turn = side == _side_of(planned_kw, plant) and mode[RUNS] < 2 * plant.max_starts
+    return wanted_kw if plant.max_starts == np.inf or side == mode[SIDE] or may_turn else 0.0
+
+
+@inner
+def _wanted_kw(
+    work: Workspace, offer: Offer, plant: Plant, plan: Plan, since: int, stored: float, reserve: float
+) -> float:
+    """The battery's power before the demand levels are held, `since` steps after the plan was made."""
+    planned_kwh = plan.stored_kwh[since] - stored
+    wanted_kw = _worthwhile_kw(work.memory, offer, plant, plan.worth[since], planned_kwh)
+    wanted_kw = _within_starts(wanted_kw, power_of(planned_kwh, plant), plant, work.opening_mode)
+    return min(max(wanted_kw, power_of(reserve - stored, plant)), plant.battery_kw)
+
+
+@entry
+def control_days(
+    work: Workspace,
+    days: Days,
+    first: int,
+    stop: int,
+    plant: Plant,
+    windows: Windows,
+    levels: Levels,
+    outlook: Outlook,
+    tuning: Tuning,
+    horizon: Horizon,
+    plan: Plan,
+    out: Record,
+) -> None:
+    """Run the days from `first` to `stop`, which lie in one month. `out` has all the days before."""
+    work, days, windows, levels = bare((work, days, windows, levels))
+    outlook, horizon, plan, out = bare((outlook, horizon, plan, out))
+    (length, count), mode = days.load_kw.shape, work.opening_mode
+    ends, low = plant.soc_start * plant.battery_kwh, plant.soc_min * plant.battery_kwh
+    is_capped, conceded_kw = len(windows.steps) > 0 or plant.import_limit_kw < np.inf, 0.0
+    for day in range(first, stop):
+        out.midnight_kwh[day, OPENING] = stored = out.midnight_kwh[day - 1, CLOSING] if day else ends
+        mode[RUNS], mode[SIDE] = 0, -1
+        for t in range(count):
+            load, pv = days.load_kw[day, t], days.pv_per_kw[day, t] * plant.pv_kw
+            price, feed_in, since = days.import_price[day, t], days.feed_in[day, t], t % tuning.replan_steps
+            step, left = day * count + t, (length - day if tuning.carry_over else 1) * count - t
+            ahead = min(tuning.ahead if since == 0 else tuning.ahead // 2, left)
+            if since == 0 or load - pv > _allowed_kw(windows, levels, conceded_kw, day, t, out.import_kw):
+                _look_ahead(days, windows, levels, outlook, step, ahead, horizon)
+                this_month, likely_kw = min(ahead, stop * count - step), _likely_kw(windows, levels, day, t)
+                conceded_kw = _conceded_kw(horizon, this_month, plant, stored, tuning, likely_kw)
+            if since == 0:
+                _look_at_prices(days, outlook, tuning, step, ahead, horizon)
+                for h in range(ahead):
+                    horizon.cap_kw[h], horizon.reserve_kwh[h] = max(horizon.cap_kw[h], conceded_kw), low
+                if is_capped or ahead == left:
+                    margin_kw, closing = tuning.reserve_margin_kw, ends if ahead == left else low
+                    write_reserve(
+                        horizon.net_kw,
+                        horizon.cap_kw,
+                        ahead,
+                        plant,
+                        margin_kw,
+                        closing,
+                        horizon.scratch,
+                        horizon.reserve_kwh,
+                    )
+                replan(work, horizon, ahead, tuning.row_steps, count - t, ahead == left, plant, stored, plan)
+            for scenario in range(len(horizon.net_kw) if t == 0 else 0):
+                for h in range(count):
+                    out.expected_kw[day, h] += horizon.net_kw[scenario, h] / len(horizon.net_kw)
+
+            allowed_kw = min(_allowed_kw(windows, levels, conceded_kw, day, t, out.import_kw), plant.import_limit_kw)
+            sold_kw = min(plant.export_limit_kw, max(pv - load + discharge_limit(plant, load - pv), 0.0))
+            offer = Offer(
+                load, pv, price, feed_in, useful_import(load, pv, price, plant.battery_kw), sold_kw, np.inf, 0.0
+            )
+            wanted = _wanted_kw(
+                work, offer, plant, plan, since, stored, horizon.reserve_kwh[since] if is_capped else low
+            )
+            wanted = min(wanted, allowed_kw - load + pv)
+            power, stored = possible_kw(plant, wanted if _side_of(wanted, plant) >= 0 else 0.0, load, pv, stored)
+            side = _side_of(power, plant)
+            if side >= 0 and side != mode[SIDE]:
+                mode[RUNS], mode[SIDE] = mode[RUNS] + 1, side
+            grid_kw = best_grid_kw(load + power, pv, price, feed_in, allowed_kw, plant.export_limit_kw)
+            out.power_kw[day, t], out.allowed_kw[day, t], out.import_kw[day, t] = power, allowed_kw, max(grid_kw, 0.0)
+            _measure(windows, levels, day, t, out.import_kw)
+        out.midnight_kwh[day, CLOSING] = stored if tuning.carry_over and day < length - 1 else ends

@@ -1,0 +1,57 @@
+"""What a design earns with foresight and under the controller, whichever of the two the study runs."""
+
+import numpy as np
+
+from ..arrays import Floats
+from ..dispatch import columns
+from ..sizing.asking import Asking
+from ..sizing.figures import Dispatched, Figures
+from .years import audit_plant, dispatch_years
+
+
+def _monthly_bill(plant: Dispatched) -> Floats:
+    return plant.mean(
+        lambda one: one.invoice.by_month(np.sum([item.amounts for item in one.invoice.items], axis=0)), is_money=True
+    )
+
+
+def with_foresight(plant: Dispatched, today: Dispatched | None) -> Asking[Dispatched]:
+    case, setup = plant.case, plant.case.setup
+    if not (setup.forecast or setup.is_controlled):
+        return plant
+    foreseen = case._replace(setup=setup._replace(forecast=None, is_controlled=False))
+    found = yield from dispatch_years(foreseen, plant.design, today, audited=setup.is_controlled)
+    if setup.is_controlled and found.first_bad_day == np.inf:  # its own steps are no optimum that a MILP could confirm
+        yield from audit_plant(found)
+    return found
+
+
+def promised_and_kept(
+    plant: Dispatched, foreseen: Dispatched, today: Dispatched | None
+) -> Asking[tuple[Figures, dict[str, Floats]]]:
+    """The controller's figures are NaN where it can't keep the import limit."""
+    case, design, kept, without = plant.case, plant.design, plant, plant
+    if design.battery_kwh:
+        without = yield from dispatch_years(case._replace(keep_series=False), design.without_battery(), None)
+        if not case.setup.is_controlled:
+            kept = yield from dispatch_years(
+                case._replace(setup=case.setup._replace(is_controlled=True)), design, today
+            )
+    known = 1.0 if kept.first_bad_day == np.inf else np.nan
+    promised = without.bill - foreseen.bill
+    figures = {
+        "foresight_bill": foreseen.bill,
+        "foresight_benefit": foreseen.benefit,
+        "controlled_bill": known * kept.bill,
+        "controlled_benefit": known * kept.benefit,
+        "saving_kept": known * (without.bill - kept.bill) / promised if promised > 1e-9 * abs(without.bill) else np.nan,
+    }
+    arrays = {}
+    if design.battery_kwh:
+        arrays["foresight_saving"] = _monthly_bill(without) - _monthly_bill(foreseen)
+        arrays["controlled_saving"] = _monthly_bill(without) - _monthly_bill(kept)
+    if design.battery_kwh and case.keep_series:
+        for name, own in (("foresight", foreseen), ("controlled", kept)):
+            arrays[f"{name}_import_kw"] = own.first_year.answer["flows"][:, columns.IMPORT_FLOW].ravel()
+        arrays["expected_net_load_kw"] = kept.first_year.answer["expected_net_kw"].ravel()
+    return figures, arrays

@@ -1,0 +1,81 @@
+"""A reported design's years: every one that differs, dispatched exactly, billed and audited."""
+
+from functools import lru_cache
+
+from ..design import Design, Ranges
+from ..dispatch.year.calls import REPORTED, WITH_FLOWS, Answer
+from ..money.lifetime import Mix
+from ..sizing.asking import Asking, gather, without_limit, years_of
+from ..sizing.case import Case
+from ..sizing.figures import Dispatched, billed
+from ..sizing.worth import lives_of, searched_rows
+from .audit import audit, with_audit_days
+
+
+def _life(case: Case, design: Design) -> Asking[float]:
+    lifetime = case.costs.lifetime
+    if not (lifetime.has_cycle_life and design.battery_kwh):
+        return lifetime.battery_life
+    rows = yield from searched_rows(case, [design])
+    return float(lives_of(case, rows)[0])
+
+
+def _mix(case: Case, design: Design, life: float) -> Mix:
+    """The years that differ for this design."""
+    lifetime = case.costs.lifetime
+    lifetime = lifetime if design.battery_kwh else lifetime._replace(end_health=1.0)
+    if not (design.pv_kw or case.costs.existing_kw):
+        lifetime = lifetime._replace(pv_fade=0.0, feed_in_drift=lifetime.feed_in_drift * bool(design.battery_kwh))
+    return lifetime.years(life)
+
+
+class _Answers:
+    """Equal to another only if it holds the very same objects, as a worker gives them from its memory."""
+
+    def __init__(self, answers: list[Answer]) -> None:
+        self.answers, self._identity = answers, tuple(map(id, answers))
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Answers) and self._identity == other._identity
+
+
+@lru_cache(8)
+def _dispatched(case: Case, design: Design, life: float, answers: _Answers, today: Dispatched | None) -> Dispatched:
+    """Remembered, since the points of a sweep over the battery's size share their scenarios without one."""
+    mix, each = _mix(case, design, life), iter(answers.answers)
+    draws = range(len(answers.answers) // len(mix.states))
+    return Dispatched(
+        case, design, life, mix, [[billed(case.setup, state, next(each)) for _ in draws] for state in mix.states], today
+    )
+
+
+def dispatch_years(
+    case: Case, design: Design, today: Dispatched | None, *, audited: bool = False
+) -> Asking[Dispatched]:
+    """Every year that differs, and every draw. Without `today`, the design is the site as it is."""
+    life = yield from _life(case, design)
+    mix = _mix(case, design, life)
+    calls = years_of(case, design, mix.states, REPORTED)
+    calls = calls if today else without_limit(calls)
+    if case.keep_series:
+        calls[0][0] = [call._replace(depth=WITH_FLOWS) for call in calls[0][0]]
+    years = [year for draws in calls for year in draws]
+    if audited:
+        with_audit_days(case, design, years)
+    answers = _Answers((yield from gather(case, years)))
+    if design.battery_kwh or case.keep_series:
+        return _dispatched.__wrapped__(case, design, life, answers, today)
+    nothing = case.ranges.nothing
+    any_ranges = Ranges(case.ranges.names, nothing, nothing, nothing)
+    return _dispatched(case._replace(ranges=any_ranges), design, life, answers, today)
+
+
+def audit_plant(plant: Dispatched) -> Asking[None]:
+    if not plant.case.audit_days:
+        return
+    calls = years_of(plant.case, plant.design, plant.mix.states, REPORTED)
+    answers = (one.answer for draws in plant.years for one in draws)
+    yield from audit(plant.case, zip((year[0] for draws in calls for year in draws), answers, strict=True))
