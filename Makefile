@@ -4,7 +4,7 @@ STUDY ?= configs/paper/settings.yaml
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: example test lint bench paper docs cluster-test
+.PHONY: example test cross-check lint bench paper docs cluster-test
 
 example: .venv/.base
 	mkdir -p out
@@ -13,7 +13,10 @@ example: .venv/.base
 
 # Three at a time even on two cores, since the tests of Ray mostly wait.
 test: .venv/.dev
-	$(BIN)/python -m pytest -q -n 3 $(ARGS)
+	$(BIN)/python -m pytest -q -n 3 -m "not long" $(ARGS)
+
+cross-check: .venv/.dev
+	$(BIN)/python -m pytest -q -n 2 -m long $(ARGS)
 
 cluster-test: .venv/.dev .venv/.cluster
 	$(BIN)/python tests/hosts/lab.py $(ARGS)

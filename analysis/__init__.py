@@ -1,5 +1,6 @@
 """Tables, charts and the report, from a result Dataset alone. docs/analysis.md lists what each gives."""
 
+from .controller import plot_saving_kept, plot_worst_peak
 from .deciding import plot_outcomes, plot_risk_drivers
 from .design_plots import plot_convergence, plot_monthly_bills, plot_optimizers, plot_pv_energy
 from .dispatch_plots import plot_battery_power, plot_day, plot_state_of_charge
@@ -30,9 +31,11 @@ __all__ = [
     "plot_outcomes",
     "plot_pv_energy",
     "plot_risk_drivers",
+    "plot_saving_kept",
     "plot_sobol",
     "plot_state_of_charge",
     "plot_tornado",
+    "plot_worst_peak",
     "report_html",
     "risk_drivers",
     "scenarios",

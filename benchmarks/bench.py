@@ -21,6 +21,7 @@ BARE = {"solver": {"audit_days": 0, "bound": False}}
 # What no peer models.
 PLAIN = {
     "forecast": None,
+    "controller": None,
     "battery": {"end_of_life_soh": 1, "carry_over": False, "wear_per_kwh": 0},
     "tariff": {"demand_charge": None, "demand_charges": None},
     "size": {"budget": None},
@@ -65,8 +66,8 @@ def cost_row(work: str, against: str, ours: float, theirs: float, most: float) -
 
 
 class Bench:
-    def __init__(self, study: Path, folder: Path, full: bool) -> None:
-        self.folder, self.full, self._count = folder, full, 0
+    def __init__(self, study: Path, folder: Path, full: bool, everyday: Path) -> None:
+        self.folder, self.full, self.everyday, self._count = folder, full, everyday, 0
         self._base = study.resolve()
         self._base = self.variant(PLAIN)
         ranges = self.plan().cases[0].ranges

@@ -6,7 +6,9 @@ import sys
 import tempfile
 from pathlib import Path
 
+import control
 import days
+import everyday
 import scaling
 import sizing
 from bench import Bench, DisagreementError
@@ -15,6 +17,9 @@ from parksweep.model.dispatch.engines import Engines
 from parksweep.sweep import InputError
 
 PARTS = {
+    "everyday": everyday.against_plain,
+    "ageing": everyday.against_pypsa,
+    "controller": control.controller,
     "dispatch": days.dispatch,
     "demand": days.demand,
     "carry-over": days.carry_over,
@@ -23,7 +28,6 @@ PARTS = {
     "coupled": sizing.coupled,
     "memory": scaling.long_span,
     "pypsa": sizing.against_pypsa,
-    "realistic": sizing.realistic,
     "choose": sizing.choosing,
     "sharing": sizing.sharing,
     "actors": scaling.actors,
@@ -39,11 +43,12 @@ def main() -> None:
     )
     parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS), help="the parts to run")
     parser.add_argument("--full", action="store_true", help="have PyPSA solve all 100 points, not a sample")
+    parser.add_argument("--everyday", type=Path, default=everyday.STUDIES, help="a folder of other everyday studies")
     options = parser.parse_args()
     logging.getLogger("parksweep").setLevel(logging.ERROR)
     with tempfile.TemporaryDirectory() as folder:
         try:
-            bench = Bench(options.study, Path(folder), options.full)
+            bench = Bench(options.study, Path(folder), options.full, options.everyday)
             Engines().warm_up()
             print("| Work | Against | Ours | Theirs | Ratio | Target |\n|---|---|--:|--:|--:|---|")
             for part in options.only:

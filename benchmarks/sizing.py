@@ -50,6 +50,11 @@ def _prices(costs: Costs) -> dict[str, Any]:
 
 
 def _pypsa(bench: Bench, plan: Plan, shares: list[list[int]]) -> tuple[float, list[float]]:
+    cases = [[plan.cases[point] for point in share] for share in shares]
+    return solved_by_pypsa(bench, plan, [[one.ranges._asdict() | _prices(one.costs) for one in own] for own in cases])
+
+
+def solved_by_pypsa(bench: Bench, plan: Plan, shares: list[list[dict[str, Any]]]) -> tuple[float, list[float]]:
     """A process for each share of the points, side by side: the seconds, and each point's net cost."""
     setup, year = plan.cases[0].setup, bench.folder / "year.csv"
     load, pv, price = (
@@ -66,10 +71,7 @@ def _pypsa(bench: Bench, plan: Plan, shares: list[list[int]]) -> tuple[float, li
     caps = [(price, np.flatnonzero((metering.cap_of == at).any(axis=2)).tolist()) for at, price in enumerate(prices)]
     common, commands = common | {"carry_over": setup.carry_over, "caps": caps}, []
     for at, share in enumerate(shares):
-        points = [
-            common | case.ranges._asdict() | _prices(case.costs) for case in (plan.cases[point] for point in share)
-        ]
-        (asked := bench.folder / f"points-{at}.json").write_text(json.dumps(points))
+        (asked := bench.folder / f"points-{at}.json").write_text(json.dumps([common | point for point in share]))
         commands.append([sys.executable, Path(__file__).with_name("pypsa_peer.py"), year, asked, f"{asked}.out"])
     seconds = timed(*commands).seconds
     return seconds, [cost for command in commands for cost in json.loads(Path(command[-1]).read_text())]
@@ -155,24 +157,6 @@ def investor(bench: Bench) -> Iterator[Row]:
         seconds.append(time.perf_counter() - start)
     ours, plain = seconds.pop(3), statistics.mean(seconds[1:])
     yield cost_row("A sizing with growth, tax, incentives, a loan, wear and steps", "without", ours, plain, 6)
-
-
-def realistic(bench: Bench) -> Iterator[Row]:
-    real = {
-        "site": {"step_minutes": 15},
-        "tariff": {"demand_charge": {"price_per_kw": 40, "per": "month"}},
-        "battery": {"end_of_life_soh": 0.8},
-        "forecast": {"noise": 0.05},
-    }
-
-    def seconds(*layers: dict[str, Any]) -> float:
-        return timed(
-            [*PARKSWEEP, "run", bench.variant(*layers), "-o", bench.folder / "real.nc", "--workers", 0]
-        ).seconds
-
-    plain = min(seconds(), seconds())
-    yield cost_row("A sizing at 15 min with a demand charge, ageing and a forecast", "plain", seconds(real), plain, 5)
-    yield cost_row("The same with carry-over", "plain", seconds(real, {"battery": {"carry_over": True}}), plain, 5)
 
 
 def choosing(bench: Bench) -> Iterator[Row]:

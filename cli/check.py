@@ -40,6 +40,17 @@ def _show_inputs(plan: Plan, seen: Preview) -> None:
                 say(f"  {text}")
 
 
+def _operation(plan: Plan) -> str:
+    setup = plan.cases[0].setup
+    if not setup.is_controlled:
+        knows = "the load and the prices" if setup.forecast else "the whole year"
+        return f"the battery knows {knows} in advance; for one that does not, set controller: {{}}"
+    return (
+        f"a controller plans every {max(setup.control.replan_minutes, setup.inputs.calendar.step_minutes)} minutes; "
+        f"load forecast: {setup.control.load_forecast}, PV forecast: {setup.control.pv_forecast}"
+    )
+
+
 def _show_run(plan: Plan, seen: Preview, workers: int | None) -> None:
     low, high = plan.cases[0].ranges.low, plan.cases[0].ranges.high
     say()
@@ -50,6 +61,7 @@ def _show_run(plan: Plan, seen: Preview, workers: int | None) -> None:
             + (f"fixed at {most:,.10g}" if least == most else f"searched from {least:,.10g} to {most:,.10g}")
             + f" in steps of {step:,.10g}" * (step > 0 and least < most)
         )
+    say(f"  {_operation(plan)}")
     if plan.is_sweep:
         say(
             f"  sweep ({plan.points.method}) of {', '.join(plan.points.keys)}; the figures above are of its first point"
@@ -75,6 +87,8 @@ def _write_plot(plan: Plan, seen: Preview, path: Path) -> None:
     for key, heading, unit, hint, name in (
         ("pv.profile", "PV output", "kW per kW", sun, inputs.pv),
         ("forecast.profile", "PV forecast", "kW per kW", sun, inputs.forecast),
+        ("controller.load_forecast", "The controller's load forecast", "kW", shifts, inputs.load_forecast),
+        ("controller.pv_forecast", "The controller's PV forecast", "kW per kW", sun, inputs.pv_forecast),
         ("grid.co2_kg_per_kwh", "CO₂ of imported energy", "kg/kWh", "", inputs.co2),
     ):
         every += [(key, heading, unit, hint, store.array(name))] if name else []

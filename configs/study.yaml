@@ -44,6 +44,9 @@ grid:
   import_limit_kw: 10000      # assumed: the site's connection
   # export_limit_kw: 3000
 
+# The battery is run on what is known at the time. With null it knows the year in advance, which promises too much.
+controller: {}
+
 finance:
   discount_rate: 0.07
   horizon_years: 20

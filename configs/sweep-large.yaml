@@ -3,6 +3,7 @@ extends: study.yaml
 name: Example park, large sweep
 
 site: {step_minutes: 15}
+controller: null
 battery: {end_of_life_soh: 0.8}
 forecast: {noise: 0.04, offset: -0.05, draws: 4}
 

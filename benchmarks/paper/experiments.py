@@ -70,6 +70,11 @@ class Experiments:
     def over_the_year(self, study: str) -> xr.Dataset:
         return self.run(study, self.fixed | {"forecast.draws": self._draws})
 
+    def under_the_controller(self, study: str) -> xr.Dataset:
+        """It plans 24 times as often, so it gets fewer draws."""
+        changes = {"forecast.draws": max(self._draws // 5, 1), "controller": {}}
+        return self.run(study, self.fixed | changes, "controller")
+
     def on_the_typical_day(self, study: str, *, once: bool = False) -> xr.Dataset:
         """Its yearly figures are 365 times the day's. A single day has no billing period, so no demand charge."""
         draws = 1 if once else 10 * self._draws

@@ -142,7 +142,11 @@ def bias(lab: Experiments) -> Iterator[Section]:
         "Its saving",
     ]
     rows = [["Forecast's offset", *head]]
-    for name, result, days in (("Typical day", lab.on_the_typical_day("forecast-bias"), 365), ("Year", year, 1)):
+    for name, result, days in (
+        ("Typical day", lab.on_the_typical_day("forecast-bias"), 365),
+        ("Year", year, 1),
+        ("Year, under the controller", lab.under_the_controller("forecast-bias"), 1),
+    ):
         for offset in result["forecast_offset"].values:
             table = analysis.bias_table(result.sel(forecast_offset=offset))
             none, paper, best = table.loc[0], table.loc[0.05], table["settled_saving"].idxmax()

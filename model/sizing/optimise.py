@@ -148,7 +148,7 @@ class _Sizer:
             )
         smooth_best, roughness = yield from self._corrected(guide, short)
         bound = yield from self._closer(relaxed.bound)
-        finalists = yield from climber.buildable(case.costs)
+        finalists = yield from climber.buildable(case.costs, smooth_best)
         history.append(climber.known[finalists[0]] if finalists else np.nan)
         if smooth_best and not any(case.ranges.step) and len(case.costs.lifetime.searched().states) > 1:
             finalists = [smooth_best]  # a peak in the few years of a search is luck, which the other years won't have

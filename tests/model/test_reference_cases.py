@@ -29,6 +29,7 @@ COUPLED = [
     "three_charges_sizing", "ratchet", "half_hour_window", "wear",
 ]  # fmt: skip
 URDB = ["sce_gs2", "nebraska_lp1", "tiers_everywhere", "falling_tiers"]
+EVERYDAY = sorted({path.stem for path in CASES.glob("everyday/*.yaml")} - {"base"})
 QUICK_AUDIT = {"solver.audit_days": 3}
 
 
@@ -50,6 +51,29 @@ def test_case_gives_its_expected_results(name):
         assert found == pytest.approx(expected, rel=reference["rel_tol"])
     if name in BY_DAY:
         assert result["daily_bill"].sel(scenario="pv_storage").values == pytest.approx(daily_bills(name), abs=0.05)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", EVERYDAY)
+def test_everyday_study_earns_what_it_did_and_is_near_its_bound(name):
+    found = best(CASES / "everyday" / f"{name}.yaml", QUICK_AUDIT | {"search.near_best": 0})
+    known = json.loads((CASES / "everyday.json").read_text())[name]
+    assert float(found["benefit"]) >= known * (1 - (3e-3 if name == "forecast" else 5e-4))
+    assert 0.98 * float(found["benefit_bound"]) <= float(found["benefit"]) <= float(found["benefit_bound"])
+    assert found["search"].item().startswith("cuts")
+
+
+@pytest.mark.long
+def test_the_controller_keeps_more_than_plain_ones():
+    listed = json.loads((CASES / "control.json").read_text())
+
+    def kept(**keys):
+        changes = QUICK_AUDIT | {"controller": keys}
+        return np.array([float(best(CASES / one["study"], one["set"] | changes)["saving_kept"]) for one in listed])
+
+    more = kept() - [one["plain_keeps"] for one in listed]
+    assert more.mean() >= 0.03 and more.min() >= -0.02
+    assert kept(load_forecast="perfect", pv_forecast="perfect").mean() >= 0.95
 
 
 @pytest.mark.parametrize("name", BY_DAY)

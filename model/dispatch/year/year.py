@@ -18,7 +18,7 @@ from ..setup import Setup
 from ..span import Span
 from .calls import ACTUAL, Answer, Fetch
 
-DRAWS_KEPT, OUTLOOKS_KEPT = 128, 4
+DRAWS_KEPT = 128
 
 
 class Year:
@@ -36,7 +36,7 @@ class Year:
         self.meter = Meter(rates, inputs.calendar, fetch)
         self.energy_prices = EnergyPrices(rates, inputs.calendar, fetch) if rates.has_moving_prices else None
         self._fetch = fetch
-        self.outlook = lru_cache(OUTLOOKS_KEPT)(self._outlook)
+        self.outlook = lru_cache(1)(self._outlook)  # it is large, and quick to make beside a controlled year
         self.planned_on = lru_cache(DRAWS_KEPT)(self._planned_on)
 
     def _planned_on(self, draw: int) -> Days:
