@@ -11,7 +11,7 @@ from .look import BLUE, GREY, INK, ORANGE, styled, text
 from .numbers import MISSING, amount, number
 from .result import is_sample, setting
 from .risk import at_points, decision, risk_drivers
-from .words import plant_words
+from .words import builds_anything, plant_words
 
 _RULES = {
     "mean": ("the highest mean benefit", "mean_npv", "its mean net present value would be {} lower"),
@@ -44,8 +44,8 @@ def _rough(noise: float) -> str:
 
 def what_to_choose(result: xr.Dataset) -> str:
     best = result.sel(scenario="pv_storage")
-    if not (best["chosen_pv_kw"] or best["chosen_battery_kwh"]):
-        return "Build nothing: by this rule, no PV or battery in the ranges does better."
+    if not builds_anything(best, "chosen_"):
+        return "Build nothing: by this rule, no plant in the ranges does better."
     if best["best_benefit"].isnull().all():
         return f"The study fixes the design at {plant_words(best, 'chosen_')}."
     return f"Build {plant_words(best, 'chosen_')}."

@@ -11,7 +11,7 @@ from .look import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, SKY, colour_bar, 
 from .result import one_point
 from .tables import typical_day
 
-_BARS = {"PV": ORANGE, "Discharge": BLUE, "Import": SKY, "Charge": GREEN, "Export": PURPLE}
+_BARS = {"PV": ORANGE, "Generator": RED, "Discharge": BLUE, "Import": SKY, "Charge": GREEN, "Export": PURPLE}
 
 
 def _best(result: xr.Dataset) -> xr.Dataset:
@@ -32,7 +32,7 @@ def day_series(result: xr.Dataset) -> dict[str, NDArray[np.float32]]:
         "Export": -best["export_kw"],
         "Load": best["load_kw"],
         "Stored": best["stored_kwh"],
-    }
+    } | ({"Generator": best["generator_output_kw"]} if "generator_output_kw" in best else {})
     return {name: data.values.reshape(best.sizes["day"], -1).astype(np.float32) for name, data in series.items()}
 
 
@@ -50,7 +50,7 @@ def plot_day(result: xr.Dataset, day: str | np.datetime64 | None = None) -> go.F
         )
     today = {name: values[found[0]] for name, values in series.items()}
     hours, prices = _hours(len(today["Load"])), series["Import price"]
-    top = 1.05 * float((series["PV"] + series["Discharge"] + series["Import"]).max())
+    top = 1.05 * float((series["PV"] + series["Discharge"] + series["Import"] + series.get("Generator", 0)).max())
     bottom = 1.05 * float((series["Charge"] + series["Export"]).min())
 
     figure = make_subplots(2, 1, shared_xaxes=True, row_heights=[0.74, 0.26], vertical_spacing=0.05)
@@ -62,7 +62,7 @@ def plot_day(result: xr.Dataset, day: str | np.datetime64 | None = None) -> go.F
         colorbar=colour_bar(text(f"Import price ({unit})"), len=0.72, y=1, yanchor="top", outlinecolor=GREY),
         hovertemplate="%{z:.4g}",
     )  # fmt: skip
-    for name, colour in _BARS.items():
+    for name, colour in ((name, colour) for name, colour in _BARS.items() if name in today):
         figure.add_bar(x=hours, y=today[name], name=name, marker_color=colour, marker_line_width=0, yhoverformat=",.0f")
     figure.add_scatter(
         x=hours,

@@ -7,14 +7,14 @@ import pandas as pd
 import plotly.graph_objects as go
 import xarray as xr
 
-from .look import BLUE, GREEN, INK, ORANGE, PURPLE, RED, SCENARIO_COLOURS, styled, text, title
+from .look import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, SCENARIO_COLOURS, styled, text, title
 from .numbers import amount
 from .result import SCENARIO_NAMES, one_point, setting
 
 FLOW_NAMES = {
     "capital": "Capital", "grant": "Grant", "loan": "Loan", "bill_saving": "Bill saved", "om": "Upkeep",
     "replacement": "Replacement", "decommission": "Decommissioning", "salvage": "Salvage", "interest": "Interest",
-    "principal": "Repayment", "tax": "Tax", "tax_credit": "Tax credit",
+    "principal": "Repayment", "tax": "Tax", "tax_credit": "Tax credit", "fuel": "Fuel",
 }  # fmt: skip
 # The chart and the report's table join flows that belong together.
 _GROUPS = {
@@ -22,6 +22,7 @@ _GROUPS = {
     "Loan": (("loan", "interest", "principal"), PURPLE),
     "Bill saved": (("bill_saving",), BLUE),
     "Upkeep": (("om",), ORANGE),
+    "Fuel": (("fuel",), GREY),
     "Tax and credits": (("tax", "tax_credit"), GREEN),
 }
 

@@ -10,7 +10,12 @@ from .look import INK, RED, colour_bar, styled, title
 from .numbers import amount
 from .result import setting
 
-_SIZE_WORDS = {"pv_kw": ("PV", "kW"), "battery_kwh": ("battery capacity", "kWh"), "battery_kw": ("battery power", "kW")}
+_SIZE_WORDS = {
+    "pv_kw": ("PV", "kW"),
+    "battery_kwh": ("battery capacity", "kWh"),
+    "battery_kw": ("battery power", "kW"),
+    "generator_kw": ("generator", "kW"),
+}
 
 
 def near_best_words(point: xr.Dataset) -> str:
@@ -18,7 +23,8 @@ def near_best_words(point: xr.Dataset) -> str:
     if "near_best_min" not in point:
         return ""
     best, spans = point.sel(scenario="pv_storage"), []
-    for size, (name, unit) in _SIZE_WORDS.items():
+    for size in best["size"].values.tolist():
+        name, unit = _SIZE_WORDS.get(size, (f"“{size.removeprefix('sources.').removesuffix('.kw')}”", "kW"))
         least, most = (float(best[end].sel(size=size)) for end in ("near_best_min", "near_best_max"))
         spans += [f"{name} from {amount(least, unit)} to {amount(most, unit)}"] * (least < most)
     share = f"{100 * setting(point, 'search.near_best'):g} %"
@@ -54,7 +60,7 @@ def plot_near_best(result: xr.Dataset) -> go.Figure:
     figure.add_contour(
         **grid, contours=near, line=outline, name=f"Within {100 * share:g} % of the best", hoverinfo="skip"
     )
-    (x0, y0, _), (x1, y1, _) = best["near_best_min"].values, best["near_best_max"].values
+    (x0, y0, *_), (x1, y1, *_) = best["near_best_min"].values, best["near_best_max"].values
     dashed = {"color": INK, "dash": "dash", "width": 1}
     figure.add_scatter(x=[x0, x1, x1, x0, x0], y=[y0, y0, y1, y1, y0], mode="lines", line=dashed, name="Spans")
     cross = {"color": INK, "symbol": "x", "size": 11}

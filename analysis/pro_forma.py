@@ -8,7 +8,7 @@ from .money import FLOW_NAMES
 from .result import one_point, point_dims, setting
 from .words import place
 
-_TAXED = ("bill_saving", "om", "decommission", "salvage", "interest")
+_TAXED = ("bill_saving", "om", "decommission", "salvage", "interest", "fuel")
 _RATE, _TAX_RATE, _HEAD_ROW = "$B$2", "$B$3", 8
 
 

@@ -36,6 +36,9 @@ def scenario_rows(result: xr.Dataset) -> Rows:
     statuses = zip(SCENARIO_NAMES.values(), point["status"].values, strict=True)
     head = [name if status == "ok" else f"{name} ({status})" for name, status in statuses]
     body = [table_row(point[name], values) for name, values in tables.scenarios(result).iterrows()]
+    for name in point["source"].values.tolist()[::-1] if "source" in point.dims else ():
+        sizes = point["source_kw"].sel(source=name).assign_attrs(long_name=f"“{name}”")
+        body.insert(1, table_row(sizes, sizes.values))
     return [["", *head], *body]
 
 
@@ -253,7 +256,7 @@ def sections_of(result: xr.Dataset) -> Iterator[Section]:
                 words,
                 [sweep_plots.plot_break_even(result)] * swept,
             )
-        if best["pv_kw"] > 0:
+        if best["pv_output_kwh"] > 0:
             yield Section("pv", "Where the PV energy goes", figures=[design_plots.plot_pv_energy(point)])
         if "time" in point.dims:
             yield from _of_dispatch(point, best)

@@ -23,15 +23,17 @@ Table = Literal[
     "sobol",
     "near_best",
     "map",
+    "sources",
 ]
 _LAST_DIMS = {
     "summary": "scenario", "monthly": "month", "bill": "item", "cash_flow": "year", "cash_item": "flow",
     "daily": "day", "dispatch": "time", "convergence": "iteration", "sobol": "parameter",
-    "near_best": "size", "map": "map_point",
+    "near_best": "size", "map": "map_point", "sources": "source",
 }  # fmt: skip
 SIDE_BY_SIDE = (
-    "pv_kw", "battery_kwh", "battery_kw", "capital_cost", "purchase_cost", "demand_cost", "fixed_cost",
-    "feed_in_revenue", "bill", "planned_bill", "perfect_bill", "om_cost", "investment_cost", "tax_cost", "net_cost",
+    "pv_kw", "battery_kwh", "battery_kw", "generator_kw", "capital_cost", "purchase_cost", "demand_cost", "fixed_cost",
+    "feed_in_revenue", "bill", "planned_bill", "perfect_bill", "fuel_cost", "om_cost", "investment_cost", "tax_cost",
+    "net_cost",
     "benefit", "npv", "irr", "payback_years", "peak_import_kw", "self_consumption", "self_sufficiency",
     "cycles_per_year", "co2_tonnes", "forecast_rmse_kw",
 )  # fmt: skip

@@ -25,12 +25,34 @@ def place(result: xr.Dataset, position: dict[str, int] | None = None) -> str:
     return ", ".join(f"{key} = {value_text(value)}" for key, value in values.items())
 
 
+def further_sizes(scenario: xr.Dataset, prefix: str = "") -> dict[str, float]:
+    """The ratings of the further sources and the generator, by the words for them."""
+    names = scenario["source"].values.tolist() if "source" in scenario.dims else []
+    sizes = {f"“{name}”": float(scenario[f"{prefix}source_kw"].sel(source=name)) for name in names}
+    return sizes | ({"generator": float(scenario[f"{prefix}generator_kw"])} if "generator_kw" in scenario else {})
+
+
+def builds_anything(scenario: xr.Dataset, prefix: str = "") -> bool:
+    return any([*(float(scenario[prefix + name]) for name in SIZES), *further_sizes(scenario, prefix).values()])
+
+
 def plant_words(scenario: xr.Dataset, prefix: str = "") -> str:
     pv, energy, power = (float(scenario[prefix + name]) for name in SIZES)
-    plant = f"{amount(pv, 'kW')} of PV" if pv else "no PV"
+    further = [f"{amount(kw, 'kW')} of {name}" for name, kw in further_sizes(scenario, prefix).items() if kw]
+    plant = ", ".join([f"{amount(pv, 'kW')} of PV"] * bool(pv) + further) or "no PV"
     return plant + (
         f" and a battery of {amount(energy, 'kWh')} and {amount(power, 'kW')}" if energy else " and no battery"
     )
+
+
+def _unbuilt_words(point: xr.Dataset) -> list[str]:
+    if "source" not in point.dims:
+        return []
+    costs, words = point["source_break_even"].sel(scenario="pv_storage").dropna("source"), []
+    for name, cost in zip(costs["source"].values.tolist(), costs.values.tolist(), strict=True):
+        would = f"It would be at about {amount(cost, costs.attrs['units'])}" if cost > 0 else "It would not pay if free"
+        words.append(f"“{name}” is not built. {would}.")
+    return words
 
 
 def what_to_build(point: xr.Dataset) -> str:
@@ -44,9 +66,9 @@ def what_to_build(point: xr.Dataset) -> str:
         }
         return why[status] + best["message"].item()
     plant = plant_words(best)
-    if not (best["pv_kw"] or best["battery_kwh"]):
+    if not builds_anything(best):
         return (
-            "Build nothing: no PV or battery in the ranges pays for itself."
+            "Build nothing: no plant in the ranges pays for itself."
             if was_searched(best)
             else "The study fixes every size at 0."
         )
@@ -135,7 +157,7 @@ def _other_ways(point: xr.Dataset) -> list[str]:
 def run_caveats(result: xr.Dataset) -> list[str]:
     """What a reader must know about the points before trusting them."""
     point, dims = one_point(result), point_dims(result)
-    found = foresight_warning(point)
+    found = foresight_warning(point) + _unbuilt_words(point)
     for scenario in ("pv_only", "pv_storage"):
         own, name = point.sel(scenario=scenario), SCENARIO_NAMES[scenario]
         if limits := own["on_limit"].item():

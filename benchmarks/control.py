@@ -11,6 +11,7 @@ from everyday import STUDIES, sized
 from scipy.sparse import bmat, csc_array, eye_array
 
 from parksweep.model.arrays import Floats
+from parksweep.model.design import PV_KW
 from parksweep.model.dispatch.engines import Engines
 from parksweep.model.dispatch.plant import Days, Plant
 from parksweep.model.dispatch.year.calls import ACTUAL, SEARCHED, evaluation
@@ -38,9 +39,10 @@ SHAVING = {
 
 def _our_seconds(plan: Plan) -> float:
     case, worker, times = plan.cases[0], Worker(plan.store.array), []
-    for _ in range(4):
+    for more in range(6):  # a worker would remember the answer for the same design
+        design = case.ranges.low.with_size(PV_KW, case.ranges.low.pv_kw + more)
         start = time.perf_counter()
-        for call in evaluation(case.setup, case.ranges.low, ACTUAL, SEARCHED):
+        for call in evaluation(case.setup, design, ACTUAL, SEARCHED):
             worker.answer(case.setup, call)
         times.append(time.perf_counter() - start)
     return float(np.median(times[1:]))

@@ -5,7 +5,6 @@ from pathlib import Path
 import numpy as np
 
 from ..cluster.opening import RAY_START_SECONDS, cpu_count, require_workers
-from ..model.design import SIZES
 from ..model.study.loading import load_study
 from ..sweep.plan import Plan, make_plan
 from ..sweep.preview import Preview, preview
@@ -31,6 +30,8 @@ def _show_inputs(plan: Plan, seen: Preview) -> None:
     say(f"  peak {seen.load_kw.max():,.2f} kW on {calendar.dates[peak_day]} at {hour:02}:{minute:02}")
     if seen.pv_kwh_per_kw is not None:
         say(f"  PV yield {seen.pv_kwh_per_kw:,.0f} kWh a year per kW")
+    for source, kwh in zip(plan.first.sources, plan.cases[0].setup.inputs.source_yields, strict=True):
+        say(f"  {source.name} ({source.kind}) yields {kwh:,.0f} kWh a year per kW")
     for kind, heading in (("read", "Files"), ("repair", "Repairs"), ("warning", "Warnings")):
         notes = [note.text for note in plan.store.notes if note.kind == kind]
         if notes or kind == "repair":
@@ -55,7 +56,7 @@ def _show_run(plan: Plan, seen: Preview, workers: int | None) -> None:
     low, high = plan.cases[0].ranges.low, plan.cases[0].ranges.high
     say()
     say("Run")
-    for name, least, most, step in zip(SIZES, low, high, plan.cases[0].ranges.step, strict=True):
+    for name, least, most, step in zip(plan.cases[0].ranges.names, low, high, plan.cases[0].ranges.step, strict=True):
         say(
             f"  {name} "
             + (f"fixed at {most:,.10g}" if least == most else f"searched from {least:,.10g} to {most:,.10g}")
@@ -92,6 +93,11 @@ def _write_plot(plan: Plan, seen: Preview, path: Path) -> None:
         ("grid.co2_kg_per_kwh", "CO₂ of imported energy", "kg/kWh", "", inputs.co2),
     ):
         every += [(key, heading, unit, hint, store.array(name))] if name else []
+    for source, name in zip(plan.first.sources, inputs.sources, strict=True):
+        hint = sun * (source.kind == "pv")
+        every.append(
+            (f"sources.{source.name}.profile", f"Output of {source.name}", "kW per kW", hint, store.array(name))
+        )
     none = np.empty(0, np.int64)
     series = [
         Shown(heading, unit, hint, values, store.filled.get(key, none)) for key, heading, unit, hint, values in every

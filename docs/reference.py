@@ -8,12 +8,13 @@ from typing import Any, Literal
 
 from pydantic.fields import FieldInfo
 
-from parksweep.model.study.equipment import Grant, Owned
+from parksweep.model.study.equipment import Grant, Owned, Pv
 from parksweep.model.study.faults import sections_in
 from parksweep.model.study.fields import Section
 from parksweep.model.study.series import PriceSeries, PvProfile, Series
 from parksweep.model.study.settings import Settings
 from parksweep.model.study.sizing import Range
+from parksweep.model.study.sources import Source
 from parksweep.model.study.sweep import Span
 from parksweep.model.study.tariff import DemandCharge, DemandTier, EnergyTier, NetMetering, Period, Ratchet, Terms, Urdb
 from parksweep.sweep import variables
@@ -36,10 +37,12 @@ HEADINGS = {
     DemandTier: "A tier of demand",
     EnergyTier: "A tier of energy",
     Grant: "A grant",
+    Source: "A source",
+    Pv: "`pv`",
     NetMetering: "Net metering",
     Urdb: "A URDB rate",
 }
-BASES = (Series, Owned, Terms)  # whose keys are listed once
+BASES = (Series, Pv, Owned, Terms)  # whose keys are listed once
 
 
 def _choices(annotation: Any) -> list[Any]:
@@ -96,7 +99,9 @@ def _variables() -> Iterator[str]:
         | variables.ITEMISED,
         "In a single run": variables.ADVICE_FIGURES | variables.NEAR_BEST,
         "In a single run, or with `controller`": variables.CONTROLLER_FIGURES | variables.CONTROLLER_ARRAYS,
-        "With `sweep.choose`": variables.DECISION,
+        "With `sweep.choose`": variables.DECISION | variables.FURTHER_DECISION,
+        "With `sources`": variables.BY_SOURCE,
+        "With `generator`": variables.GENERATOR_FIGURES | variables.GENERATOR_SERIES,
         "With a forecast": variables.FORECAST_FIGURES,
         "In a single run, or with `--dispatch`": variables.SERIES | inputs(variables.INPUT_SERIES),
         "There, in a single run or with `controller`": variables.CONTROLLER_SERIES,

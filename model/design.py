@@ -5,6 +5,17 @@ from typing import NamedTuple, Self
 
 SIZES = ("pv_kw", "battery_kwh", "battery_kw")  # that every design starts with
 PV_KW, BATTERY_KWH, BATTERY_KW = range(len(SIZES))
+# Then come the further sources, and last the generator, where a study has them.
+FIRST_SOURCE, GENERATOR = len(SIZES), "generator_kw"
+
+
+def source_size(name: str) -> str:
+    return f"sources.{name}.kw"
+
+
+def key_of_size(name: str) -> str:
+    """In the study."""
+    return name if "." in name else f"size.{name}"
 
 
 class Design(tuple[float, ...]):

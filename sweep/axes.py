@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 import statistics
 from typing import Any, NamedTuple
 
@@ -154,7 +155,7 @@ def points_of(study: Study) -> Points:
     _refuse_unsweepable(study.label, keys)
     resolved = study.settings.model_dump(mode="json")
     base = tuple(value_at(resolved, key) for key in keys)
-    if sweep.choose and (sizes := [key for key in keys if key.split(".")[0] == "size"]):
+    if sweep.choose and (sizes := [key for key in keys if re.match(r"size\b|sources\.[^.]*\.kw\b", key)]):
         raise InputError(
             f"{study.label}: sweep.axes.{sizes[0]}: sweep.choose searches one design for all the points, so they "
             "must all allow the same sizes. Take this axis out, or leave sweep.choose out."

@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from ..model.arrays import Floats, Ints
-from ..model.design import SIZES, Design
+from ..model.design import FIRST_SOURCE, GENERATOR, SIZES, Design
 from ..model.money.cash import CASH_FLOWS
 from ..model.sizing.case import SCENARIOS
 from ..model.sizing.figures import bill_items
@@ -53,14 +53,18 @@ class Results:
         self._figures |= variables.ADVICE_FIGURES if cases[0].is_alone else {}
         is_compared = cases[0].is_alone or any(case.setup.is_controlled for case in cases)
         self._figures |= variables.CONTROLLER_FIGURES if is_compared else {}
-        self._columns = {name: at for at, name in enumerate(self._figures)}
+        self._sizes, self._sources = cases[0].ranges.names, [source.name for source in plan.first.sources]
+        self._figures |= variables.GENERATOR_FIGURES if GENERATOR in self._sizes else {}
+        by_source = [figure for name in variables.BY_SOURCE for figure in self._figures_of(name)]
+        self._columns = {name: at for at, name in enumerate([*self._figures, *by_source])}
         series = variables.SERIES | (variables.FORECAST_SERIES if has_forecast else {})
+        series |= variables.GENERATOR_SERIES if GENERATOR in self._sizes else {}
         series |= variables.CONTROLLER_SERIES if is_compared else {}
         self._array_labels = variables.ARRAYS | (series if cases[0].keep_series else {})
         self._array_labels |= variables.CONTROLLER_ARRAYS if is_compared else {}
         self._array_labels |= variables.NEAR_BEST if cases[0].near_best else {}
         self._lengths = {
-            "size": len(SIZES),
+            "size": len(self._sizes),
             "map_point": map_side(cases[0]) ** 2,
             "month": 12,
             "year": 1 + max(case.costs.horizon for case in cases),
@@ -69,7 +73,7 @@ class Results:
             "day": calendar.days,
             "time": calendar.days * calendar.steps,
         }
-        self._numbers = np.full((*shape, len(self._figures)), np.nan)
+        self._numbers = np.full((*shape, len(self._columns)), np.nan)
         self._arrays = {
             name: np.full((*shape, self._lengths[dim]), np.nan) for name, (*_, dim) in self._array_labels.items()
         }
@@ -89,6 +93,9 @@ class Results:
         }
         self._days = Counter[str]()
         self.decisions: list[Decision] | None = None  # by scenario, once `sweep.choose` has made them
+
+    def _figures_of(self, variable: str) -> list[str]:
+        return [f"sources.{name}.{variable.removeprefix('source_')}" for name in self._sources]
 
     def add(self, point: int, outcome: bytes) -> None:
         self._packed[point] = outcome
@@ -130,7 +137,7 @@ class Results:
     def own_bests(self) -> list[OwnBests]:
         """By scenario."""
         self._unpack()
-        sizes, benefit = [self._columns[name] for name in SIZES], self._columns["benefit"]
+        sizes, benefit = [self._columns[name] for name in self._sizes], self._columns["benefit"]
         return [OwnBests(numbers[:, sizes], numbers[:, benefit]) for numbers in self._numbers.swapaxes(0, 1)]
 
     def _label(self, long_name: str, units: str) -> dict[str, str]:
@@ -171,8 +178,12 @@ class Results:
             name: (dims, self._words[name].reshape(shape), self._label(long_name, "1"))
             for name, long_name in variables.WORDS.items()
         }
-        for name, at in self._columns.items():
-            data[name] = (dims, self._numbers[..., at].reshape(shape), self._label(*self._figures[name]))
+        for name, words in self._figures.items():
+            data[name] = (dims, self._numbers[..., self._columns[name]].reshape(shape), self._label(*words))
+        for name, (long_name, units, dim) in variables.BY_SOURCE.items() if self._sources else ():
+            values = self._numbers[..., [self._columns[figure] for figure in self._figures_of(name)]]
+            data[name] = ((*dims, dim), values.reshape(*shape, -1), self._label(long_name, units))
+            coords[dim] = (dim, np.array(self._sources, object), self._label("source", "1"))
         for name, (long_name, units, dim) in self._array_labels.items():
             values = self._arrays[name]
             if name == "best_benefit":  # a search that stopped early keeps its last value
@@ -198,7 +209,7 @@ class Results:
         if plan.points.method == "sobol":
             self._add_sobol(data, coords)
         if plan.cases[0].near_best:
-            coords["size"] = ("size", np.array(SIZES, object), self._label("size", "1"))
+            coords["size"] = ("size", np.array(self._sizes, object), self._label("size", "1"))
         if plan.rule:
             self._add_decisions(data, dims, shape)
         return xr.Dataset(data, coords, self._attributes())
@@ -208,18 +219,20 @@ class Results:
         why = "some points failed." if failed else "the run is not finished."
         decisions = self.decisions or [Decision(None, None, why)] * len(SCENARIOS)
         unknown = np.full(len(self._plan.cases), np.nan)
-        none = Choice(Design(np.nan, np.nan, np.nan), unknown, unknown)
+        none = Choice(Design(*[np.nan] * len(self._sizes)), unknown, unknown)
         found: dict[str, Any] = {"chosen_message": ("scenario", np.array([one.message for one in decisions], object))}
         for kind in ("chosen", "central"):
             designs, benefits, npvs = zip(*(getattr(one, kind) or none for one in decisions), strict=True)
-            found |= {
-                f"{kind}_{size}": ("scenario", values)
-                for size, values in zip(SIZES, np.transpose(designs), strict=True)
-            }
+            sizes = np.array(designs)
+            for at, size in enumerate(self._sizes):
+                found |= {f"{kind}_{size}": ("scenario", sizes[:, at])} if size in (*SIZES, GENERATOR) else {}
+            if self._sources:
+                found[f"{kind}_source_kw"] = ("scenario", "source"), sizes[:, FIRST_SOURCE:][:, : len(self._sources)]
             found[f"{kind}_benefit"] = dims, np.transpose(benefits).reshape(shape)
             found[f"{kind}_npv"] = dims, np.transpose(npvs).reshape(shape)
         found["regret"] = dims, np.maximum(data["benefit"][1] - found["chosen_benefit"][1], 0)
-        data |= {name: (*found[name], self._label(*words)) for name, words in variables.DECISION.items()}
+        labels = variables.DECISION | variables.FURTHER_DECISION
+        data |= {name: (*found[name], self._label(*words[:2])) for name, words in labels.items() if name in found}
 
     def _add_series(self, data: dict[str, Any], coords: dict[str, Any], sizes: dict[str, int]) -> None:
         plan = self._plan

@@ -167,6 +167,10 @@ def make_plan(study: Study, *, dispatch: bool = False) -> Plan:
         raise InputError("\n".join(faults.values()))
 
     _refuse_large_result(study, len(cases), max(cases, key=lambda case: case.method.iterations))
+    if len({case.ranges.names for case in cases}) > 1:
+        raise InputError(
+            f"{study.label}: sweep.axes: all points need the same sources and generator. Sweep a size to 0."
+        )
     calendars = {case.setup.inputs.calendar for case in cases}
     if dispatch and len({(one.first_day, one.days, one.step_minutes) for one in calendars}) > 1:
         raise InputError(f"{study.label}: --dispatch needs the same days and step at every point. Leave it out.")

@@ -102,7 +102,7 @@ def todays_bill(plan: Plan) -> tuple[Rates, Invoice]:
     """The first point's first year with nothing built, under the cheapest option that it qualifies for."""
     case, array = plan.cases[0], plan.store.array
     inputs, calendar = case.setup.inputs, case.setup.inputs.calendar
-    if case.costs.existing_kw:  # what that PV exports or curtails is for dispatch to say
+    if any(case.costs.existing):  # what that plant makes, exports or curtails is for dispatch to say
         call = evaluation(case.setup, case.costs.existing, ACTUAL, REPORTED, limited=False)
         found = billed(case.setup, State(), _worker(plan).answer(case.setup, *call))
         return found.rates, found.invoice

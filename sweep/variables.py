@@ -32,7 +32,7 @@ FIGURES = {
     "battery_annuity": ("yearly cost, after tax and incentives, of one more unit of the battery's price", "1/year"),
     "battery_life": ("battery life", "year"),
     "load_kwh": ("load", "kWh/year"),
-    "pv_output_kwh": ("PV energy before curtailment", "kWh/year"),
+    "pv_output_kwh": ("energy of PV and all other sources, before curtailment", "kWh/year"),
     "curtail_kwh": ("PV energy curtailed", "kWh/year"),
     "charge_kwh": ("energy charged", "kWh/year"),
     "discharge_kwh": ("energy discharged", "kWh/year"),
@@ -40,13 +40,35 @@ FIGURES = {
     "export_kwh": ("energy exported", "kWh/year"),
     "peak_import_kw": ("highest import", "kW"),
     "unpriced_peak_kw": ("highest import at times when no demand charge measures it", "kW"),
-    "co2_tonnes": ("CO₂ of imported energy", "t/year"),
+    "co2_tonnes": ("CO₂ of imported and generated energy", "t/year"),
     "self_consumption": ("share of PV energy kept on site", "1"),
     "self_sufficiency": ("share of the load not imported", "1"),
     "cycles_per_year": ("full cycles of the usable capacity", "1/year"),
     "benefit_bound": ("benefit that no design in the ranges can beat", _A_YEAR),
     "dispatch_gap": ("most that another schedule could lower the planned bill and wear", _A_YEAR),
     "evaluations": ("designs that this point dispatched to find its size", "1"),
+}
+GENERATOR_FIGURES = {
+    "generator_kw": ("new generator's rating", "kW"),
+    "generator_kwh": ("energy generated", "kWh/year"),
+    "fuel_cost": ("fuel", _A_YEAR),
+}
+GENERATOR_SERIES = {"generator_output_kw": ("generator's output", "kW", "time")}
+# A point has a figure for each source, such as `sources.carport.kwh` for `source_kwh`.
+BY_SOURCE = {
+    "source_kw": ("new rating of the source", "kW", "source"),
+    "source_kwh": ("energy of the source before curtailment", "kWh/year", "source"),
+    "source_break_even": (
+        "in a single run, the cost at which a source that is not built would be",
+        "{money}/kW",
+        "source",
+    ),
+}
+FURTHER_DECISION = {
+    "chosen_source_kw": ("rating of the source in the one design", "kW", "source"),
+    "chosen_generator_kw": ("generator's rating in the one design", "kW"),
+    "central_source_kw": ("rating of the source in the design for the central case", "kW", "source"),
+    "central_generator_kw": ("generator's rating in the design for the central case", "kW"),
 }
 ADVICE_FIGURES = {
     "carry_over_gain": ("what this battery would save in its first year by carrying charge over midnight", _A_YEAR),
@@ -112,7 +134,7 @@ ITEMISED = {
 }
 SERIES = {
     "daily_bill": ("bill of the day, without demand and fixed charges", "{money}/day", "day"),
-    "pv_output_kw": ("PV output before curtailment", "kW", "time"),
+    "pv_output_kw": ("output of PV and all other sources, before curtailment", "kW", "time"),
     "curtail_kw": ("PV curtailed", "kW", "time"),
     "charge_kw": ("charging", "kW", "time"),
     "discharge_kw": ("discharging", "kW", "time"),
@@ -137,7 +159,8 @@ SOBOL_INDICES = {
 _AXIS_UNITS = (
     ("kg_per_kwh", "kg/kWh"), ("per_kw_year", "{money}/kW/year"), ("per_month", "{money}/month"),
     ("fixed_cost", "{money}"), ("_hours", "hour"), ("per_kwh", "{money}/kWh"),
-    ("per_kw", "{money}/kW"), ("_kwh", "kWh"), ("_kwh.m", "kWh"), ("_kw", "kW"),
+    ("per_kw", "{money}/kW"), ("_kwh", "kWh"), ("_kwh.m", "kWh"), ("_kw", "kW"), (".kw", "kW"), (".kw.m", "kW"),
+    ("_m", "m"),
     ("_kw.m", "kW"), ("_years", "year"), ("_minutes", "minute"), ("_deg", "degree"), ("budget", "{money}"),
     ("price", "{money}/kWh"), ("feed_in", "{money}/kWh"), ("adder", "{money}/kWh"),
 )  # fmt: skip

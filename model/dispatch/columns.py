@@ -4,23 +4,26 @@ import numpy as np
 
 from ..arrays import Floats
 
-# Of a day's totals: money, then energy in kWh, then power in kW.
-PURCHASE, REVENUE, PV, CURTAILED, CHARGED, DISCHARGED, IMPORTED, EXPORTED, PEAK = range(9)
-DAY_COLUMNS = 9
+# Of a day's totals: money, then energy in kWh, then power in kW; demand charges, which are 0 for a day; and kWh again.
+PURCHASE, REVENUE, PV, CURTAILED, CHARGED, DISCHARGED, IMPORTED, EXPORTED, PEAK, DEMAND, GENERATED = range(11)
+DAY_COLUMNS = 11
 
 # A block of days has those as its share of a year, with its highest PEAK, and then these. FIRST_BAD is the
 # first infeasible day, or inf; the last three count days.
-DEMAND, _UNUSED, FIRST_BAD, BAD_DAYS, FAST_DAYS, MILP_DAYS = range(9, 15)
+FIRST_BAD, BAD_DAYS, FAST_DAYS, MILP_DAYS = range(11, 15)
 BLOCK_COLUMNS = 15  # checkpoints hold these rows
 NO_OPTION = -1  # as FIRST_BAD: the days are feasible, but no option of the tariff applies to them
 
-ENERGY_AND_MONEY = slice(PURCHASE, PEAK)  # the columns that are sums over the steps
+ENERGY_AND_MONEY = [*range(PURCHASE, PEAK), GENERATED]  # the columns that are sums over the steps
 
 # Of a day that is to be audited: which it is, its planned bill with wear, its midnight charges, and then
 # its caps and each series of `Days`, step by step.
 AUDITED_DAY, AUDITED_COST, AUDITED_MIDNIGHTS, AUDITED_SERIES = 0, 1, slice(2, 4), slice(4, None)
 
-FLOWS = ("pv_output_kw", "curtail_kw", "charge_kw", "discharge_kw", "import_kw", "export_kw", "stored_kwh")
+FLOWS = (
+    "pv_output_kw", "curtail_kw", "charge_kw", "discharge_kw", "import_kw", "export_kw", "stored_kwh",
+    "generator_output_kw",
+)  # fmt: skip
 PLAN_FLOWS = ("pv_forecast_kw", "planned_import_kw")  # what the plan expected of the PLAN_ROWS
 PV_FLOW, IMPORT_FLOW, EXPORT_FLOW, STORED_FLOW = map(
     FLOWS.index, ("pv_output_kw", "import_kw", "export_kw", "stored_kwh")

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats, Ints
-from .columns import DAY_COLUMNS, DISCHARGED, FLOWS, PEAK, PURCHASE, REVENUE
+from .columns import DAY_COLUMNS, DISCHARGED, FLOWS, GENERATED, PEAK, PURCHASE, REVENUE
 from .kernel.caps import Windows
 from .kernel.control import control_days
 from .kernel.cuts import CUT_COLUMNS, DayCuts, Relaxation, cut_days
@@ -180,7 +180,7 @@ class Engines:
     def warm_up(self, *, with_schedules: bool = True) -> None:
         """Load the kernel, compiling it if this is its first use on the machine."""
         ones, first, no_cap = np.ones((1, 24)), np.zeros(1, np.int64), np.full(1, np.inf)
-        days, plant = Days(*[ones] * 5), Plant(*[1.0] * len(Plant._fields))._replace(wear_per_kwh=0.0)
+        days, plant = Days(*[ones] * 5), Plant(*[1.0] * len(Plant._fields))._replace(wear_per_kwh=0.0, generator_kw=0.0)
         caps = SoftCaps(np.inf * ones, 1.0)
         if with_schedules:  # the most to compile, so meanwhile another process does the rest
             rest = f"from {__name__} import Engines; Engines().warm_up(with_schedules=False)"
@@ -230,5 +230,9 @@ def follow(days: Days, plant: Plant, plan: Intent, windows: Windows, level_kw: F
 
 
 def running_cost(totals: Floats, plant: Plant) -> Floats:
-    """What dispatch minimises in each day: the bill without demand charges, and the wear."""
-    return totals[:, PURCHASE] - totals[:, REVENUE] + plant.wear_per_kwh * totals[:, DISCHARGED]
+    """What dispatch minimises in each day: the bill without demand charges, the fuel and the wear."""
+    return totals[:, PURCHASE] - totals[:, REVENUE] + fuel_and_wear(totals, plant)
+
+
+def fuel_and_wear(totals: Floats, plant: Plant) -> Floats:
+    return plant.wear_per_kwh * totals[..., DISCHARGED] + plant.fuel_per_kwh * totals[..., GENERATED]

@@ -27,6 +27,9 @@ class Plant(NamedTuple):
     export_limit_kw: float
     battery_export: float
     wear_per_kwh: float = 0.0  # a price on each kWh discharged, which dispatch sees and nobody pays
+    generator_kw: float = 0.0
+    fuel_per_kwh: float = 0.0  # with the generator's upkeep; no feed-in is higher in a step in which it may run
+    standby_kw: float = -1.0  # the generator may run only where the load is above this
 
 
 class Days(NamedTuple):
@@ -40,6 +43,10 @@ class Days(NamedTuple):
 
     def between(self, first: int, stop: int) -> "Days":
         return Days(*(array[first:stop] for array in self))
+
+
+def generator_limits_kw(plant: Plant, load_kw: Floats) -> Floats:
+    return plant.generator_kw * (load_kw > plant.standby_kw)
 
 
 def holding_prices(import_price: Floats, feed_in: Floats) -> Floats:

@@ -28,12 +28,13 @@ class Inputs(NamedTuple):
     load_scale: float = 1.0
     load_forecast: str = ""  # for the controller
     pv_forecast: str = ""
+    sources: tuple[str, ...] = ()  # the output of one kW of each further source
+    source_yields: tuple[float, ...] = ()  # and its kWh in a year
 
     @property
     def array_names(self) -> list[str]:
-        own = [
-            name for name in (self.load, self.pv, self.forecast, self.co2, self.load_forecast, self.pv_forecast) if name
-        ]
+        own = [self.load, self.pv, self.forecast, self.co2, self.load_forecast, self.pv_forecast, *self.sources]
+        own = [name for name in own if name]
         return own + [name for rates in self.options for name in rates.array_names]
 
 
@@ -49,6 +50,7 @@ class Conditions(NamedTuple):
 
     load_factor: float = 1.0
     feed_in_factor: float = 1.0
+    fuel_change: float = 0.0  # per kWh
 
 
 class Setup(NamedTuple):
@@ -92,7 +94,8 @@ class Setup(NamedTuple):
             return self
         options = tuple(rates.with_feed_in_times(conditions.feed_in_factor) for rates in self.inputs.options)
         load_scale = self.inputs.load_scale * conditions.load_factor
-        return self._replace(inputs=self.inputs._replace(options=options, load_scale=load_scale))
+        rules = self.rules._replace(fuel_per_kwh=self.rules.fuel_per_kwh + conditions.fuel_change)
+        return self._replace(inputs=self.inputs._replace(options=options, load_scale=load_scale), rules=rules)
 
     def varied(self, what_if: WhatIf | None) -> "Setup":
         if what_if is None:

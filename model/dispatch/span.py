@@ -1,16 +1,25 @@
 """A span of days, usually a year, with the rules that tie them together."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats
-from ..design import BATTERY_KW, BATTERY_KWH, PV_KW
+from ..design import BATTERY_KW, BATTERY_KWH, FIRST_SOURCE, PV_KW
 from ..tariff.metering import Metering
 from .engines import Engines, settle
 from .kernel.caps import Windows
 from .plant import Days, Plant
+
+
+def joint_output_kw(outputs: Sequence[Floats], sizes: Floats | tuple[float, ...]) -> Floats:
+    """Of `pv` and then the further sources, given each one's output per kW."""
+    joint = sizes[PV_KW] * outputs[0]
+    for at, output in enumerate(outputs[1:], FIRST_SOURCE):
+        joint += sizes[at] * output
+    return joint
 
 
 class Span(NamedTuple):
@@ -21,6 +30,7 @@ class Span(NamedTuple):
     carry_over: bool
     solver: str
     load_scale: float = 1.0  # the factor that is in the days' load
+    sources: tuple[Floats, ...] = ()  # the output of one kW of each further source
 
     @property
     def windows(self) -> Windows:
@@ -29,16 +39,26 @@ class Span(NamedTuple):
     @property
     def outputs(self) -> dict[int, Floats]:
         """Of each source, per kW, by where its size stands in a design."""
-        return {PV_KW: self.days.pv_per_kw}
+        return {PV_KW: self.days.pv_per_kw} | dict(enumerate(self.sources, FIRST_SOURCE))
+
+    def generator_kw(self, sizes: Floats | tuple[float, ...]) -> float:
+        return float(sizes[-1]) if len(sizes) > FIRST_SOURCE + len(self.sources) else 0.0
 
     @property
     def price_level(self) -> float:
         return float(np.abs(self.days.import_price).max() + np.abs(self.days.feed_in).max()) or 1.0
 
     def with_plant(self, sizes: Floats | tuple[float, ...]) -> tuple[Days, Plant]:
-        """What the kernel is given."""
-        pv_kw, battery_kwh, battery_kw = (float(sizes[at]) for at in (PV_KW, BATTERY_KWH, BATTERY_KW))
-        return self.days, self.rules._replace(pv_kw=pv_kw, battery_kwh=battery_kwh, battery_kw=battery_kw)
+        """What the kernel is given. To it, several sources are one kW of PV with their joint output."""
+        days, (pv_kw, battery_kwh, battery_kw) = (
+            self.days,
+            (float(sizes[at]) for at in (PV_KW, BATTERY_KWH, BATTERY_KW)),
+        )
+        if self.sources:
+            days, pv_kw = days._replace(pv_per_kw=joint_output_kw(list(self.outputs.values()), sizes)), 1.0
+        return days, self.rules._replace(
+            pv_kw=pv_kw, battery_kwh=battery_kwh, battery_kw=battery_kw, generator_kw=self.generator_kw(sizes)
+        )
 
     def net_kw(self, sizes: Floats | tuple[float, ...], load_scale: float | None = None) -> Floats:
         """The load less all that the sources make."""

@@ -16,12 +16,12 @@ from .finance import present_value, recovery_factor
 
 CASH_FLOWS = (
     "capital", "grant", "loan", "bill_saving", "om", "replacement", "decommission", "salvage", "interest", "principal",
-    "tax", "tax_credit",
+    "tax", "tax_credit", "fuel",
 )  # fmt: skip
 CAPITAL, GRANT, LOAN, SAVING, OM, REPLACEMENT, DECOMMISSION, SALVAGE, INTEREST, PRINCIPAL, TAX, CREDIT = range(12)
-DEPRECIATION, TABLE_ROWS = 12, 13  # a last row, which is not cash
+FUEL, DEPRECIATION, TABLE_ROWS = 12, 13, 14  # the last row is not cash
 CASH = slice(DEPRECIATION)
-TAXED = [SAVING, OM, DECOMMISSION, SALVAGE, INTEREST]
+TAXED = [SAVING, OM, DECOMMISSION, SALVAGE, INTEREST, FUEL]
 MACRS = {  # IRS Publication 946, table A-1: the half-year convention
     "macrs5": (0.2, 0.32, 0.192, 0.1152, 0.1152, 0.0576),
     "macrs7": (0.1429, 0.2449, 0.1749, 0.1249, 0.0893, 0.0892, 0.0893, 0.0446),

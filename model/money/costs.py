@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..design import BATTERY_KW, BATTERY_KWH, PV_KW, Design
+from ..design import BATTERY_KW, BATTERY_KWH, FIRST_SOURCE, PV_KW, Design
 from ..memo import per_record
 from .cash import CASH_FLOWS, Financing, Ownership, UnitTables, unit_tables
 from .finance import growth, year_weights
@@ -26,7 +26,7 @@ _NO_SUBSIDY = Subsidy()
 
 
 class Equipment(NamedTuple):
-    """The PV, or the battery."""
+    """A source, the battery or the generator."""
 
     per_kw: float
     per_kwh: float
@@ -86,6 +86,23 @@ class Unit(NamedTuple):
         return planes
 
 
+class Source(NamedTuple):
+    """One beside `pv`. Its life is in `Lifetime.fadings`."""
+
+    equipment: Equipment
+    existing_kw: float
+    kwh_per_kw: float  # in a year, when new
+
+
+class Generator(NamedTuple):
+    """Its fuel's price is in `Lifetime`."""
+
+    equipment: Equipment
+    existing_kw: float
+    life: float
+    co2_per_kwh: float
+
+
 class Costs(NamedTuple):
     pv: Equipment
     battery: Equipment
@@ -97,6 +114,8 @@ class Costs(NamedTuple):
     # With `wear_per_kwh: auto` and a cycle life: the kWh that one kWh of capacity delivers before it is replaced.
     wear_spread_over: float = 0.0
     co2_per_kwh: float = math.nan
+    sources: tuple[Source, ...] = ()
+    generator: Generator | None = None
 
     @property
     def horizon(self) -> int:
@@ -105,24 +124,50 @@ class Costs(NamedTuple):
     @property
     @per_record
     def units(self) -> list[Unit]:
+        """`pv`, the battery, and then the others in the order of their sizes."""
+        lives = [one.life for one in self.lifetime.fadings[1:]] + ([self.generator.life] if self.generator else [])
         return [
             Unit(self.pv, self.pv_tables, PV_KW),
             Unit(self.battery, self.battery_tables(), BATTERY_KW, BATTERY_KWH),
+            *(
+                Unit(one.equipment, unit_tables(one.equipment.ownership, life, self.financing), at)
+                for at, (one, life) in enumerate(zip(self._further, lives, strict=True), FIRST_SOURCE)
+            ),
         ]
+
+    @property
+    def _further(self) -> list[Source | Generator]:
+        return [*self.sources, *([self.generator] if self.generator else [])]
 
     @property
     def prices(self) -> Design:
         """Capital per unit of each size."""
-        return Design(self.pv.per_kw, self.battery.per_kwh, self.battery.per_kw)
+        further = (one.equipment.per_kw for one in self._further)
+        return Design(self.pv.per_kw, self.battery.per_kwh, self.battery.per_kw, *further)
 
     @property
     def existing(self) -> Design:
         """What the site has already."""
-        return Design(self.existing_kw, 0.0, 0.0)
+        return Design(self.existing_kw, 0.0, 0.0, *(one.existing_kw for one in self._further))
 
     def factors(self, state: State) -> Design:
         """What is left of each size in such a year."""
-        return Design(state.pv_factor, state.health, 1.0)
+        return Design(state.pv_factor, state.health, 1.0, *state.source_factors, *[1.0] * bool(self.generator))
+
+    def made_kwh(self, designs: Floats, factors: Floats, joint_kwh: Floats) -> dict[int, tuple[Floats, Floats]]:
+        """By where a source's size stands: what all of it makes, and what its new part does.
+
+        `designs` and `factors` end in an axis of sizes. `joint_kwh` is what all the sources make together.
+        """
+        found = {}
+        for at, source in enumerate(self.sources, FIRST_SOURCE):
+            per_kw = source.kwh_per_kw * factors[..., at]
+            found[at] = per_kw * (designs[..., at] + source.existing_kw), per_kw * designs[..., at]
+            joint_kwh = joint_kwh - found[at][0]
+        pv_kw = designs[..., PV_KW]
+        return {
+            PV_KW: (joint_kwh, joint_kwh * (pv_kw / (pv_kw + self.existing_kw) if self.existing_kw else pv_kw > 0))
+        } | found
 
     def plant_in(self, state: State, design: Design) -> Design:
         """The sizes that are dispatched in such a year."""
@@ -161,7 +206,7 @@ class Costs(NamedTuple):
     @property
     @per_record
     def pv_tables(self) -> UnitTables:
-        return unit_tables(self.pv.ownership, self.lifetime.pv_life, self.financing)
+        return unit_tables(self.pv.ownership, self.lifetime.fadings[0].life, self.financing)
 
     def battery_tables(self, life: float | None = None) -> UnitTables:
         return unit_tables(self.battery.ownership, life or self.lifetime.battery_life, self.financing)
@@ -178,11 +223,12 @@ class Costs(NamedTuple):
     @per_record
     def flows_in_use(self) -> tuple[str, ...]:
         """The rows of the cash-flow table that can be other than 0."""
-        both, terms = (self.pv, self.battery), self.financing
+        every, terms = [unit.equipment for unit in self.units], self.financing
         is_used = {
-            "grant": any(one.subsidy != _NO_SUBSIDY for one in both),
-            "decommission": any(one.ownership.decommission_fraction for one in both),
-            "tax_credit": any(one.ownership.credit_fraction for one in both),
+            "grant": any(one.subsidy != _NO_SUBSIDY for one in every),
+            "decommission": any(one.ownership.decommission_fraction for one in every),
+            "tax_credit": any(one.ownership.credit_fraction for one in every),
             "tax": terms.tax_rate,
+            "fuel": self.generator,
         } | dict.fromkeys(("loan", "interest", "principal"), terms.loan_fraction)
         return tuple(name for name in CASH_FLOWS if is_used.get(name, True))

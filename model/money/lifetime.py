@@ -1,8 +1,8 @@
 """How the years of a plant's life differ, and which few of them a search dispatches.
 
-Each year is in some *state*: the PV has faded so far, the battery has such a health, and the load and the feed-in price
-have grown. A reported design is dispatched in every state that occurs. A search dispatches a few, and reads the others
-off parabolas through those. A rise of all prices alike changes no schedule, and is no part of a state.
+Each year is in some *state*: the sources have faded so far, the battery has such a health, and the load and the prices
+of feed-in and fuel have grown. A reported design is dispatched in every state that occurs. A search dispatches a few,
+and reads the others off parabolas through those. A rise of all prices alike changes no schedule, and is in no state.
 """
 
 import math
@@ -25,6 +25,27 @@ class State(NamedTuple):
     pv_factor: float = 1.0
     load_factor: float = 1.0
     feed_in_factor: float = 1.0  # against the import prices
+    fuel_change: float = 0.0  # per kWh, at the first year's level of import prices
+    source_factors: tuple[float, ...] = ()  # as `pv_factor`, for each further source
+
+    @property
+    def numbers(self) -> tuple[float, ...]:
+        return *self[:-1], *self.source_factors  # pyright: ignore[reportReturnType]
+
+    @staticmethod
+    def of(numbers: Floats) -> "State":
+        health, pv, load, feed_in, fuel, *sources = numbers.tolist()
+        return State(health, pv, load, feed_in, fuel, tuple(sources))
+
+
+class Fading(NamedTuple):
+    """Of a source."""
+
+    life: float
+    fade: float
+
+    def ages(self, horizon: int) -> Floats:
+        return np.arange(horizon) % self.life
 
 
 class Mix(NamedTuple):
@@ -40,10 +61,11 @@ class Lifetime(NamedTuple):
     end_health: float = 1.0
     is_scaled: bool = False  # ageing scales the new battery's saving, and the years are not dispatched again
     cycle_life: float = math.inf
-    pv_life: float = 1.0
-    pv_fade: float = 0.0
+    fadings: tuple[Fading, ...] = (Fading(1.0, 0.0),)  # of `pv`, and then of each further source
     load_growth: float = 0.0
     feed_in_drift: float = 0.0  # how much faster than import prices it grows
+    fuel_per_kwh: float = 0.0
+    fuel_drift: float = 0.0  # likewise
     is_limited: bool = False  # whether an import limit may make the worst years infeasible
     is_rough: bool = False  # whether a search dispatches one mean year
 
@@ -54,7 +76,11 @@ class Lifetime(NamedTuple):
     @property
     def drifts(self) -> bool:
         """Whether anything but the battery changes over the years."""
-        return self.horizon > 1 and bool(self.pv_fade or self.load_growth or self.feed_in_drift)
+        return self.horizon > 1 and (self.grows or any(one.fade for one in self.fadings))
+
+    @property
+    def grows(self) -> bool:
+        return bool(self.load_growth or self.feed_in_drift or self.fuel_drift)
 
     def life_at(self, cycles_per_year: Floats) -> Floats:
         return np.clip(self.cycle_life / np.maximum(cycles_per_year, 1e-12), SHORTEST_LIFE, self.battery_life)
@@ -86,12 +112,15 @@ def _healths(own: Lifetime, life: Floats | float) -> Floats:
     return np.round(1 - (1 - own.end_health) * ((np.arange(own.horizon) + 0.5) % life) / life, 12)
 
 
-def _pv_ages(own: Lifetime) -> Floats:
-    return np.arange(own.horizon) % own.pv_life
+def _ages(own: Lifetime) -> Floats:
+    """`[year, source]`."""
+    return np.column_stack([one.ages(own.horizon) for one in own.fadings])
 
 
-def _state(own: Lifetime, health: float, pv_age: float, year: float) -> State:
-    return State(health, (1 - own.pv_fade) ** pv_age, (1 + own.load_growth) ** year, (1 + own.feed_in_drift) ** year)
+def _state(own: Lifetime, health: float, ages: Sequence[float], year: float) -> State:
+    pv, *sources = ((1 - one.fade) ** age for one, age in zip(own.fadings, ages, strict=True))
+    load, feed_in, fuel = ((1 + rate) ** year for rate in (own.load_growth, own.feed_in_drift, own.fuel_drift))
+    return State(health, pv, load, feed_in, own.fuel_per_kwh * (fuel - 1), tuple(sources))
 
 
 def _scaled(own: Lifetime, new: Mix) -> Mix:
@@ -109,7 +138,7 @@ def _years(own: Lifetime, life: float) -> Mix:
 
 
 def _mix_of(own: Lifetime, healths: Floats) -> Mix:
-    ages = zip(healths.tolist(), _pv_ages(own).tolist(), range(own.horizon), strict=True)
+    ages = zip(healths.tolist(), _ages(own).tolist(), range(own.horizon), strict=True)
     by_year = [_state(own, *one) for one in ages]
     place = {state: at for at, state in enumerate(dict.fromkeys(by_year))}
     return Mix(tuple(place), np.eye(len(place))[[place[state] for state in by_year]])
@@ -127,7 +156,7 @@ def _searched(own: Lifetime, life: float) -> Mix:
     every, ages = own.years(life), own.end_health < 1
     if own.is_rough and len(every.states) > 1:
         usual = own.years()
-        mean = State(*(usual.shares.mean(axis=0) @ usual.states).tolist())
+        mean = State.of(usual.shares.mean(axis=0) @ [state.numbers for state in usual.states])
         return _with_worst(own, Mix((mean,), np.ones((own.horizon, 1))))
     if len(every.states) <= 3 and not (own.has_cycle_life and ages):
         return every
@@ -135,19 +164,31 @@ def _searched(own: Lifetime, life: float) -> Mix:
     if not (own.drifts or own.has_cycle_life):
         nodes = np.linspace(healths.max(), healths.min(), 3)
         weights = _parabola((healths - nodes[0]) / (nodes[-1] - nodes[0]), [0, 0.5, 1])
-        return Mix(tuple(State(health) for health in nodes.tolist()), weights)
+        return Mix(
+            tuple(State(health, source_factors=(1.0,) * len(own.fadings[1:])) for health in nodes.tolist()), weights
+        )
 
     # A middle state, and two more for each thing that changes. A change runs from 0 at best to 1 at worst.
-    pv_ages, last = _pv_ages(own), own.horizon - 1
-    grows, is_pv_replaced = bool(own.load_growth or own.feed_in_drift), bool(own.pv_fade) and pv_ages.max() < last
+    source_ages, last = _ages(own), own.horizon - 1
+    # Sources that are replaced fade by their own age, and not by the year.
+    oldest = source_ages.max(axis=0).tolist()
+    clocks = [
+        f"age of {one.life}" if one.fade and age < last else "time"
+        for one, age in zip(own.fadings, oldest, strict=True)
+    ]
 
-    def state_at(wear: float = 0.5, time: float = 0.5, fade: float = 0.5) -> State:
-        pv_age = (fade if is_pv_replaced else time) * float(pv_ages.max())
-        return _state(own, 1 - (1 - own.end_health) * wear, pv_age, time * last)
+    def state_at(**moved: float) -> State:
+        at = [moved.get(clock, 0.5) * age for clock, age in zip(clocks, oldest, strict=True)]
+        return _state(own, 1 - (1 - own.end_health) * moved.get("wear", 0.5), at, moved.get("time", 0.5) * last)
 
     changes = {"wear": (1 - healths) / (1 - own.end_health)} if ages else {}
-    changes |= {"time": np.arange(own.horizon) / last} if own.drifts and (grows or not is_pv_replaced) else {}
-    changes |= {"fade": pv_ages / pv_ages.max()} if is_pv_replaced and pv_ages.max() else {}
+    if own.drifts and (
+        own.grows or any(one.fade and clock == "time" for one, clock in zip(own.fadings, clocks, strict=True))
+    ):
+        changes["time"] = np.arange(own.horizon) / last
+    changes |= {
+        clock: source_ages[:, at] / oldest[at] for at, clock in enumerate(clocks) if clock != "time" and oldest[at]
+    }
     sides = 0.5 - _SPREAD, 0.5 + _SPREAD
     states = [state_at(), *(state_at(**{name: side}) for name in changes for side in sides)]
     weights = np.hstack([_parabola(at, [0.5, *sides])[:, 1:] for at in changes.values()])
@@ -163,5 +204,5 @@ def _with_worst(own: Lifetime, mix: Mix) -> Mix:
     worn = own.horizon - 1 - int(_healths(own, own.battery_life)[::-1].argmin())
     worst = list(dict.fromkeys(every.states[int(every.shares[year].argmax())] for year in (last, worn)))
     if own.has_cycle_life:
-        worst = [_state(own, own.end_health, float(_pv_ages(own).max()), last)]
+        worst = [_state(own, own.end_health, _ages(own).max(axis=0).tolist(), last)]
     return Mix((*mix.states, *worst), np.pad(mix.shares, ((0, 0), (0, len(worst)))))

@@ -1,19 +1,24 @@
-"""What a single run's battery would gain if it were run another way, so that the summary can say so."""
+"""For a single run's summary: what its battery would gain if run another way, and what a source may cost."""
 
 import numpy as np
 
-from ..design import Design
+from ..arrays import Floats
+from ..design import FIRST_SOURCE, Design, Ranges
 from ..dispatch import columns
 from ..dispatch.setup import WhatIf
 from ..dispatch.year.calls import ACTUAL, REPORTED, SEARCHED, Answer, evaluation
 from .asking import Asking, apart
 from .case import Case
 from .figures import Figures
+from .worth import INFEASIBLE, benefits_of, searched_rows
+
+TRIED_SHARES = 0.02, 0.25, 1.0  # of a source's range
 
 
 def _running_cost(case: Case, answer: Answer) -> float:
     year = columns.year_of(answer["blocks"])
     cost = columns.bill_of(year) + case.costs.battery.om_per_kwh * year[columns.DISCHARGED]
+    cost += case.setup.rules.fuel_per_kwh * year[columns.GENERATED]
     return float(cost) if not year[columns.BAD_DAYS] else np.nan
 
 
@@ -35,3 +40,22 @@ def other_ways(case: Case, design: Design) -> Asking[Figures]:
         before, *after = (_running_cost(case, answer) for answer in (yield from apart(years)))
         gains |= {name: max(before - cost, 0.0) for name, cost in zip(ways, after, strict=True)}
     return gains
+
+
+def break_even_costs(case: Case, ranges: Ranges, best: Design, today: Floats) -> Asking[Figures]:
+    """For each source that is not built: the highest cost per kW at which one of a few sizes of it would pay beside
+    the `best` design. With the other sizes adjusted, it might pay at a little more."""
+    found = {}
+    for unit in case.costs.units:
+        at, own, tables = unit.kw, unit.equipment, unit.tables
+        if not (FIRST_SOURCE <= at < FIRST_SOURCE + len(case.costs.sources) and ranges.high[at] and not best[at]):
+            continue
+        sizes, step = np.multiply(TRIED_SHARES, ranges.high[at]), ranges.step[at]
+        sizes = np.unique(step * np.ceil(sizes / step - 1e-9) if step else sizes)
+        rows = yield from searched_rows(case, [best, *(best.with_size(at, size) for size in sizes.tolist())])
+        without, *benefits = benefits_of(case, rows, today)
+        yearly_share = tables.yearly_cost - tables.yearly_relief * own.subsidy.fraction
+        if min(without, max(benefits)) > INFEASIBLE and yearly_share > 0:
+            cost = own.per_kw + ((np.array(benefits) - without) / sizes).max() / yearly_share
+            found[ranges.names[at].removesuffix("kw") + "break_even"] = float(cost)
+    return found

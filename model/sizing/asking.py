@@ -74,7 +74,7 @@ def years_of(
 
 
 def conditions_of(state: State) -> Conditions:
-    return Conditions(state.load_factor, state.feed_in_factor)
+    return Conditions(state.load_factor, state.feed_in_factor, state.fuel_change)
 
 
 def without_limit(years: list[list[list[Evaluate]]]) -> list[list[list[Evaluate]]]:

@@ -46,7 +46,7 @@ class Case(NamedTuple):
         """All that a search's years depend on."""
         costs = self.costs
         wear = costs.wear_spread_over and (costs.wear_spread_over, costs.battery)
-        return self.setup, costs.lifetime.searched().states, costs.existing_kw, wear
+        return self.setup, costs.lifetime.searched().states, costs.existing, wear
 
     @property
     def has_costly_candidates(self) -> bool:

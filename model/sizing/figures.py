@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..design import Design
+from ..design import BATTERY_KW, FIRST_SOURCE, PV_KW, Design
 from ..dispatch import columns
 from ..dispatch.setup import Setup
 from ..dispatch.year.calls import Answer
@@ -18,6 +18,7 @@ from ..money.cash import (
     CREDIT,
     DECOMMISSION,
     DEPRECIATION,
+    FUEL,
     GRANT,
     INTEREST,
     LOAN,
@@ -27,11 +28,10 @@ from ..money.cash import (
     SALVAGE,
     SAVING,
     TAX,
-    UnitTables,
     with_tax,
     yearly_value,
 )
-from ..money.costs import Equipment
+from ..money.costs import Unit
 from ..money.finance import discounts, irr, payback_years, present_value, recovery_factor
 from ..money.lifetime import Mix, State
 from ..tariff.bill import (
@@ -85,19 +85,27 @@ class Dispatched:
         self._money = (self._shares @ [one.money for one in every]) * costs.price_levels[:, None]
         self.bills = self._money.sum(axis=1)
 
-        pv_kw, battery_kwh, battery_kw = design.pv_kw, design.battery_kwh, design.battery_kw
-        self._new_pv_kwh = self._totals[:, columns.PV] * (pv_kw / (pv_kw + costs.existing_kw) if pv_kw else 0.0)
-        self._pv = self._owning(costs.pv, costs.pv_tables, pv_kw, 0.0, self._new_pv_kwh)
-        tables, discharged = costs.battery_tables(life), self._totals[:, columns.DISCHARGED]
-        self._battery = self._owning(costs.battery, tables, battery_kw, battery_kwh, discharged)
-        self.table = self._pv + self._battery
+        factors = mix.shares @ [costs.factors(state) for state in mix.states]
+        self._made_kwh = costs.made_kwh(np.array(design), factors, self._totals[:, columns.PV])
+        self._generated_kwh = self._totals[:, columns.GENERATED] * bool(costs.generator)
+        prices = costs.lifetime.fuel_per_kwh + mix.shares @ [state.fuel_change for state in mix.states]
+        self.fuel = self._generated_kwh * prices * costs.price_levels
+        self._energy_kwh = {at: new for at, (_, new) in self._made_kwh.items()}  # that each unit's upkeep is paid on
+        self._energy_kwh[BATTERY_KW] = self._totals[:, columns.DISCHARGED]
+        if costs.generator:
+            self._energy_kwh[costs.units[-1].kw] = self._generated_kwh - (today or self)._generated_kwh
+        self._tables = {unit.kw: self._owning(unit) for unit in costs.units}
+        self.table = np.sum(list(self._tables.values()), axis=0)
         self.table[SAVING, 1:] = (today or self).bills - self.bills
+        self.table[FUEL, 1:] = (today or self).fuel - self.fuel
         with_tax(self.table, costs.financing.tax_rate)
         self._variables: tuple[Figures, dict[str, Floats]] | None = None
         self._flow, self._by_row = self.table[CASH].sum(axis=0), self._yearly_rows(self.table)
         self.benefit = yearly_value(self._flow, costs.financing) + 0.0
 
-    def _owning(self, own: Equipment, tables: UnitTables, kw: float, kwh: float, energy_kwh: Floats) -> Floats:
+    def _owning(self, unit: Unit) -> Floats:
+        own, (kw, kwh), energy_kwh = unit.equipment, unit.sizes(self.design), self._energy_kwh[unit.kw]
+        tables = unit.tables if unit.kwh is None else self.case.costs.battery_tables(self.life)
         table = own.capital(kw, kwh) * tables.per_capital
         if grant := own.grant(kw, kwh):
             table += grant * tables.per_grant
@@ -127,11 +135,21 @@ class Dispatched:
         return float(self.case.costs.weights @ self.bills)
 
     @property
+    def running_cost(self) -> float:
+        """The bill and the generator's fuel and upkeep."""
+        costs = self.case.costs
+        upkeep = (
+            costs.generator.equipment.om_per_kwh * self._generated_kwh * costs.om_levels if costs.generator else 0.0
+        )
+        return float(costs.weights @ (self.bills + self.fuel + upkeep))
+
+    @property
     def npv(self) -> float:
         return present_value(self._flow, self.case.costs.financing.rate)
 
-    def _levelised(self, table: Floats, energy_kwh: Floats) -> float:
-        """Before tax and loans, and after grants and credits."""
+    def _levelised(self, at: int) -> float:
+        """Of the unit with this size: before tax and loans, and after grants and credits."""
+        table, energy_kwh = self._tables[at], self._energy_kwh[at]
         cost = _cost(self._yearly_rows(table), CAPITAL, GRANT, OM, REPLACEMENT, DECOMMISSION, SALVAGE, CREDIT)
         return _ratio(cost, float(self.case.costs.weights @ energy_kwh))
 
@@ -147,8 +165,8 @@ class Dispatched:
             "npv": self.npv,
             "irr": irr(flow, costs.financing.rate) if capital else np.nan,
             "payback_years": payback_years(outlays, income) if capital else np.nan,
-            "pv_levelised_cost": self._levelised(self._pv, self._new_pv_kwh),
-            "battery_levelised_cost": self._levelised(self._battery, self._totals[:, columns.DISCHARGED]),
+            "pv_levelised_cost": self._levelised(PV_KW),
+            "battery_levelised_cost": self._levelised(BATTERY_KW),
             "battery_annuity": tables.yearly_cost - tables.yearly_relief * subsidy.fraction * (not is_capped),
             "battery_life": self.life if self.design.battery_kwh else np.nan,
         }
@@ -170,8 +188,16 @@ class Dispatched:
         co2_kg = costs.co2_per_kwh * year[columns.IMPORTED]
         if "co2_kg" in self.first_year.answer:
             co2_kg = self.mean(lambda one: one.answer["co2_kg"].sum())
+        names, fuel = self.case.ranges.names, float(weights @ self.fuel)
+        further = {
+            f"{names[at]}h": float(weights @ own) for at, (own, _) in self._made_kwh.items() if at >= FIRST_SOURCE
+        }
+        if costs.generator:
+            further |= {"generator_kwh": year[columns.GENERATED], "fuel_cost": fuel}
+            co2_kg += costs.generator.co2_per_kwh * year[columns.GENERATED]
         return {
-            **dict(zip(self.case.ranges.names, self.design, strict=True)),
+            **dict(zip(names, self.design, strict=True)),
+            **further,
             "purchase_cost": purchase,
             "demand_cost": demand,
             "fixed_cost": fixed,
@@ -180,7 +206,7 @@ class Dispatched:
             "om_cost": om,
             "investment_cost": investment,
             "tax_cost": tax,
-            "net_cost": self.bill + om + investment + tax,
+            "net_cost": self.bill + om + investment + tax + fuel,
             "benefit": self.benefit,
             **self._returns(),
             "load_kwh": load_kwh,

@@ -65,7 +65,7 @@ class Baseline(NamedTuple):
     """The site with nothing built."""
 
     row: Floats  # see worth.py
-    bill: float  # its equivalent annual bill after tax
+    bill: float  # its equivalent annual bill and generator's running cost, after tax
 
 
 class _Relaxed(NamedTuple):

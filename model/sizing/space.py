@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..arrays import Floats
-from ..design import BATTERY_KW, BATTERY_KWH, Design, HoursOfStorage, Ranges
+from ..design import BATTERY_KW, BATTERY_KWH, Design, HoursOfStorage, Ranges, key_of_size
 from ..money.costs import Costs
 
 DIGITS = 7  # designs that agree this far are one candidate
@@ -89,9 +89,9 @@ class Space:
             if at == BATTERY_KW and is_on_hours:
                 met.append("size.battery_hours")
             elif share > 1 - NEAR_LIMIT:
-                met.append(f"size.{self.ranges.names[at]}.max")
+                met.append(f"{key_of_size(self.ranges.names[at])}.max")
             elif share < NEAR_LIMIT and self._low[at] > 0:
-                met.append(f"size.{self.ranges.names[at]}.min")
+                met.append(f"{key_of_size(self.ranges.names[at])}.min")
         if len(self.free) and self._costs.capital(design) >= self.ranges.budget * (1 - NEAR_LIMIT):
             met.append("size.budget")
         return ", ".join(met)

@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..arrays import Floats
-from ..design import BATTERY_KW, BATTERY_KWH, PV_KW, Design
+from ..design import BATTERY_KW, BATTERY_KWH, Design
 from ..dispatch import columns
 from ..dispatch.year.calls import EVERY_OPTION, SEARCHED, Answer
 from ..money.costs import Costs
@@ -21,8 +21,8 @@ from .case import Case
 INFEASIBLE = -1e18  # stands for a benefit; it is lower for each infeasible day, which leads a search out
 LIFE_STEP = 1.01  # between the lives for which a search works out the cash flows; it interpolates the others
 
-# A row of the table holds the design, and then these four for each of the search's states.
-_BILL, _PV, _DISCHARGED, _BAD_DAYS, _YEAR_COLUMNS = range(5)
+# A row of the table holds the design, and then these for each of the search's states; the last only with a generator.
+_BILL, _PV, _DISCHARGED, _BAD_DAYS, _GENERATED = range(5)
 
 
 def designs_of(case: Case, rows: Floats) -> Floats:
@@ -31,7 +31,7 @@ def designs_of(case: Case, rows: Floats) -> Floats:
 
 def _years_in(case: Case, rows: Floats) -> Floats:
     """`[row, state, column]`."""
-    return rows[:, len(case.ranges.names) :].reshape(len(rows), -1, _YEAR_COLUMNS)
+    return rows[:, len(case.ranges.names) :].reshape(len(rows), -1, _GENERATED + bool(case.costs.generator))
 
 
 def searched_rows(case: Case, designs: Sequence[Design], option: int = EVERY_OPTION) -> Asking[Floats]:
@@ -45,6 +45,7 @@ def _rows_of(case: Case, designs: Sequence[Design], answers: Sequence[Answer]) -
     years = np.array([columns.year_of(answer["blocks"]) for answer in answers])
     years = years.reshape(len(designs), count, -1, columns.BLOCK_COLUMNS).mean(axis=2)
     parts = [columns.bill_of(years), *(years[..., c] for c in (columns.PV, columns.DISCHARGED, columns.BAD_DAYS))]
+    parts += [years[..., columns.GENERATED]] * bool(case.costs.generator)
     return np.hstack([np.array(designs), np.stack(parts, axis=-1).reshape(len(designs), -1)])
 
 
@@ -87,17 +88,20 @@ def _terms(case: Case, rows: Floats) -> Floats:
 def benefits_of(case: Case, rows: Floats, today: Floats) -> Floats:
     """Of each row, or far below INFEASIBLE. `today` is `todays_row`."""
     costs, terms, designs, years = case.costs, _terms(case, rows), designs_of(case, rows), _years_in(case, rows)
-    pv_kw, battery_kwh, battery_kw = (designs[:, at] for at in (PV_KW, BATTERY_KWH, BATTERY_KW))
     (cost, relief), bill_weights, om_weights = terms[:, :2].T, *np.split(terms[:, 2:], 2, axis=1)
-    new_share = pv_kw / (pv_kw + costs.existing_kw) if costs.existing_kw else np.ones(len(rows))
-    upkeep = (
-        costs.pv.om_per_kwh * years[..., _PV] * new_share[:, None] + costs.battery.om_per_kwh * years[..., _DISCHARGED]
-    )
-    upkeep += (costs.pv.om_per_kw_year * pv_kw + costs.battery.om_per_kw_year * battery_kw)[:, None]
-    saved = _years_in(case, today[None])[0, :, _BILL] - years[..., _BILL]
+    states, saved = costs.lifetime.searched().states, _years_in(case, today[None]) - years
+    factors = np.array([costs.factors(state) for state in states])
+    energy = {at: new for at, (_, new) in costs.made_kwh(designs[:, None], factors, years[..., _PV]).items()}
+    energy[BATTERY_KW], spared = years[..., _DISCHARGED], saved[..., _BILL]
+    if costs.generator:
+        energy[costs.units[-1].kw] = -saved[..., _GENERATED]
+        spared = spared + saved[..., _GENERATED] * [costs.lifetime.fuel_per_kwh + one.fuel_change for one in states]
+    upkeep = sum(unit.equipment.om_per_kwh * energy[unit.kw] for unit in costs.units)
+    upkeep = upkeep + sum(unit.equipment.om_per_kw_year * designs[:, unit.kw, None] for unit in costs.units)
     # Plain sums, since a matrix product may round differently as the number of rows changes.
-    benefits = (saved * bill_weights - upkeep * om_weights).sum(axis=1)
-    benefits -= costs.pv.yearly_cost(pv_kw, 0.0, costs.pv_tables.yearly_cost, costs.pv_tables.yearly_relief)
-    benefits -= costs.battery.yearly_cost(battery_kw, battery_kwh, cost, relief)
+    benefits = (spared * bill_weights - upkeep * om_weights).sum(axis=1)
+    for unit in costs.units:
+        own = (unit.tables.yearly_cost, unit.tables.yearly_relief) if unit.kwh is None else (cost, relief)
+        benefits -= unit.equipment.yearly_cost(*unit.sizes(designs), *own)
     bad_days = years[..., _BAD_DAYS].sum(axis=1)
     return np.where(bad_days > 0, INFEASIBLE * (1 + bad_days), benefits)

@@ -58,7 +58,7 @@ Depreciation = Annotated[
 
 
 class Owned(Section):
-    """What owning it costs and earns. `pv` and `battery` each take these keys."""
+    """What owning it costs and earns. `pv`, `battery`, a source and `generator` each take these keys."""
 
     om_per_kw_year: Amount = 0
     """Upkeep per kW of rating."""
@@ -188,4 +188,29 @@ class Forecast(Section):
     def _one_source(self) -> Self:
         if self.profile and (self.noise or self.offset):
             raise ValueError("takes either profile, or noise and offset, and not both")
+        return self
+
+
+class Generator(Owned):
+    """A generator. It runs at any power up to its rating, may charge the battery, and does not feed the grid."""
+
+    cost_per_kw: Amount = 0
+    """Installed cost. It is needed if `size.generator_kw` is above 0."""
+    fuel_per_kwh: Amount
+    """Money, per kWh made. It grows by `finance.fuel_growth`."""
+    om_per_kwh: Amount = 0
+    """Upkeep per kWh made. Dispatch counts it with the fuel."""
+    life_years: Years
+    """Bought again after this long."""
+    existing_kw: Amount = 0
+    """What the site has already. It is in every scenario, and costs only its fuel and upkeep."""
+    co2_kg_per_kwh: Amount = 0
+    """It counts in `co2_tonnes`."""
+    standby: bool = True
+    """It runs only in steps whose load is above `grid.import_limit_kw`. If false, whenever it lowers the cost."""
+
+    @model_validator(mode="after")
+    def _has_no_capacity(self) -> Self:
+        if self.grant and self.grant.per_kwh:
+            raise ValueError("grant.per_kwh is for a battery's capacity. Give grant.per_kw or grant.fraction")
         return self

@@ -31,6 +31,8 @@ class Finance(Section):
     """Of what exports earn."""
     om_growth: Growth = 0
     """Of upkeep."""
+    fuel_growth: Growth = 0
+    """Of the generator's fuel."""
     load_growth: Growth = 0
     """Of the load, in every step alike."""
     tax_rate: Fraction = 0

@@ -4,8 +4,9 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
+from ..design import GENERATOR, Ranges, source_size
 from .controller import Controller
-from .equipment import Battery, Forecast, Grid, Pv
+from .equipment import Battery, Forecast, Generator, Grid, Pv
 from .fields import (
     Section,
     Text,
@@ -13,6 +14,7 @@ from .fields import (
 from .finance import Finance
 from .series import Site
 from .sizing import Search, Size, Solver
+from .sources import Sources
 from .sweep import Sweep
 from .tariff import Tariff
 
@@ -26,7 +28,10 @@ class Settings(Section):
     """A label for money; nothing is converted."""
     site: Site
     pv: Pv | None = None
+    sources: Sources = ()
+    """Up to six more arrays or turbines."""
     battery: Battery | None = None
+    generator: Generator | None = None
     tariff: Tariff
     grid: Grid = Field(default_factory=lambda: Grid())
     finance: Finance
@@ -36,6 +41,24 @@ class Settings(Section):
     search: Search = Field(default_factory=lambda: Search())
     solver: Solver = Field(default_factory=lambda: Solver())
     sweep: Sweep | None = None
+
+    def ranges(self) -> Ranges:
+        further = {source_size(source.name): source.kw for source in self.sources}
+        return self.size.ranges(further | ({GENERATOR: self.size.generator_kw} if self.generator else {}))
+
+    @model_validator(mode="after")
+    def _further_plant_is_described(self) -> Self:
+        if self.size.generator_kw and not (self.generator and "cost_per_kw" in self.generator.model_fields_set):
+            raise ValueError("generator.cost_per_kw: is missing. It can be left out only if size.generator_kw is 0")
+        if self.generator and not (self.generator.existing_kw or "generator_kw" in self.size.model_fields_set):
+            raise ValueError("size.generator_kw: is missing. Give a number or a range, or generator.existing_kw")
+        for key, given in (
+            ("forecast.profile", self.forecast and self.forecast.profile),
+            ("controller.pv_forecast", self.controller and not isinstance(self.controller.pv_forecast, str | None)),
+        ):
+            if given and self.sources:
+                raise ValueError(f"{key}: a series forecasts pv alone, and there are sources. Use forecast.noise")
+        return self
 
     @model_validator(mode="after")
     def _sized_parts_are_described(self) -> Self:

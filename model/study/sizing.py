@@ -47,16 +47,20 @@ class Size(Section):
     """Battery power, charging and discharging. May be left out if `battery_hours` is given."""
     battery_hours: Capacity | None = None
     """kWh per kW: a number, or a range that the battery must lie in."""
+    generator_kw: Capacity = 0
+    """The rating of a new generator."""
     budget: Amount | None = None
     """The most first-year capital."""
 
-    def ranges(self) -> Ranges:
-        sizes = [_as_range(size) for size in (self.pv_kw, self.battery_kwh, self.battery_kw)]
+    def ranges(self, further: dict[str, float | Range] | None = None) -> Ranges:
+        """With these `further` sizes, by their names."""
+        named = dict(zip(SIZES, (self.pv_kw, self.battery_kwh, self.battery_kw), strict=True)) | (further or {})
+        sizes = [_as_range(size) for size in named.values()]
         low, high, step = (Design(*part) for part in zip(*sizes, strict=True))
         least_hours, most_hours, _ = _as_range(self.battery_hours)
         hours = HoursOfStorage(least_hours, most_hours)
         ranges = Ranges(
-            SIZES, low, high, step, math.inf if self.budget is None else float(self.budget), hours
+            tuple(named), low, high, step, math.inf if self.budget is None else float(self.budget), hours
         ).tightened()
         if ranges is None:
             raise ValueError("no battery has sizes within battery_kwh, battery_kw and battery_hours. Widen one of them")

@@ -33,6 +33,7 @@ def audits_of(call: Evaluate, answer: Answer) -> list[Audit]:
             call.wear_per_kwh,
             tuple(row[columns.AUDITED_MIDNIGHTS]),
             tuple(row[columns.AUDITED_SERIES]),
+            call.conditions.fuel_change,
         )
         for row in answer["audit_days"].tolist()
     ]

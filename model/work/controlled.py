@@ -10,7 +10,8 @@ from .years import audit_plant, dispatch_years
 
 
 def _monthly_bill(plant: Dispatched) -> Floats:
-    return plant.mean(
+    """Fuel is spread evenly."""
+    return (plant.running_cost - plant.bill) / 12 + plant.mean(
         lambda one: one.invoice.by_month(np.sum([item.amounts for item in one.invoice.items], axis=0)), is_money=True
     )
 
@@ -32,19 +33,22 @@ def promised_and_kept(
     """The controller's figures are NaN where it can't keep the import limit."""
     case, design, kept, without = plant.case, plant.design, plant, plant
     if design.battery_kwh:
-        without = yield from dispatch_years(case._replace(keep_series=False), design.without_battery(), None)
-        if not case.setup.is_controlled:
-            kept = yield from dispatch_years(
-                case._replace(setup=case.setup._replace(is_controlled=True)), design, today
-            )
+        alone = case._replace(keep_series=False, setup=case.setup._replace(is_controlled=False))
+        without = yield from dispatch_years(
+            alone if case.costs.generator else alone._replace(setup=case.setup), design.without_battery(), None
+        )
+    if not case.setup.is_controlled and (design.battery_kwh or (today and case.costs.generator and design[-1])):
+        kept = yield from dispatch_years(case._replace(setup=case.setup._replace(is_controlled=True)), design, today)
     known = 1.0 if kept.first_bad_day == np.inf else np.nan
-    promised = without.bill - foreseen.bill
+    promised = without.running_cost - foreseen.running_cost
     figures = {
         "foresight_bill": foreseen.bill,
         "foresight_benefit": foreseen.benefit,
         "controlled_bill": known * kept.bill,
         "controlled_benefit": known * kept.benefit,
-        "saving_kept": known * (without.bill - kept.bill) / promised if promised > 1e-9 * abs(without.bill) else np.nan,
+        "saving_kept": known * (without.running_cost - kept.running_cost) / promised
+        if promised > 1e-9 * abs(without.bill)
+        else np.nan,
     }
     arrays = {}
     if design.battery_kwh:

@@ -29,7 +29,11 @@ def key_of(call: Call) -> str:
         kind = ("evaluate" if call.depth == SEARCHED else "year") + "-if" * bool(call.what_if)
         kind += _under(call.option) + ("-controlled" if call.controlled else "")
         numbers = *call.design, call.draw, call.limited, call.depth, call.first, call.stop
-        later = "" if call.conditions == Conditions() else _key("in", *call.conditions)
+        later = (
+            ""
+            if call.conditions == Conditions()
+            else _key("in", *call.conditions[: 2 + bool(call.conditions.fuel_change)])
+        )
         return _key(
             kind,
             *numbers,

@@ -7,9 +7,10 @@ from ..dispatch.forecast import ForecastError
 from ..dispatch.plant import Plant
 from ..dispatch.setup import Inputs, Setup
 from ..money.cash import MACRS, Financing, Ownership, straight_line
-from ..money.costs import Costs, Equipment, Subsidy
-from ..money.lifetime import Lifetime
+from ..money.costs import Costs, Equipment, Generator, Source, Subsidy
+from ..money.lifetime import Fading, Lifetime
 from ..sizing.case import Case, Method
+from ..study import equipment
 from ..study.controller import Controller, minutes_after_midnight
 from ..study.equipment import Battery, Pv
 from ..study.settings import Settings
@@ -28,7 +29,7 @@ def _control(settings: Settings) -> Control:
     load, pv = (kind if isinstance(kind, str) else SERIES for kind in (load, pv))
     return Control(
         load,
-        load if settings.pv is None and load == PERFECT else pv,
+        load if not (settings.pv or settings.sources) and load == PERFECT else pv,
         own.replan_minutes,
         minutes_after_midnight(own.prices_known_from),
         own.scenarios,
@@ -56,6 +57,9 @@ def _setup(settings: Settings, battery: Battery, inputs: Inputs) -> Setup:
         battery_export=float(grid.battery_export),
         wear_per_kwh=float(battery.om_per_kwh if battery.wear_per_kwh == "auto" else battery.wear_per_kwh),
     )
+    if generator := settings.generator:
+        standby_kw = rules.import_limit_kw if generator.standby else -1.0
+        rules = rules._replace(fuel_per_kwh=float(generator.fuel_per_kwh + generator.om_per_kwh), standby_kw=standby_kw)
     error = forecast and ForecastError(
         forecast.noise, forecast.offset, forecast.bias, forecast.draws if forecast.noise else 1, forecast.seed
     )
@@ -71,7 +75,7 @@ def _setup(settings: Settings, battery: Battery, inputs: Inputs) -> Setup:
     )
 
 
-def _equipment(own: Pv | Battery, per_kwh: float) -> Equipment:
+def _equipment(own: Pv | Battery | equipment.Generator, per_kwh: float) -> Equipment:
     schedule, grant = own.depreciation or own.life_years, own.grant
     if not isinstance(schedule, tuple):
         schedule = MACRS[schedule] if isinstance(schedule, str) else straight_line(schedule)
@@ -89,6 +93,7 @@ def _equipment(own: Pv | Battery, per_kwh: float) -> Equipment:
 
 def _costs(settings: Settings, battery: Battery, inputs: Inputs) -> Costs:
     pv, finance, loan = settings.pv, settings.finance, settings.finance.loan
+    sources, generator = settings.sources, settings.generator
     exports_earn = settings.grid.export_limit_kw != 0 and any(
         rates.feed_in or rates.feed_in_series or (rates.netting and rates.netting.surplus_price)
         for rates in inputs.options
@@ -99,10 +104,11 @@ def _costs(settings: Settings, battery: Battery, inputs: Inputs) -> Costs:
         end_health=battery.end_of_life_soh,
         is_scaled=battery.ageing == "scaled",
         cycle_life=_limit(battery.cycle_life),
-        pv_life=pv.life_years if pv else 1.0,
-        pv_fade=pv.fade_per_year if pv else 0.0,
+        fadings=tuple(Fading(one.life_years, one.fade_per_year) if one else Fading(1.0, 0.0) for one in (pv, *sources)),
         load_growth=finance.load_growth,
         feed_in_drift=(1 + finance.feed_in_growth) / (1 + finance.price_growth) - 1 if exports_earn else 0.0,
+        fuel_per_kwh=generator.fuel_per_kwh if generator else 0.0,
+        fuel_drift=(1 + finance.fuel_growth) / (1 + finance.price_growth) - 1 if generator else 0.0,
         is_limited=settings.grid.import_limit_kw is not None,
     )
     borrowing = (loan.fraction, loan.rate, loan.years) if loan else (0.0, 0.0, 1)
@@ -118,6 +124,14 @@ def _costs(settings: Settings, battery: Battery, inputs: Inputs) -> Costs:
         existing_kw=float(pv.existing_kw) if pv else 0.0,
         wear_spread_over=delivered if battery.wear_per_kwh == "auto" else 0.0,
         co2_per_kwh=co2 if isinstance(co2, int | float) else math.nan,
+        sources=tuple(
+            Source(_equipment(one, 0.0), float(one.existing_kw), kwh_per_kw)
+            for one, kwh_per_kw in zip(sources, inputs.source_yields, strict=True)
+        ),
+        generator=generator
+        and Generator(
+            _equipment(generator, 0.0), float(generator.existing_kw), generator.life_years, generator.co2_kg_per_kwh
+        ),
     )
 
 
@@ -129,7 +143,7 @@ def case_of(settings: Settings, inputs: Inputs, *, in_sweep: bool, keep_series: 
     return Case(
         setup=_setup(settings, battery, inputs),
         costs=_costs(settings, battery, inputs),
-        ranges=settings.size.ranges(),
+        ranges=settings.ranges(),
         method=Method(
             search.algorithm,
             search.population,

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..design import Design, Ranges
+from ..design import SIZES, Design, Ranges
 from ..dispatch import columns
 from ..dispatch.year.calls import Answer, Describe
-from ..sizing.advice import other_ways
+from ..sizing.advice import break_even_costs, other_ways
 from ..sizing.asking import Asking
 from ..sizing.case import Case
 from ..sizing.figures import Dispatched, Figures
@@ -34,6 +34,9 @@ def _why_infeasible(case: Case, ranges: Ranges, plant: Dispatched | None) -> str
     if plant is None:
         return f"the least size costs {case.costs.capital(ranges.low):,.0f}, and size.budget is {ranges.budget:,.0f}."
     sizes = "{:,.0f} kW of PV and {:,.0f} kWh, {:,.0f} kW of battery".format(*plant.design)
+    sizes += "".join(
+        f", {name} = {kw:,.0f}" for name, kw in zip(ranges.names, plant.design, strict=True) if name not in SIZES
+    )
     sizes += ", the nearest size found" * ranges.is_searched
     if plant.first_bad_day == columns.NO_OPTION:
         return f"no option in tariff.options applies to the site's full-load hours with {sizes}."
@@ -51,7 +54,7 @@ def _scenario(plant: Dispatched, today: Dispatched | None, site: Answer) -> Aski
     if case.keep_series:
         flows = zip(columns.FLOWS + columns.PLAN_FLOWS, first.answer["flows"].swapaxes(0, 1), strict=False)
         arrays["daily_bill"] = plant.mean(lambda one: one.invoice.daily, is_money=True)
-        arrays |= {name: values.ravel() for name, values in flows}
+        arrays |= {name: own.ravel() for name, own in flows if case.costs.generator or name != "generator_output_kw"}
     foreseen = yield from with_foresight(plant, today)
     if case.is_alone or case.setup.is_controlled:
         more_figures, more_arrays = yield from promised_and_kept(plant, foreseen, today)
@@ -103,7 +106,7 @@ def solve_point(case: Case, known: Knowledge, found: Findings) -> Asking[list[Sc
     scenarios = [(yield from _scenario(today, None, site))]
     scenarios[0].figures.update(benefit_bound=0.0 if case.bound else np.nan, evaluations=1)
     row = (yield from todays_row(case)) if case.ranges.is_searched else np.empty(0)
-    baseline = Baseline(row, today.bill * (1 - case.costs.financing.tax_rate))
+    baseline = Baseline(row, today.running_cost * (1 - case.costs.financing.tax_rate))
 
     for ranges in (case.ranges.without_battery(), case.ranges):
         sizing = yield from size(case, ranges, baseline, known, found)
@@ -115,6 +118,8 @@ def solve_point(case: Case, known: Knowledge, found: Findings) -> Asking[list[Sc
             )  # a battery must earn its place
         scenarios.append((yield from _best_of(case, ranges, sizing, today, site)))
         figures = scenarios[-1].figures
+        if case.is_alone and case.costs.sources and "benefit" in figures:
+            figures |= yield from break_even_costs(case, ranges, Design(*(figures[name] for name in ranges.names)), row)
         if case.near_best and ranges.is_searched and "benefit" in figures:
             best = Design(*(figures[name] for name in ranges.names))
             tried = np.reshape([] if case.setup.has_options else list(found.table.values()), (-1, len(row)))

@@ -13,17 +13,20 @@ from ..dispatch.setup import Inputs
 from ..errors import InputError
 from ..inputs.calendar import Calendar
 from ..inputs.containers import find_files
-from ..inputs.meters.align import lay_on, read_load
+from ..inputs.meters.align import LEAST_DAYS_OF_A_YEAR, lay_on, read_load
 from ..inputs.meters.series import read_series
 from ..inputs.source import Note, Source
 from ..inputs.tables.headers import Role
 from ..inputs.weather.pv import pv_from_profile, pv_from_weather
 from ..inputs.weather.remembered import remembered
+from ..inputs.weather.wind import Turbine, wind_from_weather
 from ..study.loading import Study
 from ..study.series import FileSection, PriceSeries, PvProfile, Series, Site, Weather
 from ..study.settings import Settings
+from ..study.sources import Source as SourceSection
 from ..tariff.rates import Rates
 from ..tariff.reading import TariffReader
+from .plant_checks import check_generator, unlikely_yields
 
 ARRAYS_KEPT = 256  # a sweep over a price or a tilt has one for each point; the rest are made again
 
@@ -79,6 +82,12 @@ class InputStore:
                 names.append(self._series(key, role, spec, calendar) if isinstance(spec, FileSection) else "")
             except InputError as error:
                 faults.append(str(error))
+        sources = []
+        for source in settings.sources:
+            try:
+                sources.append(self._source_output(source, calendar))
+            except InputError as error:
+                faults.append(str(error))
         try:
             options = self._tariffs.read(tariff, calendar)
         except InputError as error:
@@ -101,6 +110,13 @@ class InputStore:
                 f"{calendar.days}. It may do better here than on days that it has not seen."
             )
             self.add_notes([Note("warning", text)])
+        if settings.generator:
+            self.add_notes(
+                check_generator(settings, options, self.array(load) * load_scale, self.array, self._study.label)
+            )
+        to_kwh = calendar.step_minutes / 60 * calendar.year_scale
+        yields = tuple(float(self.array(name).sum()) * to_kwh for name in sources)
+        self.add_notes(unlikely_yields(settings, yields) if calendar.days >= LEAST_DAYS_OF_A_YEAR else ())
         return Inputs(
             calendar,
             load,
@@ -109,7 +125,19 @@ class InputStore:
             load_scale=load_scale,
             load_forecast=load_forecast,
             pv_forecast=pv_forecast,
+            sources=tuple(sources),
+            source_yields=yields,
         )
+
+    def _source_output(self, source: SourceSection, calendar: Calendar) -> str:
+        spec, key = (
+            source.profile or source.weather,
+            f"sources.{source.name}.{'profile' if source.profile else 'weather'}",
+        )
+        turbine = (
+            Turbine(source.hub_height_m, source.power_curve, source.shear_exponent) if source.kind == "wind" else None
+        )
+        return self._series(key, "pv", spec, calendar, turbine)
 
     def _load_forecast(self, name: str, load: str, *, is_unscaled: bool) -> str:
         """It is of the study's own load, and follows that through a sweep of its scale."""
@@ -212,14 +240,18 @@ class InputStore:
         self._keep_filled(source, calendar)
         return calendar, self.keep_recipe(lambda: load, site.model_dump_json(), self._digest(site.load))
 
-    def _read_series(self, key: str, role: Role, spec: FileSection, calendar: Calendar) -> str:
+    def _read_series(
+        self, key: str, role: Role, spec: FileSection, calendar: Calendar, turbine: Turbine | None = None
+    ) -> str:
         def make() -> Floats:
             source = self.source(key, spec)
-            if isinstance(spec, Weather):
+            if isinstance(spec, Weather) and turbine:
+                values = wind_from_weather(source, spec, turbine, calendar)
+            elif isinstance(spec, Weather):
                 identity = key, spec.model_dump_json(), self._digest(spec), calendar
                 values = remembered(source, identity, partial(pv_from_weather, source, spec, calendar))
             elif isinstance(spec, PvProfile):
-                values = pv_from_profile(source, spec, role, calendar)
+                values = pv_from_profile(source, spec, role, calendar, is_solar=not turbine)
             else:
                 assert isinstance(spec, Series)
                 values = lay_on(source, read_series(source, spec, role, calendar.zone), calendar)
@@ -231,7 +263,9 @@ class InputStore:
 
         if " + ".join(spec.files) not in self.hashes:
             self.source(key, spec)
-        return self.keep_recipe(make, key, spec.model_dump_json(), self._digest(spec), calendar)
+        return self.keep_recipe(
+            make, key, spec.model_dump_json(), self._digest(spec), calendar, *filter(None, [turbine])
+        )
 
     def _warn_of_hidden_peak(self, site: Site, calendar: Calendar) -> None:
         fine, coarse = self._peaks[site]

@@ -24,8 +24,10 @@ def _mix(case: Case, design: Design, life: float) -> Mix:
     """The years that differ for this design."""
     lifetime = case.costs.lifetime
     lifetime = lifetime if design.battery_kwh else lifetime._replace(end_health=1.0)
-    if not (design.pv_kw or case.costs.existing_kw):
-        lifetime = lifetime._replace(pv_fade=0.0, feed_in_drift=lifetime.feed_in_drift * bool(design.battery_kwh))
+    if not any(design.without_battery() + case.costs.existing):
+        fadings = tuple(one._replace(fade=0.0) for one in lifetime.fadings)
+        drift = lifetime.feed_in_drift * bool(design.battery_kwh)
+        lifetime = lifetime._replace(fadings=fadings, feed_in_drift=drift, fuel_drift=0.0)
     return lifetime.years(life)
 
 

@@ -20,6 +20,8 @@ class Site:
     power: float
     rules: dict
     charges: list = field(default_factory=list)
+    most_generated: np.ndarray | float = 0.0
+    fuel: float = 0.0
 
     @property
     def hours(self):
@@ -56,9 +58,9 @@ def looks_back(charge, month, other):
     return "ratchet" in charge and 1 <= (month - other) % 12 <= charge["ratchet"]["months_back"]
 
 
-def yearly_cost(site, bought, sold, discharge):
-    """The bill and the wear, scaled to a year."""
-    wear = site.rules.get("wear_per_kwh", 0) * discharge.sum()
+def yearly_cost(site, bought, sold, discharge, generated=0.0):
+    """The bill, the fuel and the wear, scaled to a year."""
+    wear = site.rules.get("wear_per_kwh", 0) * discharge.sum() + site.fuel * np.sum(generated)
     cost = (site.price @ bought - site.feed_in @ sold + wear) * site.hours * site.to_year
     for charge in site.charges:
         periods = site.measured(charge)
@@ -77,6 +79,7 @@ def broken_rules(site, flows):
     rules, stored = site.rules, flows["stored_kwh"].values
     tiny, ends = 1e-6 * (site.power + site.energy), rules["soc_start"] * site.energy
     gained = (rules["charge_efficiency"] * charge - discharge / rules["discharge_efficiency"]) * site.hours
+    made = flows["generator_output_kw"].values if "generator_output_kw" in flows else 0 * bought
     starts = 0
     for power in (charge - discharge).reshape(-1, site.per_day):
         modes = np.sign(power[np.abs(power) > tiny])
@@ -84,8 +87,8 @@ def broken_rules(site, flows):
         starts = max(starts, (runs > 0).sum(), (runs < 0).sum())
     fixed = stored[-1:] if rules["carry_over"] else stored[site.per_day - 1 :: site.per_day]
     excess = {
-        "flows are not negative": -np.min([curtail, charge, discharge, bought, sold]),
-        "balance": np.abs(site.pv - curtail + discharge + bought - site.load - charge - sold).max(),
+        "flows are not negative": -np.min([curtail, charge, discharge, bought, sold, made]),
+        "balance": np.abs(site.pv - curtail + made + discharge + bought - site.load - charge - sold).max(),
         "curtailment": (curtail - site.pv).max(),
         "storage": np.abs(ends + gained.cumsum() - stored).max(),
         "least charge": rules["soc_min"] * site.energy - stored.min(),
@@ -94,6 +97,8 @@ def broken_rules(site, flows):
         "power": max(charge.max(), discharge.max()) - site.power,
         "one mode": np.minimum(charge, discharge).max(),
         "one direction": np.minimum(bought, sold).max(),
+        "generator's rating": (made - site.most_generated).max(),
+        "generator feeds no grid": np.minimum(made, sold).max(),
         "import limit": bought.max() - site.limit("import_limit_kw"),
         "export limit": sold.max() - site.limit("export_limit_kw"),
         "battery export": 0 if rules["battery_export"] else (discharge - np.maximum(site.load - site.pv, 0)).max(),
@@ -122,7 +127,10 @@ def physics(site, *, priced=True):
     charging, buying = lp.columns(n, 0, 1, whole=True), lp.columns(n, 0, 1, whole=True)
 
     net = site.load - site.pv
-    lp.rows(net, net, (1, buy), (-1, sell), (-1, spill), (-1, charge), (1, discharge))
+    made = lp.columns(n, 0, site.most_generated, weight * site.fuel)
+    lp.rows(net, net, (1, buy), (-1, sell), (-1, spill), (-1, charge), (1, discharge), (1, made))
+    if np.any(site.most_generated):
+        lp.rows(-np.inf, 0, (1, made), (-site.most_generated, buying))
     gain, drain = rules["charge_efficiency"] * hours, hours / rules["discharge_efficiency"]
     lp.rows(0, 0, (1, stored[1:]), (-1, stored[:-1]), (-gain, charge), (drain, discharge))
     lp.rows(-np.inf, 0, (1, charge), (-power, charging))

@@ -7,7 +7,7 @@ from ...tariff.margins import EnergyPrices, Margins
 from ...tariff.metering import UNMEASURED, Metering
 from ..kernel.cuts import ANY, Relaxation
 from ..kernel.least_caps import raise_caps
-from ..plant import Days, Plant
+from ..plant import Days, Plant, generator_limits_kw
 from ..span import Span
 from .settings import HISTORY_DAYS
 
@@ -30,7 +30,8 @@ def targets_kw(span: Span, plant: Plant, days: Days, first: int, floors_kw: Floa
     """By cap, and NaN where it does not measure the rehearsed `days`: the level up to which a higher cap earns more, by
     cheap charging in the rest of its period, than it costs.
 
-    Import past the cap is priced at the day's spread of prices, so peaks count no more than charging does.
+    Import past the cap is priced at the day's spread of prices, so peaks count no more than charging does; or
+    at the generator's fuel.
     """
     metering, count = span.metering, len(days.load_kw)
     cap_of, net_kw = metering.cap_of[first : first + count], days.load_kw - days.pv_per_kw * plant.pv_kw
@@ -42,9 +43,11 @@ def targets_kw(span: Span, plant: Plant, days: Days, first: int, floors_kw: Floa
     low, high = floors_kw, np.maximum(top_kw, floors_kw)
     price = (metering.price_of(high + 1.0) - metering.price_of(high)) * days_seen / np.maximum(days_left, 1)
     spread = float(np.ptp(days.import_price, axis=1).max())
-    box = Relaxation(net_kw, net_kw, plant.battery_kw, plant.battery_kw, 1.0, 2 * spread, span.carry_over, False)
+    dearer = plant.fuel_per_kwh - float(days.import_price.min()) if plant.generator_kw > 0 > plant.standby_kw else 0.0
+    penalty = max(2 * spread, dearer)
+    box = Relaxation(net_kw, net_kw, plant.battery_kw, plant.battery_kw, 1.0, penalty, span.carry_over, False)
     pattern, uncapped = np.full(net_kw.shape, ANY), plant._replace(import_limit_kw=np.inf)
-    for _ in range(BISECTIONS if spread else 0):
+    for _ in range(BISECTIONS if penalty else 0):
         middle = (low + high) / 2
         by_charge = np.append(middle, np.inf)[cap_of]
         lowest = by_charge.argmin(axis=2)[..., None]
@@ -58,7 +61,8 @@ def targets_kw(span: Span, plant: Plant, days: Days, first: int, floors_kw: Floa
 def likely_peaks_kw(span: Span, plant: Plant, days: Days, first: int, stop: int) -> Floats:
     """`[day, charge]`: a level that some day from then to the month's end will very likely need, going by the least
     cap that the battery could have held on each of the rehearsed `days`."""
-    net_kw, count = days.load_kw - days.pv_per_kw * plant.pv_kw, len(days.load_kw)
+    net_kw = days.load_kw - days.pv_per_kw * plant.pv_kw - generator_limits_kw(plant, days.load_kw)
+    count = len(net_kw)
     full = plant._replace(soc_start=plant.soc_max) if span.carry_over else plant
     found = np.empty((stop - first, len(span.metering.charges)))
     for charge, width in enumerate(span.metering.window_steps.tolist()):

@@ -14,7 +14,8 @@ import numpy as np
 from ...arrays import Floats
 from ...lp import SparseLp
 from ...tariff.margins import EnergyPrices, Margins, Totals
-from ..columns import DISCHARGED, EXPORT_FLOW, IMPORT_FLOW, REVENUE, STORED_FLOW
+from ..columns import EXPORT_FLOW, IMPORT_FLOW, REVENUE, STORED_FLOW
+from ..engines import fuel_and_wear
 from ..plant import Days, Plant
 from ..span import Flows, Schedule, Span, settled
 
@@ -27,7 +28,7 @@ class Costed(NamedTuple):
     schedule: Schedule
     flows: Flows
     totals: Totals
-    others: Floats  # by month: wear and demand charges, less plain feed-in
+    others: Floats  # by month: fuel, wear and demand charges, less plain feed-in
     cost: float  # inf if it is infeasible
 
 
@@ -44,7 +45,7 @@ def are_same(one: Margins, other: Margins) -> bool:
 class PriceSearch:
     def __init__(self, span: Span, prices: EnergyPrices) -> None:
         self._span, self.prices = span, prices
-        self._recent: deque[Floats] = deque(maxlen=SCHEDULES_KEPT)
+        self._recent: deque[tuple[Floats, Floats]] = deque(maxlen=SCHEDULES_KEPT)
         self._tried: list[Costed] = []
         self._margins = Margins(np.zeros(prices.shape), np.zeros(prices.shape[0]))
         self.month_kwh = float(span.days.load_kw.sum()) * span.rules.step_hours / prices.shape[0]
@@ -58,7 +59,7 @@ class PriceSearch:
         bought, sold, starts = flows.series[:, IMPORT_FLOW], flows.series[:, EXPORT_FLOW], metering.month_edges[:-1]
         billed = metering.billed_kw(metering.peaks(bought)) if len(metering) else np.empty(0)
         totals, demand = self.prices.totals(bought, sold, billed[metering.sizes_tiers]), metering.price_of(billed)
-        daily = plant.wear_per_kwh * flows.totals[:, DISCHARGED] - flows.totals[:, REVENUE] * (not self.prices.netting)
+        daily = fuel_and_wear(flows.totals, plant) - flows.totals[:, REVENUE] * (not self.prices.netting)
         is_monthly = metering.month_of >= 0
         others = np.add.reduceat(daily, starts) + demand[~is_monthly].sum() / len(starts)
         others += np.bincount(metering.month_of[is_monthly], demand[is_monthly], len(starts))
@@ -96,26 +97,27 @@ class PriceSearch:
         margins = Margins(lp.row_prices[rows].reshape(months, periods) * money / kwh, own.per_kw)
         return Mix(lp.objective * money, self.prices.admissible(margins), lp.values[weights])
 
-    def _followed(self, power_kw: Floats, days: Days, plant: Plant) -> Costed:
+    def _followed(self, power_kw: Floats, cap_kw: Floats, days: Days, plant: Plant) -> Costed:
         """As far as this plant can follow a schedule."""
         change = np.where(power_kw > 0, power_kw * plant.charge_efficiency, power_kw / plant.discharge_efficiency)
         stored = plant.soc_start * plant.battery_kwh + np.append(0.0, change.sum(axis=1).cumsum() * plant.step_hours)
         stored = stored.clip(plant.soc_min * plant.battery_kwh, plant.soc_max * plant.battery_kwh)
         midnights, every = np.column_stack([stored[:-1], stored[1:]]), np.ones(len(power_kw), bool)
-        no_cap = np.full((len(power_kw), 1), np.inf)
-        return self.costed(days, plant, Schedule(power_kw, midnights, no_cap, every, ~every, np.zeros(1)))
+        cap_kw = cap_kw if plant.generator_kw else np.full((len(power_kw), 1), np.inf)
+        return self.costed(days, plant, Schedule(power_kw, midnights, cap_kw, every, ~every, np.zeros(1)))
 
     def next_margins(self, days: Days, plant: Plant) -> Margins:
         """For a pass over a new plant: those of the best mix of the last schedules."""
-        self._tried = [self._followed(power, days, plant) for power in self._recent or [np.zeros_like(days.load_kw)]]
+        idle = np.zeros_like(days.load_kw), np.full_like(days.load_kw, np.inf)
+        self._tried = [self._followed(*one, days, plant) for one in self._recent or [idle]]
         self._margins = self.best_mix(self._tried, joins_up=False).margins
         return self._margins
 
-    def least_cost_with(self, power_kw: Floats, days: Days, plant: Plant) -> float:
+    def least_cost_with(self, power_kw: Floats, cap_kw: Floats, days: Days, plant: Plant) -> float:
         """Of the same mix, once the schedule of that pass has joined it."""
-        new = self._followed(power_kw, days, plant)
+        new = self._followed(power_kw, cap_kw, days, plant)
         if are_same(self.best_mix([new], joins_up=False).margins, self._margins):  # it is on no edge, and needs no mix
             self._recent.clear()
             self._tried.clear()
-        self._recent.append(power_kw)
+        self._recent.append((power_kw, cap_kw))
         return self.best_mix([*self._tried, new], joins_up=False).cost

@@ -28,11 +28,11 @@ def _most_drawn_kw(span: Span, prices: EnergyPrices, box: Box) -> float:
 
 
 def month_ranges(span: Span, prices: EnergyPrices, box: Box, *, open_end: bool) -> MonthRanges:
-    """With `open_end`, the days were planned on a forecast."""
+    """With `open_end`, a day may end off its midnight charge."""
     rules, metering, (least, most) = span.rules, span.metering, (end[SIZES_OF_POINT] for end in box)
     power, usable = most[BATTERY_KW], (rules.soc_max - rules.soc_min) * most[BATTERY_KWH]
     round_trip = rules.charge_efficiency * rules.discharge_efficiency
-    lowest_kw = span.net_kw(most, box.low[LOAD])
+    lowest_kw = span.net_kw(most, box.low[LOAD]) - span.generator_kw(most)
     # Unless more import can lower the bill, no good schedule curtails PV while it imports.
     highest_kw = span.net_kw(least * (not prices.may_reward_import), box.high[LOAD])
 

@@ -6,12 +6,24 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats, Ints
-from ...design import BATTERY_KW, BATTERY_KWH
+from ...design import BATTERY_KW, BATTERY_KWH, FIRST_SOURCE
 from ...tariff.margins import EnergyPrices, Margins, MonthRanges
 from ..kernel.caps import gather_prices, spread_caps
-from ..kernel.cuts import ANY, AT_CAPS, AT_PLANT, CHARGES, PER_KW, PER_KWH, PER_LOAD, DayCuts, Relaxation
+from ..kernel.cuts import (
+    ANY,
+    AT_CAPS,
+    AT_PLANT,
+    CHARGES,
+    PER_GENERATOR_KW,
+    PER_KW,
+    PER_KWH,
+    PER_LOAD,
+    DayCuts,
+    Relaxation,
+)
 from ..kernel.least_caps import raise_caps
 from ..kernel.span import CLOSING, OPENING
+from ..plant import generator_limits_kw
 from ..span import Span
 from .cuts import LOAD, SIZES_OF_POINT, Box, Cuts, Planes
 from .marginal_prices import PriceSearch
@@ -37,7 +49,8 @@ def cap_penalty(span: Span, more_per_kw: float = 0.0) -> float:
     """A price on each kWh past a cap, at which it is always cheaper to raise the cap, or to keep the import limit."""
     steepest = span.metering.steepest_price() + more_per_kw if len(span.metering) else 0.0
     is_limit_reached = span.rules.import_limit_kw < span.days.load_kw.max()
-    return max(1.05 * steepest / span.rules.step_hours, span.price_level * (PAST_THE_LIMIT if is_limit_reached else 1))
+    level = span.price_level + span.rules.fuel_per_kwh
+    return max(1.05 * steepest / span.rules.step_hours, level * (PAST_THE_LIMIT if is_limit_reached else 1))
 
 
 class Subproblem:
@@ -90,14 +103,15 @@ class Subproblem:
         """No peak is lower than the first, or need be higher than the second, for any point in the box."""
         span, box = self.span, self._relaxation
         most = span.metering.peaks(span.days.load_kw) * box.most_load + box.battery_high_kw
-        return span.metering.peaks(box.net_low_kw - box.battery_high_kw), np.minimum(most, span.rules.import_limit_kw)
+        least_kw = box.net_low_kw - box.battery_high_kw - span.generator_kw(self.box.high[SIZES_OF_POINT])
+        return span.metering.peaks(least_kw), np.minimum(most, span.rules.import_limit_kw)
 
     def least_caps(self, sizes: Floats) -> Floats:
         """The lowest that the battery could hold if each charge were the only one. The best caps are often these."""
         span, metering, (_, plant) = self.span, self.span.metering, self.span.with_plant(sizes)
         if not len(metering) or self._least_caps[0] == sizes.tobytes():
             return self._least_caps[1]
-        net = span.net_kw(sizes)
+        net = span.net_kw(sizes) - (generator_limits_kw(plant, span.days.load_kw) if plant.generator_kw else 0.0)
         caps = np.maximum(metering.peaks(net - plant.battery_kw * (self._pattern & CHARGES == 0)), metering.min_kw)
         for charge, width in enumerate(metering.window_steps.tolist()):
             means = net if width == 1 else net.reshape(len(net), -1, width).mean(axis=2).repeat(width, axis=1)
@@ -124,6 +138,7 @@ class Subproblem:
         per_size = per_point[:, SIZES_OF_POINT]
         per_point[:, LOAD] = by_month[:, PER_LOAD] / span.load_scale
         per_size[:, BATTERY_KWH], per_size[:, BATTERY_KW] = by_month[:, PER_KWH], by_month[:, PER_KW]
+        per_size[:, FIRST_SOURCE + len(span.sources) :] = by_month[:, PER_GENERATOR_KW, None]
         for at, output in span.outputs.items():
             worth = np.einsum("dt,dt->d", found.pv_price, output)
             per_size[:, at] = -plant.step_hours * np.add.reduceat(worth, self.edges[:-1])
@@ -136,7 +151,7 @@ class Subproblem:
             constant += remainder if self.months > 1 else remainder.sum()
             for month, cap in enumerate(np.flatnonzero(metering.sizes_tiers).tolist()):
                 per_cap[month, cap] += margins.per_kw[month]
-            cost = self._prices.least_cost_with(found.power_kw, days, plant) - float(metering.costs(caps).sum())
+            cost = self._prices.least_cost_with(found.power_kw, cap_kw, days, plant) - float(metering.costs(caps).sum())
 
         low, high = (np.tile(end, (self.months, 1)) for end in self.box)
         low[:, 1 + BATTERY_KWH] = 0.0

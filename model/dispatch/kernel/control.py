@@ -20,7 +20,7 @@ from .replan import Horizon, Plan, replan
 from .reserve import Risk, are_held, least_level_kw, write_reserve
 from .settle import possible_kw
 from .span import CLOSING, OPENING
-from .step import Offer, best_grid_kw, discharge_limit, step_curve, useful_import
+from .step import Offer, best_grid_kw, discharge_limit, generated_kw, generator_limit, step_curve, useful_import
 from .stretch import power_of
 from .workspace import RUNS, SIDE, Workspace
 
@@ -241,18 +241,21 @@ def control_days(
 
             allowed_kw = min(_allowed_kw(windows, levels, conceded_kw, day, t, out.import_kw), plant.import_limit_kw)
             sold_kw = min(plant.export_limit_kw, max(pv - load + discharge_limit(plant, load - pv), 0.0))
-            offer = Offer(
-                load, pv, price, feed_in, useful_import(load, pv, price, plant.battery_kw), sold_kw, np.inf, 0.0
-            )
+            made_kw, bought_kw = generator_limit(plant, load), useful_import(load, pv, price, plant.battery_kw)
+            bought_kw = (
+                min(bought_kw, allowed_kw) if made_kw else bought_kw
+            )  # so that it weighs its charge against fuel
+            offer = Offer(load, pv, price, feed_in, bought_kw, sold_kw, np.inf, 0.0, made_kw)
             wanted = _wanted_kw(
                 work, offer, plant, plan, since, stored, horizon.reserve_kwh[since] if is_capped else low
             )
-            wanted = min(wanted, allowed_kw - load + pv)
+            wanted = min(wanted, allowed_kw + made_kw - load + pv)
             power, stored = possible_kw(plant, wanted if _side_of(wanted, plant) >= 0 else 0.0, load, pv, stored)
             side = _side_of(power, plant)
             if side >= 0 and side != mode[SIDE]:
                 mode[RUNS], mode[SIDE] = mode[RUNS] + 1, side
             grid_kw = best_grid_kw(load + power, pv, price, feed_in, allowed_kw, plant.export_limit_kw)
+            grid_kw -= generated_kw(plant, load, grid_kw, price, allowed_kw)
             out.power_kw[day, t], out.allowed_kw[day, t], out.import_kw[day, t] = power, allowed_kw, max(grid_kw, 0.0)
             _measure(windows, levels, day, t, out.import_kw)
         out.midnight_kwh[day, CLOSING] = stored if tuning.carry_over and day < length - 1 else ends

@@ -10,10 +10,11 @@ is at most the true cost:
 
     Σ Δt·[ μ·load − max(μ, 0)·pv                                         balance, curtailment
          + min(0, (import_price − μ)·most_import, (μ − feed_in)·most_export)
-         + min(0, (μ − λ·η_charge)·P, (λ/η_discharge + wear − μ)·most_discharge) ]
+         + min(0, (μ − λ·η_charge)·P, (λ/η_discharge + wear − μ)·most_discharge)
+         + min(0, fuel − μ)·G ]                                           the generator
     + Σ min over soc of (λ[t] − λ[t+1])·soc·E  +  the two midnights
 
-That is linear in E and in the import cap. In most steps it is linear in the load, the PV and P too. In the others it
+That is linear in E, G and the import cap. In most steps it is linear in the load, the PV and P too. In the others it
 is concave in the net load and P, so a plane under its values at the four corners of their ranges lies under it
 throughout. A convex pass over the matching relaxation supplies good prices; poor ones could only weaken the bound.
 """
@@ -28,13 +29,13 @@ from .arrays import bare
 from .convex import sweep_forward, trace_back
 from .jit import entry, inlined, inner
 from .span import CLOSING, OPENING
-from .step import Offer, step_curve, useful_import
+from .step import Offer, generator_limit, step_curve, useful_import
 from .stretch import lay_out_day, marked_power_kw
 from .workspace import CHEAPEST, CHOSEN, DAY, DEAREST, FREE_KW, RELAXED, STEP, Workspace
 
 # Columns of a day's cut: its height at the plant; what the caps' prices come to at the caps; and its slopes in the
-# battery's capacity and power, and in a factor on the load.
-AT_PLANT, AT_CAPS, PER_KWH, PER_KW, PER_LOAD, CUT_COLUMNS = range(6)
+# battery's capacity and power, in a factor on the load, and in the generator's rating.
+AT_PLANT, AT_CAPS, PER_KWH, PER_KW, PER_LOAD, PER_GENERATOR_KW, CUT_COLUMNS = range(7)
 
 # A step's entry in a pattern is ANY, or the sum of those that hold it to one mode and to one direction of the grid.
 ANY, CHARGES, DISCHARGES, EXPORTS, IMPORTS = 0, 1, 2, 4, 8
@@ -89,7 +90,8 @@ def _relaxed_step(work: Workspace, row: int, days: Days, plant: Plant, box: Rela
     sold = 0.0 if held & IMPORTS else sold
     by_power = plant.battery_export > 0 or power < deficit
     excess_price = max(price, feed_in, 0.0) + box.penalty
-    offer = Offer(load, pv, price, feed_in, min(bought, cap_kw), min(sold, plant.export_limit_kw), excess_price, np.inf)
+    made, most_sold = generator_limit(plant, load * box.most_load), min(sold, plant.export_limit_kw)
+    offer = Offer(load, pv, price, feed_in, min(bought, cap_kw), most_sold, excess_price, np.inf, made)
     discharge = 0.0 if held & CHARGES else power if by_power else deficit
     return _Step(offer, charge, discharge, cap_kw < bought, plant.export_limit_kw < sold, by_power)
 
@@ -105,28 +107,31 @@ def _choices(step: _Step, mu: float, buys_at: float, sells_at: float) -> float:
 
 
 @inlined
-def _bracket(step: _Step, mu: float, buys_at: float, sells_at: float) -> float:
-    return mu * step.offer.load_kw - max(mu, 0.0) * step.offer.pv_kw + _choices(step, mu, buys_at, sells_at)
+def _bracket(step: _Step, mu: float, buys_at: float, sells_at: float, fuel: float) -> float:
+    offer = step.offer
+    linear = mu * offer.load_kw - max(mu, 0.0) * offer.pv_kw + min(fuel - mu, 0.0) * offer.generator_kw
+    return linear + _choices(step, mu, buys_at, sells_at)
 
 
 @inlined
-def _balance_price(step: _Step, buys_at: float, sells_at: float) -> float:
+def _balance_price(step: _Step, buys_at: float, sells_at: float, fuel: float) -> float:
     """The bracket is concave in μ, so its maximum is at one of its kinks. The first of equals is the one that stays
     nearest to linear."""
-    load, pv, price, feed_in, bought, sold, ceiling, _ = step.offer
+    load, pv, price, feed_in, bought, sold, ceiling, _, made = step.offer
     net, charge, discharge = load - pv, step.charge_kw, step.discharge_kw
     must_import = net > discharge or (net == discharge > 0 and sold == 0)
-    if must_import and price >= 0 and buys_at >= 0 and (price >= feed_in or sold == 0) and bought > 0:
+    if must_import and price >= 0 and buys_at >= 0 and (price >= feed_in or sold == 0) and bought > 0 and made == 0:
         if not step.import_by_cap:
             return price
         # The site can only import, and the price rises until that fits the cap.
         rising = buys_at if net <= bought else sells_at if net - discharge <= bought else ceiling
         return min(max(price, rising), ceiling)
-    mu, best = price, _bracket(step, price, buys_at, sells_at)
+    mu, best = price, _bracket(step, price, buys_at, sells_at, fuel)
     chord = (feed_in * sold + price * bought) / max(sold + bought, 1e-300)
     even = (buys_at * charge + sells_at * discharge) / max(charge + discharge, 1e-300)
-    for kink in (feed_in, 0.0, buys_at, sells_at, chord, even, ceiling if step.import_by_cap or not bought else price):
-        bound = _bracket(step, min(kink, ceiling), buys_at, sells_at)
+    highest = ceiling if step.import_by_cap or not bought else price
+    for kink in (feed_in, 0.0, buys_at, sells_at, chord, even, highest, fuel if made else price):
+        bound = _bracket(step, min(kink, ceiling), buys_at, sells_at, fuel)
         if bound > best + 1e-12 * (abs(best) + abs(price) * charge):
             mu, best = min(kink, ceiling), bound
     return mu
@@ -134,13 +139,13 @@ def _balance_price(step: _Step, buys_at: float, sells_at: float) -> float:
 
 @inlined
 def _at_corner(step: _Step, plant: Plant, box: Relaxation, net_kw: float, power_kw: float) -> _Step:
-    load, pv, price, feed_in, bought, sold, ceiling, excess = step.offer
+    load, pv, price, feed_in, bought, sold, ceiling, excess, made = step.offer
     if not step.import_by_cap:
         bought = load * box.most_load + power_kw if price < 0 else max(net_kw + power_kw, 0.0)
     if not step.export_by_limit:
         sold = max(power_kw * plant.battery_export - net_kw, 0.0)
     discharge = power_kw if step.discharge_by_power else max(net_kw, 0.0)
-    offer = Offer(load, pv, price, feed_in, bought, sold, ceiling, excess)
+    offer = Offer(load, pv, price, feed_in, bought, sold, ceiling, excess, made)
     return _Step(offer, power_kw, discharge, step.import_by_cap, step.export_by_limit, step.discharge_by_power)
 
 
@@ -193,7 +198,7 @@ def _cut_day(
     day, count = int(work.steps[first, DAY]), days.load_kw.shape[1]
     is_last = first + count == rows
     later = lowest if is_last else out.stored_price[day + 1, OPENING]
-    total = at_caps = per_kwh = per_kw = per_load = 0.0
+    total = at_caps = per_kwh = per_kw = per_load = per_generator_kw = 0.0
     for t in range(count - 1, -1, -1):
         row = first + t
         value = min(max(later, work.marks[row, CHEAPEST]), work.marks[row, DEAREST])
@@ -206,9 +211,9 @@ def _cut_day(
             out.stored_price[day, CLOSING] = value
 
         step = _relaxed_step(work, row, days, plant, box)
-        load, pv, price, feed_in, bought, _, _, _ = step.offer
+        load, pv, price, feed_in, bought, _, _, _, _ = step.offer
         buys_at, sells_at = value * plant.charge_efficiency, value / plant.discharge_efficiency + plant.wear_per_kwh
-        mu = _balance_price(step, buys_at, sells_at)
+        mu = _balance_price(step, buys_at, sells_at, plant.fuel_per_kwh)
         height, along_net, along_power = _choices(step, mu, buys_at, sells_at), 0.0, min(0.0, mu - buys_at)
         is_grid_linear = (mu <= price or step.import_by_cap) and (mu >= feed_in or step.export_by_limit)
         if is_grid_linear and (mu <= sells_at or step.discharge_by_power):
@@ -218,6 +223,7 @@ def _cut_day(
         total += mu * load - max(mu, 0.0) * pv + height
         per_load += (mu + along_net) * load
         per_kw += along_power
+        per_generator_kw += min(plant.fuel_per_kwh - mu, 0.0) * (load * box.most_load > plant.standby_kw)
         out.pv_price[day, t] = max(mu, 0.0) + along_net
         out.cap_price[day, t] = max(mu - price, 0.0) if step.import_by_cap else 0.0
         at_caps += out.cap_price[day, t] * bought if bought < plant.import_limit_kw else 0.0
@@ -225,6 +231,7 @@ def _cut_day(
 
     per_kwh += ((lowest if is_last else 0.0) - (0.0 if first else later)) * plant.soc_start
     hours, cut = plant.step_hours, out.cuts[day]
+    total, cut[PER_GENERATOR_KW] = total + per_generator_kw * plant.generator_kw, per_generator_kw * hours
     cut[AT_PLANT], cut[AT_CAPS] = total * hours + per_kwh * plant.battery_kwh, at_caps * hours
     cut[PER_KWH], cut[PER_KW], cut[PER_LOAD] = per_kwh, per_kw * hours, per_load * hours
 

@@ -17,7 +17,7 @@ from .caps import Windows
 from .jit import entry, inlined
 from .settle import possible_kw
 from .span import CLOSING, OPENING
-from .step import best_grid_kw
+from .step import best_grid_kw, generated_kw, generator_limit
 from .stretch import power_of
 
 
@@ -68,10 +68,12 @@ def follow_plan(
                 back = power_of(plan.stored_kwh[day, t] - stored, plant)
                 wanted = min(max(back, 0.0), plant.battery_kw) if wanted > 0 else min(back, 0.0)
             out.allowed_kw[day, t] = allowed = _allowed_kw(windows, level_kw, day, t, plan, out)
-            power, stored = possible_kw(plant, min(wanted, allowed - load + pv), load, pv, stored)
+            most_kw = allowed + generator_limit(plant, load) - load + pv
+            power, stored = possible_kw(plant, min(wanted, most_kw), load, pv, stored)
             price, feed_in, cap = days.import_price[day, t], days.feed_in[day, t], min(allowed, plant.import_limit_kw)
             out.power_kw[day, t] = power
-            out.import_kw[day, t] = max(best_grid_kw(load + power, pv, price, feed_in, cap, plant.export_limit_kw), 0.0)
+            grid_kw = best_grid_kw(load + power, pv, price, feed_in, cap, plant.export_limit_kw)
+            out.import_kw[day, t] = max(grid_kw - generated_kw(plant, load, grid_kw, price, cap), 0.0)
             for charge in range(len(windows.steps)):
                 at, width = windows.cap_of[day, t, charge], windows.steps[charge]
                 if at != UNMEASURED and (t + 1) % width == 0:

@@ -11,7 +11,7 @@ from ...arrays import Floats
 from ..plant import HOLDING_COST, Days, Plant
 from .jit import inlined, inner
 from .labels import SOLVED
-from .reserve import stored_change_kwh
+from .reserve import left_to_cover_kw, stored_change_kwh
 from .stretch import Stretch, lay_out_day, solve
 from .workspace import (
     CHANGE,
@@ -54,7 +54,7 @@ def with_rules(plant: Plant, step_hours: float, max_starts: float, import_limit_
     return Plant(
         1.0, plant.battery_kwh, plant.battery_kw, step_hours, plant.charge_efficiency, plant.discharge_efficiency,
         plant.soc_min, plant.soc_max, plant.soc_start, max_starts, import_limit_kw, plant.export_limit_kw,
-        plant.battery_export, plant.wear_per_kwh,
+        plant.battery_export, plant.wear_per_kwh, plant.generator_kw, plant.fuel_per_kwh, plant.standby_kw,
     )  # fmt: skip
 
 
@@ -90,7 +90,10 @@ def _lay_out(work: Workspace, horizon: Horizon, rows: int, width: int, plant: Pl
         )
         # No floor is higher than the battery could reach under the cap.
         most = min(
-            max(most + stored_change_kwh(plant, cap_kw - net_kw), plant.soc_min * plant.battery_kwh),
+            max(
+                most + stored_change_kwh(plant, cap_kw - left_to_cover_kw(plant, net_kw)),
+                plant.soc_min * plant.battery_kwh,
+            ),
             plant.soc_max * plant.battery_kwh,
         )
         can_give_kw = net_kw + pv_kw + plant.export_limit_kw if plant.battery_export else max(net_kw, 0.0)
@@ -98,7 +101,9 @@ def _lay_out(work: Workspace, horizon: Horizon, rows: int, width: int, plant: Pl
         work.marks[row, FREE_KW], work.marks[row, FLOOR] = cap_kw, min(horizon.reserve_kwh[first + width - 1], most)
     for row in range(rows):
         price = out.import_price[0, row]
-        work.marks[row, SURCHARGE] = max(price, out.feed_in[0, row], 0.0) - price + PAST_THE_CAP * level
+        work.marks[row, SURCHARGE] = (
+            max(price, out.feed_in[0, row], 0.0) - price + PAST_THE_CAP * level + plant.fuel_per_kwh
+        )
         # Of plans that cost the same, the fullest is the safest against a peak, and the emptiest has room for the sun.
         out.holding_price[0, row] = HOLDING_COST * level * (-1.0 if is_capped else 1.0)
     out.holding_price[1, 0] = HOLDING_COST * level

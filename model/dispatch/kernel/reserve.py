@@ -8,6 +8,7 @@ from typing import NamedTuple
 from ...arrays import Floats
 from ..plant import Plant
 from .jit import inlined, inner
+from .step import generator_limit
 
 BISECTIONS = 10
 
@@ -17,6 +18,12 @@ def stored_change_kwh(plant: Plant, power_kw: float) -> float:
     """In one step, at as much of this power as the battery has."""
     power_kw = min(max(power_kw, -plant.battery_kw), plant.battery_kw)
     return min(power_kw * plant.charge_efficiency, power_kw / plant.discharge_efficiency) * plant.step_hours
+
+
+@inlined
+def left_to_cover_kw(plant: Plant, net_kw: float) -> float:
+    """By the grid and the battery, with the generator at full power."""
+    return net_kw - generator_limit(plant, net_kw)
 
 
 @inner
@@ -39,7 +46,8 @@ def write_reserve(
     for h in range(ahead - 1, -1, -1):
         out[h], most, room_kw = most, low, min(cap_kw[h], plant.import_limit_kw) - margin_kw
         for scenario in range(len(net_kw)):
-            own = min(max(needed[scenario] - stored_change_kwh(plant, room_kw - net_kw[scenario, h]), low), high)
+            change_kwh = stored_change_kwh(plant, room_kw - left_to_cover_kw(plant, net_kw[scenario, h]))
+            own = min(max(needed[scenario] - change_kwh, low), high)
             needed[scenario] = own
             most = max(most, own)
 
@@ -59,7 +67,7 @@ def are_held(
         left, margin_kw = stored, 0.0
         for h in range(ahead):
             allowed_kw = min(max(cap_kw[h], level_kw), plant.import_limit_kw)
-            left += stored_change_kwh(plant, allowed_kw - net_kw[scenario, h] - margin_kw)
+            left += stored_change_kwh(plant, allowed_kw - left_to_cover_kw(plant, net_kw[scenario, h]) - margin_kw)
             margin_kw = risk.margin_kw
             if not low <= left < high:
                 break

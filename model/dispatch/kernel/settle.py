@@ -1,19 +1,19 @@
 """From a battery plan to the flows and the bill, against the PV that really came."""
 
 from ...arrays import Floats, Ints
-from ..columns import CHARGED, CURTAILED, DISCHARGED, EXPORTED, IMPORTED, PEAK, PURCHASE, PV, REVENUE
+from ..columns import CHARGED, CURTAILED, DEMAND, DISCHARGED, EXPORTED, GENERATED, IMPORTED, PEAK, PURCHASE, PV, REVENUE
 from ..plant import Days, Plant
 from .arrays import bare
 from .jit import entry, inlined
 from .span import CLOSING, OPENING
-from .step import best_grid_kw, discharge_limit
+from .step import best_grid_kw, discharge_limit, generated_kw, generator_limit
 
 
 @inlined
 def possible_kw(plant: Plant, wanted_kw: float, load_kw: float, pv_kw: float, stored: float) -> tuple[float, float]:
     """The battery power nearest to the wanted one that the battery and the grid rules allow, and the new charge."""
     gain, drain = plant.charge_efficiency * plant.step_hours, plant.step_hours / plant.discharge_efficiency
-    power = min(wanted_kw, plant.import_limit_kw - load_kw + pv_kw)
+    power = min(wanted_kw, plant.import_limit_kw + generator_limit(plant, load_kw) - load_kw + pv_kw)
     power = max(power, -discharge_limit(plant, load_kw - pv_kw), -load_kw - plant.export_limit_kw)
     if power > 0:
         power = min(power, max(plant.soc_max * plant.battery_kwh - stored, 0.0) * (1 / gain))
@@ -37,8 +37,8 @@ def settle_days(
 ) -> None:
     """Follow `plan_kw` as far as the battery's limits and the grid rules allow; the grid takes the rest.
 
-    To keep to the import limit the battery charges less or discharges more; a PEAK still above the limit
-    means that the day is infeasible. `cap_kw`, with one column or one for each step, only stops import by
+    To keep to the import limit the battery charges less or discharges more; a PEAK still above the limit means that
+    the day is infeasible. `cap_kw`, with one column or one for each step, starts the generator, and stops import by
     choice, at a negative price. Energy missing or left at midnight is priced at the day's lowest import price.
     `flows` is `[row, flow, step]`, and is left alone if it has no rows.
     """
@@ -47,7 +47,7 @@ def settle_days(
     by_step = cap_kw.shape[1] > 1
     for row in range(len(chosen)):
         day, stored = chosen[row], midnight_kwh[row, OPENING]
-        purchase = revenue = made = curtailed = charged = discharged = imported = exported = peak = 0.0
+        purchase = revenue = made = curtailed = charged = discharged = imported = exported = generated = peak = 0.0
         lowest = days.import_price[day, 0]
         for t in range(plan_kw.shape[1]):
             load, pv = days.load_kw[day, t], days.pv_per_kw[day, t] * plant.pv_kw
@@ -55,7 +55,8 @@ def settle_days(
             power, stored = possible_kw(plant, plan_kw[row, t], load, pv, stored)
             cap = min(cap_kw[row, t * by_step], plant.import_limit_kw)
             grid = best_grid_kw(load + power, pv, price, feed_in, cap, plant.export_limit_kw)
-            bought, sold, spilt = max(grid, 0.0), max(-grid, 0.0), max(grid - (load + power - pv), 0.0)
+            fuelled = generated_kw(plant, load, grid, price, cap)
+            bought, sold, spilt = max(grid - fuelled, 0.0), max(-grid, 0.0), max(grid - (load + power - pv), 0.0)
             charge, discharge = max(power, 0.0), max(-power, 0.0)
             purchase += price * bought
             revenue += feed_in * sold
@@ -65,13 +66,14 @@ def settle_days(
             discharged += discharge
             imported += bought
             exported += sold
+            generated += fuelled
             peak, lowest = max(peak, bought), min(lowest, price)
             if len(flows):
-                for flow, value in enumerate((pv, spilt, charge, discharge, bought, sold, stored)):
+                for flow, value in enumerate((pv, spilt, charge, discharge, bought, sold, stored, fuelled)):
                     flows[row, flow, t] = value
         totals[row, PURCHASE] = purchase * hours + lowest * (midnight_kwh[row, CLOSING] - stored)
         totals[row, REVENUE] = revenue * hours
         totals[row, PV], totals[row, CURTAILED] = made * hours, curtailed * hours
         totals[row, CHARGED], totals[row, DISCHARGED] = charged * hours, discharged * hours
         totals[row, IMPORTED], totals[row, EXPORTED] = imported * hours, exported * hours
-        totals[row, PEAK] = peak
+        totals[row, PEAK], totals[row, DEMAND], totals[row, GENERATED] = peak, 0.0, generated * hours

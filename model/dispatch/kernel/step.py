@@ -17,7 +17,7 @@ ROUNDING = 1e-12
 
 
 class Offer(NamedTuple):
-    """What the grid and the PV offer in one step, in kW and money per kWh."""
+    """What the grid, the PV and the generator offer in one step, in kW and money per kWh."""
 
     load_kw: float
     pv_kw: float
@@ -27,6 +27,12 @@ class Offer(NamedTuple):
     export_kw: float
     excess_price: float  # of import past `import_kw`; no other price may be above it
     excess_kw: float
+    generator_kw: float
+
+
+@inlined
+def generator_limit(plant: Plant, load_kw: float) -> float:
+    return plant.generator_kw if load_kw > plant.standby_kw else 0.0
 
 
 @inlined
@@ -58,6 +64,13 @@ def best_grid_kw(
 
 
 @inlined
+def generated_kw(plant: Plant, load_kw: float, grid_kw: float, price: float, cap_kw: float) -> float:
+    """How much of this import the generator takes over: all if it is the cheaper, and else what passes the cap."""
+    wanted_kw = grid_kw if price > plant.fuel_per_kwh else grid_kw - cap_kw
+    return min(max(wanted_kw, 0.0), generator_limit(plant, load_kw))
+
+
+@inlined
 def _append(memory: Floats, first: int, k: int, slope: float, length: float) -> tuple[int, bool]:
     """Add a pair, pooling it with steeper ones before it, which takes the convex hull."""
     pooled = False
@@ -85,7 +98,7 @@ def step_curve(
     """Write the step's least cost by change in stored kWh, for a battery power in [low_kw, high_kw].
 
     From full export and full curtailment, more power for the battery comes in merit order: less export,
-    less curtailment, more import. Where feed-in is above the import price that order would import and
+    less curtailment, more import, the generator. Where feed-in is above the import price that order would import and
     export at once; `chord` then prices both at their mean, the hull of doing one or the other.
     `holding` is charged per kWh stored, and `wear` per kWh discharged.
 
@@ -104,9 +117,14 @@ def step_curve(
         price_b, size_b, price_c, size_c = price_c, size_c, price_b, size_b
         if price_a > price_b:
             price_a, size_a, price_b, size_b = price_b, size_b, price_a, size_a
+    price_d, size_d, price_e, size_e = offer.excess_price, offer.excess_kw, plant.fuel_per_kwh, offer.generator_kw
+    if size_e > 0 and price_d > price_e:
+        price_d, size_d, price_e, size_e = price_e, size_e, price_d, size_d
+        if price_c > price_d:
+            price_c, size_c, price_d, size_d = price_d, size_d, price_c, size_c
 
     start = -offer.export_kw - offer.load_kw
-    top = offer.pv_kw - offer.load_kw + offer.import_kw + offer.excess_kw
+    top = offer.pv_kw - offer.load_kw + offer.import_kw + offer.excess_kw + offer.generator_kw
     left, right = max(low_kw, start), min(high_kw, top)
     if left > right + ROUNDING * (offer.load_kw + plant.battery_kw):
         return -1, False
@@ -115,12 +133,7 @@ def step_curve(
     hours, first = plant.step_hours, out + PAIRS
     gain, drain = plant.charge_efficiency * hours, hours / plant.discharge_efficiency
     cost, k = wear * max(-left, 0.0) - offer.feed_in * offer.export_kw, first
-    for price, size in (
-        (price_a, size_a),
-        (price_b, size_b),
-        (price_c, size_c),
-        (offer.excess_price, offer.excess_kw),
-    ):
+    for price, size in ((price_a, size_a), (price_b, size_b), (price_c, size_c), (price_d, size_d), (price_e, size_e)):
         if start >= right:
             break
         stop = start + size

@@ -19,7 +19,7 @@ from .curves import PAIRS, RIGHT, close
 from .jit import inlined, inner
 from .labels import DISCHARGING, INFEASIBLE, SOLVED, UNSETTLED, best_options, costs_to_go
 from .stages import find_stages, is_plain, one_mode
-from .step import Offer, best_grid_kw, discharge_limit, step_curve, useful_import
+from .step import Offer, best_grid_kw, discharge_limit, generated_kw, generator_limit, step_curve, useful_import
 from .workspace import (
     CHANGE,
     CHOSEN,
@@ -73,7 +73,8 @@ def offer_in(work: Workspace, days: Days, row: int, plant: Plant, most_import_kw
     sold = min(plant.export_limit_kw, max(pv - load + discharge, 0.0))
     surcharge = work.marks[row, SURCHARGE] if bought > free_kw else 0.0
     dearer = bought - free_kw if surcharge else 0.0
-    return Offer(load, pv, price, days.feed_in[day, t], bought - dearer, sold, price + surcharge, dearer), discharge
+    feed_in, made = days.feed_in[day, t], generator_limit(plant, load)
+    return Offer(load, pv, price, feed_in, bought - dearer, sold, price + surcharge, dearer, made), discharge
 
 
 @inlined
@@ -124,7 +125,7 @@ def _loose_options(
     """Write the convex options of a step with a chord: by mode, then by grid direction."""
     row = int(work.stages[stage, LAST_ROW])
     offer, discharge = offer_in(work, days, row, plant, stretch.most_import_kw)
-    load, pv, price, feed_in, bought, sold, excess_price, excess = offer
+    load, pv, price, feed_in, bought, sold, excess_price, excess, made = offer
     one_way = feed_in > price and bought > 0 and sold > 0
     for slot in range(4):
         imports = slot & 1
@@ -132,7 +133,7 @@ def _loose_options(
             continue
         if one_way:
             offer = Offer(
-                load, pv, price, feed_in, bought * imports, sold * (1 - imports), excess_price, excess * imports
+                load, pv, price, feed_in, bought * imports, sold * (1 - imports), excess_price, excess * imports, made
             )
         low, high = (0.0, plant.battery_kw) if slot < DISCHARGING else (-discharge, 0.0)
         holding = work.marks[row, HOLDING]
@@ -187,7 +188,9 @@ def chord_error(work: Workspace, days: Days, plant: Plant, most_import_kw: float
             change, price, feed_in = work.marks[row, CHANGE], offer.import_price, offer.feed_in
             power, cap = power_of(change, plant), offer.import_kw if offer.excess_kw else most_import_kw
             grid = best_grid_kw(offer.load_kw + power, offer.pv_kw, price, feed_in, cap, plant.export_limit_kw)
-            cost = grid * (price if grid > 0 else feed_in) + plant.wear_per_kwh * max(-power, 0.0)
+            made = generated_kw(plant, offer.load_kw, grid, price, cap)
+            grid, cost = grid - made, plant.fuel_per_kwh * made + plant.wear_per_kwh * max(-power, 0.0)
+            cost += grid * (price if grid > 0 else feed_in)
             cost += (offer.excess_price - price) * max(grid - cap, 0.0)
             error += cost * plant.step_hours + work.marks[row, HOLDING] * change - cost_of_change(work, RELAXED, row)
     return error

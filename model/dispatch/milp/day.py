@@ -11,15 +11,17 @@ Model = Any  # Pyomo's components are attributes made at run time
 
 STEP_PARAMETERS = (
     "demand", "pv", "import_price", "feed_in", "holding_price",
-    "most_import", "most_export", "most_discharge", "import_big_m", "export_big_m",
+    "most_import", "most_export", "most_discharge", "most_generated", "import_big_m", "export_big_m",
 )  # fmt: skip
-PLANT_PARAMETERS = ("power", "gain", "drain", "least_stored", "most_stored", "opening", "closing", "max_starts", "wear")
+PLANT_PARAMETERS = (
+    "power", "gain", "drain", "least_stored", "most_stored", "opening", "closing", "max_starts", "wear", "fuel",
+)  # fmt: skip
 
 
 def build_day(steps: int) -> Model:
-    """minimise Σ import_price·import − feed_in·export + wear·discharge + holding_price·stored, with Δt in the prices.
+    """minimise Σ import_price·import − feed_in·export + fuel·generated + wear·discharge + holding_price·stored.
 
-    All flows are on the AC side and at least 0. The holding price only breaks ties.
+    Δt is in the prices. All flows are on the AC side and at least 0. The holding price only breaks ties.
     """
     m: Model = pyo.ConcreteModel()
     m.steps = pyo.RangeSet(0, steps - 1)
@@ -31,6 +33,7 @@ def build_day(steps: int) -> Model:
     m.imported = pyo.Var(m.steps, bounds=lambda m, t: (0, m.most_import[t]))
     m.exported = pyo.Var(m.steps, bounds=lambda m, t: (0, m.most_export[t]))
     m.curtail = pyo.Var(m.steps, bounds=lambda m, t: (0, m.pv[t]))
+    m.generated = pyo.Var(m.steps, bounds=lambda m, t: (0, m.most_generated[t]))
     m.charge = pyo.Var(m.steps, bounds=(0, None))
     # Unless the battery may export, most_discharge = max(load − pv, 0).
     m.discharge = pyo.Var(m.steps, bounds=lambda m, t: (0, m.most_discharge[t]))
@@ -46,6 +49,7 @@ def build_day(steps: int) -> Model:
             m.import_price[t] * m.imported[t]
             - m.feed_in[t] * m.exported[t]
             + m.holding_price[t] * m.stored[t]
+            + m.fuel * m.generated[t]
             + m.wear * m.discharge[t]
             for t in range(steps)
         )
@@ -61,9 +65,9 @@ def build_day(steps: int) -> Model:
 
 
 def _balance_power(m: Model) -> None:
-    """pv − curtail + discharge + import = load + charge + export."""
+    """pv − curtail + generated + discharge + import = load + charge + export."""
     for t in m.steps:
-        supply = m.pv[t] - m.curtail[t] + m.discharge[t] + m.imported[t]
+        supply = m.pv[t] - m.curtail[t] + m.generated[t] + m.discharge[t] + m.imported[t]
         m.rules.add(supply == m.demand[t] + m.charge[t] + m.exported[t])
 
 

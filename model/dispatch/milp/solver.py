@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats
-from ..plant import Days, Plant
+from ..plant import Days, Plant, generator_limits_kw
 from .backends import PYOMO_LOCK, backend_for, import_pyomo
 
 # The solver sees power in units of the battery, and money such that a typical price is this, so that
@@ -19,7 +19,7 @@ MILP_SECONDS = 3.0  # for one day; a few would take many minutes
 
 class Solution(NamedTuple):
     power_kw: Floats  # positive when charging
-    bill: float  # with wear, from the MILP's own flows; inf if it stopped before it had a schedule
+    bill: float  # with wear and fuel, from the MILP's own flows; inf if it stopped before it had a schedule
     floor: float  # no schedule costs less; the bill itself, unless it stopped at a limit
 
     @property
@@ -38,7 +38,9 @@ class DayMilp:
             self.model = m = build_day(steps)
             self._backend = backend_for(m, solver)
         self._warm = warm
-        self._flows = [v for flow in (m.charge, m.discharge, m.imported, m.exported) for v in flow.values()]
+        self._flows = [
+            v for flow in (m.charge, m.discharge, m.imported, m.exported, m.generated) for v in flow.values()
+        ]
 
     def solve(
         self,
@@ -67,9 +69,9 @@ class DayMilp:
             return None
         objective, floor = (value * unit / money for value in found)
         flows = self._read_flows()
-        charge, discharge, imported, exported = np.where(flows > _ZERO, flows, 0.0) * unit
+        charge, discharge, imported, exported, generated = np.where(flows > _ZERO, flows, 0.0) * unit
         bill = float(days.import_price[day] @ imported - days.feed_in[day] @ exported) * plant.step_hours
-        bill += plant.wear_per_kwh * float(discharge.sum()) * plant.step_hours
+        bill += float(plant.wear_per_kwh * discharge.sum() + plant.fuel_per_kwh * generated.sum()) * plant.step_hours
         if floor == objective:
             return Solution(charge - discharge, bill, bill)
         most_holding = float(days.holding_price[day].sum()) * plant.battery_kwh
@@ -107,7 +109,7 @@ class DayMilp:
         return backend.run("all", nodes, cautious)
 
     def _read_flows(self) -> Floats:
-        return self._backend.values(self._flows).reshape(4, -1)
+        return self._backend.values(self._flows).reshape(5, -1)
 
     def _load(
         self, days: Days, day: int, plant: Plant, cap_kw: Floats, midnight_kwh: Sequence[float] | None
@@ -132,6 +134,7 @@ class DayMilp:
             "most_import": most_import,
             "most_export": most_export,
             "most_discharge": discharge / unit,
+            "most_generated": generator_limits_kw(plant, load) / unit,
             # The bounds above do the limiting; a coefficient near zero would upset the solver.
             "import_big_m": np.maximum(most_import, 1e-3),
             "export_big_m": np.maximum(most_export, 1e-3),
@@ -147,13 +150,14 @@ class DayMilp:
         if midnight_kwh is not None and energy:
             m.opening, m.closing = (float(kwh) / unit for kwh in midnight_kwh)
         m.max_starts, m.wear = min(max(plant.max_starts, 1), len(load)), plant.wear_per_kwh * hours * money
+        m.fuel = plant.fuel_per_kwh * hours * money
         self._backend.update()
         return unit, money
 
 
 def _rules_kept(flows: Floats, plant: Plant) -> tuple[bool, bool]:
     """Whether these flows can be given binaries for the battery's modes, and for the grid's direction."""
-    charging, discharging, importing, exporting = flows > _ZERO
+    charging, discharging, importing, exporting, _ = flows > _ZERO
     sides = charging[charging | discharging]
     runs = min(len(sides), 1) + int(np.count_nonzero(sides[1:] != sides[:-1]))
     return not (charging & discharging).any() and runs <= 2 * plant.max_starts, not (importing & exporting).any()

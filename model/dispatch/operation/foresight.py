@@ -37,7 +37,7 @@ class Learnt:
     def cuts_of(self, span: Span) -> Cuts:
         """Spans that differ only in the scale of their load share them."""
         days = span.days
-        series = (hash(array.tobytes()) for array in (days.pv_per_kw, days.import_price, days.feed_in))
+        series = (hash(array.tobytes()) for array in (days.pv_per_kw, days.import_price, days.feed_in, *span.sources))
         return self._cuts.setdefault((span.rules, span.carry_over, tuple(span.metering.charges), *series), Cuts())
 
 
@@ -93,8 +93,8 @@ def cost_of(span: Span, sizes: Floats, schedule: Schedule) -> float:
 
 def _best(span: Span, sizes: Floats, precision: Precision, learnt: Learnt, cutoff: float = np.inf) -> Schedule | None:
     _, plant = span.with_plant(sizes)
-    # Without a battery, a cap can only hold back import that a negative price invites.
-    has_choice = plant.battery_kw or (plant.pv_kw and span.days.import_price.min() < 0)
+    # Without a battery or a generator, a cap can only hold back import that a negative price invites.
+    has_choice = plant.battery_kw or plant.generator_kw or (plant.pv_kw and span.days.import_price.min() < 0)
     if not (len(span.metering) and has_choice):
         return _without_caps(span, sizes, prove=precision.effort > 0)
     if plant.import_limit_kw < span.net_kw(sizes).max():

@@ -159,7 +159,9 @@ class CapSearch:
                     min(best, self.descended(whole[0], deadline), key=lambda one: one.cost),
                     max(floor, whole[1]),
                 )
-        reach = np.minimum(metering.peaks(span.days.load_kw), self._plant.battery_kw or np.inf)
+        reach = np.minimum(
+            metering.peaks(span.days.load_kw), self._plant.battery_kw + self._plant.generator_kw or np.inf
+        )
         misses = 0
         while best.cost - floor > self._enough and span.engines.effort < deadline:
             if (misses := misses + 1) > PATIENCE * len(metering.charges):

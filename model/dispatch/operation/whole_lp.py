@@ -15,6 +15,7 @@ from ...lp import SparseLp
 from ...tariff.metering import UNMEASURED
 from ..decomposition.master import charge_for, price_lines
 from ..kernel.cuts import CHARGES, DISCHARGES, EXPORTS, IMPORTS
+from ..plant import generator_limits_kw
 from ..span import Span
 
 LP_EFFORT = 60  # for each step; see `Engines.effort`
@@ -69,7 +70,11 @@ def solve_whole(
     is_fixed = np.arange(count + 1) % (count if span.carry_over else pattern.shape[1]) == 0
     limits = (np.where(is_fixed, plant.soc_start, soc) for soc in (plant.soc_min, plant.soc_max))
     stored = lp.columns(*(soc * plant.battery_kwh / unit for soc in limits))
-    lp.rows(load - pv, load, (1.0, bought), (-1.0, sold), (-1.0, charge), (1.0, discharge))  # the slack is curtailed
+    flows = [(1.0, bought), (-1.0, sold), (-1.0, charge), (1.0, discharge)]
+    if plant.generator_kw:
+        most_made = generator_limits_kw(plant, days.load_kw).ravel() / unit
+        flows.append((1.0, lp.columns(0.0, most_made, hours * plant.fuel_per_kwh)))
+    lp.rows(load - pv, load, *flows)  # the slack is curtailed
     gain, drain = plant.charge_efficiency * hours, hours / plant.discharge_efficiency
     lp.rows(0.0, 0.0, (1.0, stored[1:]), (-1.0, stored[:-1]), (-gain, charge), (drain, discharge))
 
@@ -79,7 +84,8 @@ def solve_whole(
         windows = bought.reshape(-1, width)[cap_of != UNMEASURED]
         lp.rows(0.0, np.inf, (float(width), caps[cap_of[cap_of != UNMEASURED]]), *((-1.0, step) for step in windows.T))
     if len(metering):
-        peaks = metering.peaks(span.net_kw(sizes) - plant.battery_kw), metering.peaks(days.load_kw) + plant.battery_kw
+        least_kw = span.net_kw(sizes) - plant.battery_kw - plant.generator_kw
+        peaks = metering.peaks(least_kw), metering.peaks(days.load_kw) + plant.battery_kw
         charge_for(lp, metering, caps, price_lines(metering, peaks, near), unit, unit)
     span.engines.spend(LP_EFFORT * count)
     if not lp.solve():

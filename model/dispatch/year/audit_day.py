@@ -5,7 +5,8 @@ from functools import partial
 import numpy as np
 
 from ...arrays import Floats
-from ..columns import AUDITED_SERIES, PEAK
+from ...design import FIRST_SOURCE
+from ..columns import AUDITED_SERIES, DAY_COLUMNS
 from ..engines import Engines, running_cost, settle
 from ..milp.solver import MILP_SECONDS
 from ..plant import Days, Plant
@@ -27,7 +28,9 @@ def audit_rows(days: Days, plant: Plant, schedule: Schedule | None, first_day: i
     caps = np.minimum(np.broadcast_to(schedule.cap_kw[rows], (len(rows), steps)), plant.import_limit_kw)
     chosen, midnights = first_day + rows, schedule.midnight_kwh[rows]
     totals = (
-        settle(days, chosen, plant, caps, schedule.power_kw[rows], midnights)[0] if len(rows) else np.empty((0, PEAK))
+        settle(days, chosen, plant, caps, schedule.power_kw[rows], midnights)[0]
+        if len(rows)
+        else np.empty((0, DAY_COLUMNS))
     )
     series = [own[chosen] for own in days._replace(pv_per_kw=days.pv_per_kw * plant.pv_kw)]
     return np.column_stack([chosen, running_cost(totals, plant), midnights, caps, *series])
@@ -39,6 +42,8 @@ def audit_day(call: Audit, setup: Setup, engines: Engines) -> Answer:
     steps, design = setup.inputs.calendar.steps, call.design
     # The call's series has the output of all the sources together.
     plant = setup.rules._replace(pv_kw=1.0, battery_kwh=design.battery_kwh, battery_kw=design.battery_kw)
+    if len(design) > FIRST_SOURCE + len(setup.inputs.sources):
+        plant = plant._replace(generator_kw=design[-1], fuel_per_kwh=plant.fuel_per_kwh + call.fuel_change)
     plant = plant if call.wear_per_kwh is None else plant._replace(wear_per_kwh=call.wear_per_kwh)
     cap_kw, *series = np.reshape(call.series, (-1, 1, steps))
     days, milp = Days(*series), engines.milp(steps, setup.solver)

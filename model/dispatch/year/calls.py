@@ -64,6 +64,7 @@ class Audit(NamedTuple):
     wear_per_kwh: float | None
     midnight_kwh: tuple[float, ...]
     series: tuple[float, ...]  # the caps, and then each series of `Days`
+    fuel_change: float = 0.0  # see `Conditions`
 
 
 class Describe(NamedTuple):
@@ -78,7 +79,7 @@ def evaluation(
         design = design.without_battery()
     whole = Evaluate(
         design,
-        draw if design.pv_kw else ACTUAL,
+        draw if any(design.without_battery()) else ACTUAL,
         limited,
         depth,
         0,

@@ -62,8 +62,9 @@ def _settled(year: Year, span: Span, sizes: Floats, schedule: Schedule, call: Ev
 def _under_controller(year: Year, call: Evaluate) -> Operated:
     span, sizes = year.span(limited=call.limited, wear_per_kwh=call.wear_per_kwh), np.array(call.design)
     schedule, expected_net_kw = idle(span), None
-    if call.design.battery_kw:
-        schedule, expected_net_kw = controlled(year.setup, span, sizes, year.outlook(call.draw), year.energy_prices)
+    if call.design.battery_kw or span.generator_kw(sizes):
+        outlook = year.outlook(call.draw, call.design)
+        schedule, expected_net_kw = controlled(year.setup, span, sizes, outlook, year.energy_prices)
     flows = _settled(year, span, sizes, schedule, call)
     return Operated(span, schedule, flows, None, None, expected_net_kw)
 
@@ -78,7 +79,8 @@ def operate(year: Year, call: Evaluate, learnt: Learnt, import_limit_kw: float |
     schedule, priced, audited = plan(year, span, call, learnt)
     flows = expected = _settled(year, priced, sizes, schedule, call)
     if span.days is not year.actual:
-        actual, done = priced._replace(days=priced.days._replace(pv_per_kw=year.actual.pv_per_kw)), schedule
+        days, done = priced.days._replace(pv_per_kw=year.actual.pv_per_kw), schedule
+        actual = priced._replace(days=days, sources=year.sources)
         if call.design.battery_kw and (span.carry_over or len(span.metering)):
             done = followed(actual, sizes, schedule, expected)
         flows = _settled(year, actual, sizes, done, call)

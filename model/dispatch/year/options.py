@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import columns
+from ..engines import fuel_and_wear
 from ..operation.foresight import Learnt
 from .billing import Operated, billed
 from .calls import EVERY_OPTION, Answer, Evaluate
@@ -29,7 +30,7 @@ def _billed(option: int, year: Year, call: Evaluate, done: Operated) -> _Tried:
     totals = columns.year_of(answer["blocks"])
     hours = float(totals[columns.IMPORTED] / totals[columns.PEAK]) if totals[columns.PEAK] > 0 else 0.0
     away = max(rates.min_hours - hours, hours - rates.max_hours) / max(hours, rates.min_hours, 1.0)
-    cost = float(columns.bill_of(totals) + done.span.rules.wear_per_kwh * totals[columns.DISCHARGED])
+    cost = float(columns.bill_of(totals) + fuel_and_wear(totals, done.span.rules))
     shortfall = 0.0 if rates.applies_at(hours) else away
     return _Tried(option, done, answer, hours, shortfall, np.inf if totals[columns.BAD_DAYS] else cost)
 

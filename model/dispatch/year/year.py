@@ -5,6 +5,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from ...arrays import Floats
+from ...design import Design
 from ...tariff.bill import Invoice, Meter, invoice
 from ...tariff.margins import EnergyPrices
 from ...tariff.metering import Metering
@@ -15,7 +16,7 @@ from ..forecast import accuracy, forecast, planned
 from ..kernel.outlook import Outlook
 from ..plant import Days, Plant, holding_prices
 from ..setup import Setup
-from ..span import Span
+from ..span import Span, joint_output_kw
 from .calls import ACTUAL, Answer, Fetch
 
 DRAWS_KEPT = 128
@@ -31,44 +32,60 @@ class Year:
         price, feed_in = rates.step_prices(fetch)
         self.co2 = fetch(inputs.co2) if inputs.co2 else None
         self.actual = Days(load, pv, price, feed_in, holding_prices(price, feed_in))
+        self.sources = tuple(np.array(fetch(name)) for name in inputs.sources)
         self._real_forecast = fetch(inputs.forecast) if inputs.forecast else None
         self.metering = Metering(rates.charges, inputs.calendar, fetch)
         self.meter = Meter(rates, inputs.calendar, fetch)
         self.energy_prices = EnergyPrices(rates, inputs.calendar, fetch) if rates.has_moving_prices else None
         self._fetch = fetch
-        self.outlook = lru_cache(1)(self._outlook)  # it is large, and quick to make beside a controlled year
-        self.planned_on = lru_cache(DRAWS_KEPT)(self._planned_on)
+        self._kept_outlook = lru_cache(1)(self._outlook)  # it is large, and quick to make beside a controlled year
+        self._forecasts = lru_cache(DRAWS_KEPT // (1 + len(self.sources)))(self._forecast)
 
-    def _planned_on(self, draw: int) -> Days:
+    def _forecast(self, draw: int) -> list[Floats]:
+        """Of `pv` and each further source, without the planner's bias. All have the same noise."""
+        assert self.setup.forecast
+        return [forecast(own, self._real_forecast, self.setup.forecast, draw) for own in self._outputs]
+
+    @property
+    def _outputs(self) -> list[Floats]:
+        return [self.actual.pv_per_kw, *self.sources]
+
+    def _planned_on(self, draw: int) -> list[Floats]:
         error = self.setup.forecast
-        if draw == ACTUAL or error is None:
-            return self.actual
-        predicted = forecast(self.actual.pv_per_kw, self._real_forecast, error, draw)
-        return self.actual._replace(pv_per_kw=planned(predicted, error.bias))
+        return (
+            self._outputs
+            if draw == ACTUAL or not error
+            else [planned(own, error.bias) for own in self._forecasts(draw)]
+        )
 
-    def _outlook(self, draw: int) -> Outlook:
-        """What the controller is told, under this draw of the forecast."""
-        (load, pv, *_), inputs, control, error = self.actual, self.setup.inputs, self.setup.control, self.setup.forecast
-        told: list[Forecast | None] = []
-        for kind, actual, name, scale in (
-            (control.load_forecast, load, inputs.load_forecast, inputs.load_scale),
-            (control.pv_forecast, pv, inputs.pv_forecast, 1.0),
-        ):
-            if kind == FORECAST and error and draw != ACTUAL:
-                predicted = forecast(pv, self._real_forecast, error, draw)
-                told.append(Forecast(predicted, planned(predicted, error.bias)))
-            else:
-                given = actual if kind == PERFECT else self._fetch(name) * scale if kind == SERIES else None
-                told.append(None if given is None else Forecast(given, given))
-        return outlook_of(inputs.calendar, load, pv, told[0], told[1], 1 if control.is_perfect else control.scenarios)
+    def outlook(self, draw: int, design: Design) -> Outlook:
+        """What the controller is told, under this draw of the forecast. See `Span.with_plant` for its unit of PV."""
+        return self._kept_outlook(draw, design.without_battery() if self.sources else Design(1.0))
+
+    def _outlook(self, draw: int, sizes: Design) -> Outlook:
+        inputs, control, load = self.setup.inputs, self.setup.control, self.actual.load_kw
+        pv = joint_output_kw(self._outputs, sizes)
+
+        def told(kind: str, actual: Floats, name: str, scale: float) -> Forecast | None:
+            if kind == FORECAST and self.setup.forecast and draw != ACTUAL:
+                return Forecast(
+                    *(joint_output_kw(own, sizes) for own in (self._forecasts(draw), self._planned_on(draw)))
+                )
+            given = actual if kind == PERFECT else self._fetch(name) * scale if kind == SERIES else None
+            return None if given is None else Forecast(given, given)
+
+        of_load = told(control.load_forecast, load, inputs.load_forecast, inputs.load_scale)
+        of_pv = told(control.pv_forecast, pv, inputs.pv_forecast, 1.0)
+        return outlook_of(inputs.calendar, load, pv, of_load, of_pv, 1 if control.is_perfect else control.scenarios)
 
     def span(self, draw: int = ACTUAL, *, limited: bool = True, wear_per_kwh: float | None = None) -> Span:
         """The days as this draw of the forecast has them."""
-        setup, rules = self.setup, self.setup.rules
+        setup, rules, (pv, *sources) = self.setup, self.setup.rules, self._planned_on(draw)
         rules = rules if limited else rules._replace(import_limit_kw=np.inf)
         rules = Plant(*map(float, rules if wear_per_kwh is None else rules._replace(wear_per_kwh=wear_per_kwh)))
-        days, scale = self.planned_on(draw), setup.inputs.load_scale
-        return Span(self.engines, days, rules, self.metering, setup.carry_over, setup.solver, scale)
+        days = self.actual if pv is self.actual.pv_per_kw else self.actual._replace(pv_per_kw=pv)
+        scale = setup.inputs.load_scale
+        return Span(self.engines, days, rules, self.metering, setup.carry_over, setup.solver, scale, tuple(sources))
 
     def describe(self) -> Answer:
         error, pv = self.setup.forecast, self.actual.pv_per_kw

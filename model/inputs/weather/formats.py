@@ -190,13 +190,14 @@ def _column(source: Source, name: str, values: Floats, raw: _Raw, step: int) -> 
     return values
 
 
-def read_weather(source: Source, text: str) -> WeatherData:
+def read_weather(source: Source, text: str, *, for_wind: bool = False) -> WeatherData:
     if text.count("\n") > MAX_ROWS:
         raise InputError(f"{source.name}: it has over {MAX_ROWS:,} rows, the limit. Download fewer years.")
     raw = _parse(source, text)
     minutes, rows, step = _even_minutes(source, raw.stamps)
     sunlight = next(([name] for name in ("per_kw", "poa_global") if name in raw.frame), ["ghi", "dni", "dhi"])
     wanted = sunlight if sunlight == ["per_kw"] else [*sunlight, "temp_air", "wind_speed"]
+    wanted = ["wind_speed"] if for_wind else wanted
     if missing := [name for name in wanted if name not in raw.frame]:
         raise source.error(f"it has no column for {', '.join(missing)}. Download it again with those.")
     columns = {

@@ -124,6 +124,11 @@ def pv_from_weather(source: Source, array: Weather, calendar: Calendar) -> Float
         _warn_unused(source, array)
         return pv_from_profile(source, PvProfile(file=array.file), "pv", calendar, round(array.shift_minutes))
     series, local_offset = _from_weather(source, text, array)
+    return _checked(source, on_site_clock(source, series, local_offset, calendar), calendar, "site.timezone")
+
+
+def on_site_clock(source: Source, series: Regular, local_offset: int | None, calendar: Calendar) -> Floats:
+    """A series in UTC, from a weather file whose place has this standard time."""
     # A load in UTC says nothing of where the site is, so it is no sign that the weather is another place's.
     is_foreign = local_offset is not None and calendar.offset and abs(calendar.offset - local_offset) > FAR_MINUTES
     if local_offset is not None and is_foreign:
@@ -134,10 +139,12 @@ def pv_from_weather(source: Source, array: Weather, calendar: Calendar) -> Float
         )
     if local_offset is not None and (calendar.offset is None or is_foreign):
         series = series._replace(start=series.start + local_offset, offset=None)
-    return _checked(source, lay_on(source, series, calendar), calendar, "site.timezone")
+    return lay_on(source, series, calendar)
 
 
-def pv_from_profile(source: Source, spec: PvProfile, role: Role, calendar: Calendar, shift_minutes: int = 0) -> Floats:
+def pv_from_profile(
+    source: Source, spec: PvProfile, role: Role, calendar: Calendar, shift_minutes: int = 0, *, is_solar: bool = True
+) -> Floats:
     series = read_series(source, spec, role, calendar.zone)
     series = series._replace(start=series.start + shift_minutes)
     rated_kw = spec.rated_kw or series.rated_kw
@@ -162,7 +169,7 @@ def pv_from_profile(source: Source, spec: PvProfile, role: Role, calendar: Calen
     if per_kw.max() < 0.2:
         source.note("warning", f"its output never passes {per_kw.max():.2%} of the rating. Check unit and rated_kw.")
     laid = lay_on(source, series._replace(values=np.maximum(per_kw, 0)), calendar)
-    return _checked(source, laid, calendar, f"{source.key}.timezone and site.timezone")
+    return _checked(source, laid, calendar, f"{source.key}.timezone and site.timezone") if is_solar else laid
 
 
 def _checked(source: Source, per_kw: Floats, calendar: Calendar, keys: str) -> Floats:

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats
-from ...design import BATTERY_KW, BATTERY_KWH, PV_KW, Design
+from ...design import BATTERY_KW, BATTERY_KWH, PV_KW, SIZES, Design
 from ...dispatch import columns
 from ...dispatch.year.calls import FOR_BOUND, Evaluate
 from ..asking import Asking, gather, years_of
@@ -39,6 +39,8 @@ def most_designs(case: Case) -> float:
     setup, lifetime, calendar = case.setup, case.costs.lifetime, case.setup.inputs.calendar
     is_plain = not (setup.has_options or setup.rates.has_moving_prices or setup.rates.has_minimum)
     if not is_plain or setup.engine == "milp" or setup.forecast or setup.is_controlled or lifetime.has_cycle_life:
+        return 0
+    if len(case.ranges.names) > len(SIZES):  # the boxes would be too many
         return 0
     if lifetime.drifts and not case.is_alone:  # every year of every design would be dispatched again at each point
         return 0

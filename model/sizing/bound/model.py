@@ -94,7 +94,13 @@ class RelaxedModel:
         for (weight, mean, wear), year in zip(self._groups, self._years, strict=True):
             alike = [state for state in (mean, *self._states) if bool(state.health) == bool(mean.health)]
             points = Box.around(np.array([self._point(state, end) for state in alike for end in box]))
-            assumed = setup.rates.name, wear, self._limited, mean.feed_in_factor
+            assumed = (
+                setup.rates.name,
+                wear,
+                self._limited,
+                mean.feed_in_factor,
+                *[mean.fuel_change] * bool(self._costs.generator),
+            )
             cuts = known.setdefault(zlib.crc32(repr(assumed).encode()), Cuts())
             span, factors = year.span(limited=self._limited, wear_per_kwh=wear), self._factors(mean)
             own = kind(

@@ -62,8 +62,8 @@ def year_groups(costs: Costs, mix: Mix, count: int, *, with_worst: bool) -> list
     """The group whose years differ most is halved, until there are `count`. With `with_worst`, the years in which an
     import limit is hardest to keep are groups of their own."""
     mix = _at_few_feed_ins(mix) if count > 1 else mix
-    (weights, om_weights), states = costs.state_weights(mix.shares), np.array(mix.states)
-    health, pv_factor, load_factor, feed_in_factor = states.T
+    (weights, om_weights), states = costs.state_weights(mix.shares), np.array([state.numbers for state in mix.states])
+    health, pv_factor, load_factor, feed_in_factor, fuel_change, *_ = states.T
     kinds = np.column_stack([health > 0, feed_in_factor * (count > 1), np.zeros(len(states))])
     for worst in (
         (np.lexsort((-load_factor, health)), np.lexsort((health, pv_factor / load_factor))) if with_worst else ()
@@ -82,12 +82,17 @@ def year_groups(costs: Costs, mix: Mix, count: int, *, with_worst: bool) -> list
         is_above = deviations(widest)[:, spreads(widest).argmax()] > 0
         groups = [group for group in groups if group is not widest] + [widest[is_above], widest[~is_above]]
     wears = costs.battery.om_per_kwh * om_weights / weights
+    # The cost is concave in the price of fuel, so a group takes its lowest, with the upkeep as it has grown.
+    fuels = fuel_change + (costs.generator.equipment.om_per_kwh if costs.generator else 0.0) * (
+        om_weights / weights - 1
+    )
     found = []
     for group in groups:
         mean = np.clip(
             np.average(states[group], axis=0, weights=weights[group]), states[group].min(0), states[group].max(0)
         )
-        found.append(YearGroup(float(weights[group].sum()), State(*mean.tolist()), float(f"{wears[group].min():.12g}")))
+        state = State.of(mean)._replace(fuel_change=float(f"{fuels[group].min():.12g}"))
+        found.append(YearGroup(float(weights[group].sum()), state, float(f"{wears[group].min():.12g}")))
     return found
 
 
