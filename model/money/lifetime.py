@@ -54,6 +54,17 @@ class Mix(NamedTuple):
     states: tuple[State, ...]
     shares: Floats  # [year, state]
 
+    def thinned(self, count: int) -> "Mix":
+        """With the first state and a few others, evenly spread. Each stands for those that are most like it."""
+        if len(self.states) <= count:
+            return self
+        numbers, kept = (
+            np.array([state.numbers for state in self.states]),
+            np.linspace(0, len(self.states) - 1, count).round().astype(int),
+        )
+        nearest = np.square(numbers[:, None] - numbers[kept]).sum(axis=2).argmin(axis=1)
+        return Mix(tuple(self.states[at] for at in kept), self.shares @ np.eye(count)[nearest])
+
 
 class Lifetime(NamedTuple):
     horizon: int

@@ -78,6 +78,7 @@ class Dispatched:
     ) -> None:
         """`years` are by state, and then by draw of the forecast."""
         self.case, self.design, self.life, self.mix, self.years = case, design, life, mix, years
+        self.today = today
         costs, every = case.costs, [one for draws in years for one in draws]
         self._every, self._shares = every, mix.shares.repeat(len(years[0]), axis=1) / len(years[0])
         self.first_bad_day = min(float(one.totals[columns.FIRST_BAD]) for one in every)

@@ -6,7 +6,9 @@ from ..arrays import Floats
 from ..dispatch import columns
 from ..sizing.asking import Asking
 from ..sizing.figures import Dispatched, Figures
-from .years import audit_plant, dispatch_years
+from .years import audit_plant, dispatch_years, in_few_years
+
+ADVISED_YEARS = 5  # in which a run with foresight tries the controller
 
 
 def _monthly_bill(plant: Dispatched) -> Floats:
@@ -27,33 +29,37 @@ def with_foresight(plant: Dispatched, today: Dispatched | None) -> Asking[Dispat
     return found
 
 
-def promised_and_kept(
-    plant: Dispatched, foreseen: Dispatched, today: Dispatched | None
-) -> Asking[tuple[Figures, dict[str, Floats]]]:
+def promised_and_kept(plant: Dispatched, foreseen: Dispatched) -> Asking[tuple[Figures, dict[str, Floats]]]:
     """The controller's figures are NaN where it can't keep the import limit."""
-    case, design, kept, without = plant.case, plant.design, plant, plant
+    case, design, without = plant.case, plant.design, plant
+    base = kept = plant  # what the controller changes is `kept` less `base`
     if design.battery_kwh:
-        alone = case._replace(keep_series=False, setup=case.setup._replace(is_controlled=False))
+        setup = case.setup._replace(is_controlled=False) if case.costs.generator else case.setup
         without = yield from dispatch_years(
-            alone if case.costs.generator else alone._replace(setup=case.setup), design.without_battery(), None
+            case._replace(keep_series=False, setup=setup), design.without_battery(), None
         )
-    if not case.setup.is_controlled and (design.battery_kwh or (today and case.costs.generator and design[-1])):
-        kept = yield from dispatch_years(case._replace(setup=case.setup._replace(is_controlled=True)), design, today)
+    if not case.setup.is_controlled and (design.battery_kwh or (case.costs.generator and design[-1])):
+        controlled = case._replace(setup=case.setup._replace(is_controlled=True))
+        base, kept = yield from in_few_years(plant, controlled, ADVISED_YEARS)
     known = 1.0 if kept.first_bad_day == np.inf else np.nan
-    promised = without.running_cost - foreseen.running_cost
+    promised, running_cost = (
+        without.running_cost - foreseen.running_cost,
+        kept.running_cost + (plant.running_cost - base.running_cost),
+    )
     figures = {
         "foresight_bill": foreseen.bill,
         "foresight_benefit": foreseen.benefit,
-        "controlled_bill": known * kept.bill,
-        "controlled_benefit": known * kept.benefit,
-        "saving_kept": known * (without.running_cost - kept.running_cost) / promised
+        "controlled_bill": known * kept.bill + (plant.bill - base.bill),
+        "controlled_benefit": known * kept.benefit + (plant.benefit - base.benefit),
+        "saving_kept": known * (without.running_cost - running_cost) / promised
         if promised > 1e-9 * abs(without.bill)
         else np.nan,
     }
     arrays = {}
     if design.battery_kwh:
-        arrays["foresight_saving"] = _monthly_bill(without) - _monthly_bill(foreseen)
-        arrays["controlled_saving"] = _monthly_bill(without) - _monthly_bill(kept)
+        before = _monthly_bill(without)
+        arrays["foresight_saving"] = before - _monthly_bill(foreseen)
+        arrays["controlled_saving"] = before - _monthly_bill(kept) - (_monthly_bill(plant) - _monthly_bill(base))
     if design.battery_kwh and case.keep_series:
         for name, own in (("foresight", foreseen), ("controlled", kept)):
             arrays[f"{name}_import_kw"] = own.first_year.answer["flows"][:, columns.IMPORT_FLOW].ravel()

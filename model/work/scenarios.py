@@ -57,7 +57,7 @@ def _scenario(plant: Dispatched, today: Dispatched | None, site: Answer) -> Aski
         arrays |= {name: own.ravel() for name, own in flows if case.costs.generator or name != "generator_output_kw"}
     foreseen = yield from with_foresight(plant, today)
     if case.is_alone or case.setup.is_controlled:
-        more_figures, more_arrays = yield from promised_and_kept(plant, foreseen, today)
+        more_figures, more_arrays = yield from promised_and_kept(plant, foreseen)
         figures, arrays = figures | more_figures, arrays | more_arrays
     if case.setup.is_controlled:
         figures["dispatch_gap"] = foreseen.variables(float(site["load_kwh"]))[0]["dispatch_gap"]

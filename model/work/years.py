@@ -3,7 +3,7 @@
 from functools import lru_cache
 
 from ..design import Design, Ranges
-from ..dispatch.year.calls import REPORTED, WITH_FLOWS, Answer
+from ..dispatch.year.calls import REPORTED, WITH_FLOWS, Answer, Evaluate
 from ..money.lifetime import Mix
 from ..sizing.asking import Asking, gather, without_limit, years_of
 from ..sizing.case import Case
@@ -54,16 +54,21 @@ def _dispatched(case: Case, design: Design, life: float, answers: _Answers, toda
     )
 
 
+def _reported_calls(case: Case, design: Design, mix: Mix) -> list[list[list[Evaluate]]]:
+    calls = years_of(case, design, mix.states, REPORTED)
+    if case.keep_series:
+        calls[0][0] = [call._replace(depth=WITH_FLOWS) for call in calls[0][0]]
+    return calls
+
+
 def dispatch_years(
     case: Case, design: Design, today: Dispatched | None, *, audited: bool = False
 ) -> Asking[Dispatched]:
     """Every year that differs, and every draw. Without `today`, the design is the site as it is."""
     life = yield from _life(case, design)
     mix = _mix(case, design, life)
-    calls = years_of(case, design, mix.states, REPORTED)
+    calls = _reported_calls(case, design, mix)
     calls = calls if today else without_limit(calls)
-    if case.keep_series:
-        calls[0][0] = [call._replace(depth=WITH_FLOWS) for call in calls[0][0]]
     years = [year for draws in calls for year in draws]
     if audited:
         with_audit_days(case, design, years)
@@ -73,6 +78,22 @@ def dispatch_years(
     nothing = case.ranges.nothing
     any_ranges = Ranges(case.ranges.names, nothing, nothing, nothing)
     return _dispatched(case._replace(ranges=any_ranges), design, life, answers, today)
+
+
+def in_few_years(plant: Dispatched, case: Case, count: int) -> Asking[tuple[Dispatched, Dispatched]]:
+    """The plant as if it had only so many kinds of year: as it is, and run as in this other `case`."""
+    mix = plant.mix.thinned(count)
+    calls = _reported_calls(case, plant.design, mix)
+    answers = iter((yield from gather(case, [year for draws in calls for year in draws])))
+    known = [plant.years[plant.mix.states.index(state)] for state in mix.states]
+    other = [
+        [billed(case.setup, state, next(answers)) for _ in draws]
+        for state, draws in zip(mix.states, calls, strict=True)
+    ]
+    return (
+        Dispatched(plant.case, plant.design, plant.life, mix, known, plant.today),
+        Dispatched(case, plant.design, plant.life, mix, other, plant.today),
+    )
 
 
 def audit_plant(plant: Dispatched) -> Asking[None]:

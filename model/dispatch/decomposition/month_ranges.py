@@ -42,9 +42,9 @@ def month_ranges(span: Span, prices: EnergyPrices, box: Box, *, open_end: bool) 
     def by_month(power_kw: Floats) -> Floats:
         return by_period(power_kw).sum(axis=1)
 
-    # A month can start with a full battery and end with an empty one, or the reverse. With a forecast, so can a day.
+    # A month can start with a full battery and end with an empty one, or the reverse. With `open_end`, so can a day.
     length = np.diff(metering.month_edges)
-    unbalanced = usable * (length if open_end else np.full(len(length), float(span.carry_over)))
+    unbalanced = usable * (np.ones(len(length)) if span.carry_over else length * open_end)
     charged = 24.0 * length * power
     if rules.max_starts < np.inf and not open_end:  # each start fills the store at most once
         charged = np.minimum(charged, rules.max_starts * length * usable / rules.charge_efficiency)
@@ -67,7 +67,7 @@ def month_ranges(span: Span, prices: EnergyPrices, box: Box, *, open_end: bool) 
         each = each._replace(low=np.maximum(least - credit, 0.0))
     demand = Limits(np.zeros(len(length)), np.zeros(len(length)))
     if (sizing := metering.sizes_tiers).any():
-        drawn = power if open_end else _most_drawn_kw(span, prices, box)
+        drawn = power if open_end and not span.carry_over else _most_drawn_kw(span, prices, box)
         demand = Limits(
             *(metering.billed_kw(metering.peaks(kw))[sizing] for kw in (lowest_kw - power, highest_kw + drawn))
         )

@@ -143,6 +143,12 @@ def test_the_figures_say_what_happened_and_what_foresight_would_add(works):
     assert controlled["bill"] > foreseen["bill"]
 
 
+def test_the_loss_in_a_few_years_stands_for_that_in_all(works):
+    ageing = {"battery.end_of_life_soh": 0.7, "pv.fade_per_year": 0.005}
+    advised, controlled = best(works, ageing), best(works, ageing | {"controller": {}})
+    assert float(advised["saving_kept"]) == pytest.approx(float(controlled["saving_kept"]), abs=0.03)
+
+
 def test_a_run_with_foresight_warns_only_where_a_controller_would_lose_much(works, tmp_path):
     def said(*changes):
         sets = [word for change in changes for word in ("--set", change)]
