@@ -22,9 +22,11 @@ BARE = {"solver": {"audit_days": 0, "bound": False}}
 PLAIN = {
     "forecast": None,
     "controller": None,
+    "sources": None,
+    "generator": None,
     "battery": {"end_of_life_soh": 1, "carry_over": False, "wear_per_kwh": 0},
     "tariff": {"demand_charge": None, "demand_charges": None},
-    "size": {"budget": None},
+    "size": {"budget": None, "generator_kw": 0},
     "solver": {"engine": "auto"},
 }
 

@@ -2,6 +2,7 @@
 
 import statistics
 from collections.abc import Iterator
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -10,13 +11,17 @@ import xarray as xr
 from bench import PARKSWEEP, Bench, DisagreementError, Row, cores, cost_row, speed_row, timed
 from sizing import solved_by_pypsa
 
-from parksweep.model.sizing.bound.years import year_groups
+from parksweep.model.dispatch.decomposition.benders import minimise
+from parksweep.model.dispatch.decomposition.cuts import Box
+from parksweep.model.dispatch.engines import Engines
+from parksweep.model.dispatch.year.year import Year
+from parksweep.model.sizing.bound.model import RelaxedModel
+from parksweep.model.sizing.bound.years import Lives, year_groups
 from parksweep.sweep import load_study
-from parksweep.sweep.plan import make_plan
+from parksweep.sweep.plan import Plan, make_plan
 from parksweep.sweep.preview import todays_bill
 
 STUDIES = Path(__file__).with_name("everyday")
-MOST_BELOW_MEAN_YEAR = 0.01
 
 
 def sized(bench: Bench, study: Path, *changes: str) -> tuple[float, xr.Dataset]:
@@ -39,6 +44,18 @@ def against_plain(bench: Bench) -> Iterator[Row]:
         yield cost_row(f"Everyday: `{study.stem}`, {gap:.2f} % below its bound", "plain", seconds, plains[-1], 15)
     means = statistics.geometric_mean(times), statistics.geometric_mean(plains)
     yield cost_row("The everyday studies' geometric mean", "plain", *means, 5)
+
+
+def _least_in_mean_year(plan: Plan) -> float:
+    """The decomposition's net cost, after tax."""
+    case, engines = plan.cases[0], Engines()
+    lives, year_of = (
+        Lives(*[case.costs.lifetime.battery_life] * 2),
+        partial(Year, fetch=plan.store.array, engines=engines),
+    )
+    model = RelaxedModel(case.setup, year_of, case.costs, case.ranges, lives, 1, {})
+    box = Box(np.array(case.ranges.low), np.array(case.ranges.high))
+    return minimise(model.master(box), box.high / 2, lambda cost: 1e-6 * cost).best.cost + model.constant
 
 
 def against_pypsa(bench: Bench) -> Iterator[Row]:
@@ -64,8 +81,12 @@ def against_pypsa(bench: Bench) -> Iterator[Row]:
         theirs, (net_cost,) = solved_by_pypsa(
             bench, plan, [[point | {"annual_prices": (yearly / left / weight).tolist()}]]
         )
-    below = 1 - float(best["benefit"]) / (weight * (todays_bill(plan)[1].yearly() - net_cost))
-    if not -1e-5 <= below <= MOST_BELOW_MEAN_YEAR:
-        raise DisagreementError(f"our benefit is {below:.3%} below that of PyPSA's mean year")
-    against = f"PyPSA on one mean year (benefits within {100 * below:.2f} %)"
+    today = weight * todays_bill(plan)[1].yearly()
+    benefit, ours = today - weight * net_cost, today - _least_in_mean_year(plan)
+    if abs(ours / benefit - 1) > 1e-3 or not float(best["benefit"]) <= benefit * (1 + 1e-5):
+        raise DisagreementError(f"in the mean year our benefit is {ours:,.0f}, and PyPSA's {benefit:,.0f}")
+    against = (
+        f"PyPSA on one mean year (there the benefits are within {100 * abs(ours / benefit - 1):.2f} %; the real years "
+        f"earn {100 * (1 - float(best['benefit']) / benefit):.1f} % less)"
+    )
     yield speed_row("Everyday: `two-charges`, with its 25 years of ageing", against, seconds, theirs)

@@ -57,6 +57,12 @@ def least_net_cost(year: pd.DataFrame, point: dict[str, Any]) -> float:
         marginal_cost=point["battery_om"] * out_of,
     )  # fmt: skip
 
+    for at, name in enumerate(point.get("further", []), 3):  # sources, whose output is in the year, or a generator
+        running = {"p_max_pu": year[name]} if name in year else {"marginal_cost": rules["fuel_per_kwh"]}
+        network.add(
+            "Generator", name, bus="site", p_nom_extendable=True, p_nom_max=high[at], capital_cost=prices[at], **running
+        )
+
     def more_rules(network: Any, _: object) -> None:
         rating = network.model["Link-p_nom"]
         network.model.add_constraints(rating.loc["charge"] - out_of * rating.loc["discharge"] == 0, name="one rating")

@@ -26,6 +26,7 @@ PARTS = {
     "tariffs": days.tariffs,
     "investor": sizing.investor,
     "coupled": sizing.coupled,
+    "plant": sizing.six_sizes,
     "memory": scaling.long_span,
     "pypsa": sizing.against_pypsa,
     "choose": sizing.choosing,

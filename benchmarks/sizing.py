@@ -16,7 +16,7 @@ import pandas as pd
 import xarray as xr
 from bench import PARKSWEEP, Bench, DisagreementError, Row, cores, cost_row, speed_row, timed
 
-from parksweep.model.design import BATTERY_KWH
+from parksweep.model.design import BATTERY_KWH, FIRST_SOURCE, PV_KW
 from parksweep.model.money.costs import Costs
 from parksweep.model.tariff.metering import Metering
 from parksweep.model.work.batches import Job, Jobs
@@ -44,7 +44,7 @@ def _finance_sweep(bench: Bench) -> dict[str, Any]:
 
 
 def _prices(costs: Costs) -> dict[str, Any]:
-    factors = costs.pv_tables.yearly_cost, *[costs.battery_tables().yearly_cost] * 2
+    factors = [unit.tables.yearly_cost for unit in costs.units for _ in unit.places]
     upkeep = {"pv_om": costs.pv.om_per_kwh, "battery_om": costs.battery.om_per_kwh}
     return upkeep | {"annual_prices": np.multiply(costs.prices, factors).tolist()}
 
@@ -60,8 +60,11 @@ def solved_by_pypsa(bench: Bench, plan: Plan, shares: list[list[dict[str, Any]]]
     load, pv, price = (
         plan.store.array(name).ravel() for name in (setup.inputs.load, setup.inputs.pv, setup.rates.price)
     )
-    pd.DataFrame({"load": load, "pv": pv, "price": price * setup.rates.price_scale}).to_csv(year, index=False)
+    further = plan.cases[0].ranges.names[FIRST_SOURCE:]
+    sources = {name: plan.store.array(own).ravel() for name, own in zip(further, setup.inputs.sources, strict=False)}
+    pd.DataFrame({"load": load, "pv": pv, "price": price * setup.rates.price_scale} | sources).to_csv(year, index=False)
     common = {
+        "further": further,
         "rules": setup.rules._asdict(),
         "feed_in": setup.rates.feed_in,
         "year_scale": setup.inputs.calendar.year_scale,
@@ -133,6 +136,38 @@ def coupled(bench: Bench) -> Iterator[Row]:
             theirs, net_costs = _pypsa(bench, bench.plan(*layers), [[0]])
         work = f"A sizing with carry-over and three demand charges, {minutes} min, as a process"
         yield speed_row(work, f"PyPSA ({_agreement(output, [0], net_costs)})", ours, theirs, target)
+
+
+def six_sizes(bench: Bench) -> Iterator[Row]:
+    """A second roof, a turbine and a generator, with a demand charge and carry-over."""
+    plan, output, weather = bench.plan(), bench.folder / "six.nc", "example:greensboro-tmy3.csv"
+    level, price = float(plan.store.array(plan.cases[0].setup.rates.price).mean()), plan.cases[0].costs.prices.pv_kw
+    own = {"life_years": 20, "kw": {"max": bench.most[PV_KW]}}
+    three = _bounded(bench), {
+        "battery": {"carry_over": True, "max_starts_per_day": None, "wear_per_kwh": "auto"},
+        "tariff": {"demand_charge": {"price_per_kw": 65 * level, "per": "month"}},
+    }  # fmt: skip
+    turbine = {"name": "wind", "kind": "wind", "weather": weather, "hub_height_m": 130, "power_curve": "V126/3300"}
+    more = {
+        "sources": [
+            own
+            | {"name": "west", "kind": "pv", "weather": {"file": weather, "azimuth_deg": 260}, "cost_per_kw": price},
+            own | turbine | {"cost_per_kw": 1.2 * price},
+        ],
+        "generator": {"cost_per_kw": 0.5 * price, "fuel_per_kwh": 3 * level, "life_years": 20, "standby": False},
+        "size": {"generator_kw": {"max": bench.most[PV_KW]}},
+    }
+    with cores(2):
+        few, ours = (
+            statistics.median(
+                timed([*PARKSWEEP, "run", study, "-o", output, "--fresh"]).seconds for _ in range(REPEATS)
+            )
+            for study in (bench.variant(*three), bench.variant(*three, more))
+        )
+        yield cost_row("A sizing of six sizes, as a process", "one of three", ours, few, 3)
+        if find_spec("pypsa"):
+            theirs, net_costs = _pypsa(bench, bench.plan(*three, more), [[0]])
+            yield speed_row("The same", f"PyPSA ({_agreement(output, [0], net_costs)})", ours, theirs, 5)
 
 
 def investor(bench: Bench) -> Iterator[Row]:

@@ -7,7 +7,12 @@ from hypothesis import HealthCheck, settings
 
 from parksweep.cluster.runtime import LOOPBACK_ONLY, NO_REPORTING
 
-ENGINES = "parksweep.model.dispatch.engines"
+COMPILE = """
+import pathlib, tempfile, sites
+with tempfile.TemporaryDirectory() as folder:
+    charged = {"tariff.demand_charge": {"price_per_kw": 9, "per": "month"}, "battery.carry_over": True}
+    sites.solve(sites.write_site(pathlib.Path(folder)), charged | {"forecast.noise": 0.1})
+"""
 
 os.environ.update(NO_REPORTING | LOOPBACK_ONLY)  # Ray reads some of these when it is first imported
 
@@ -20,7 +25,7 @@ settings.load_profile("seeded")
 def pytest_configure(config):
     """Compile the kernel once, before each of several processes would."""
     if getattr(config.option, "numprocesses", None) and not hasattr(config, "workerinput"):
-        subprocess.run([sys.executable, "-c", f"from {ENGINES} import Engines; Engines().warm_up()"], check=True)
+        subprocess.run([sys.executable, "-c", COMPILE], cwd=config.rootpath / "tests" / "support", check=True)
 
 
 @pytest.fixture(scope="session", autouse=True)

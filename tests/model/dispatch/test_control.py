@@ -9,11 +9,15 @@ from random_spans import random_span
 from sites import SUN, best, cli, solve, write_site
 from span_oracle import broken_rules, yearly_cost
 
+from parksweep.model.design import Design
+from parksweep.model.dispatch.columns import FLOWS
 from parksweep.model.dispatch.controller.settings import HISTORY_DAYS
-from parksweep.sweep import InputError
+from parksweep.model.dispatch.year.calls import ACTUAL, WITH_FLOWS, evaluation
+from parksweep.model.work.worker import Worker
+from parksweep.sweep import InputError, load_study
+from parksweep.sweep.plan import make_plan
 
 FUTURES = int(os.environ.get("RANDOM_FUTURES", 0)) or 12
-ACTIONS = ("charge_kw", "discharge_kw", "import_kw", "export_kw", "curtail_kw", "stored_kwh")
 PERFECT = {"load_forecast": "perfect", "pv_forecast": "perfect"}
 FLAT = {"periods": [{"name": "all", "price": 0.2}], "feed_in": 0.05}
 MONTHLY = {"price_per_kw": 15, "per": "month"}
@@ -54,6 +58,14 @@ def random_tariff(rng):
     return energy | {"demand_charges": [one for one in charges if rng.random() < 0.35]}
 
 
+def actions(study):
+    """`[flow, step]`, without the year with foresight that a whole run would add."""
+    plan = make_plan(load_study(study))
+    case = plan.cases[0]
+    (call,) = evaluation(case.setup, Design(*np.add(case.ranges.low, case.costs.existing).tolist()), ACTUAL, WITH_FLOWS)
+    return np.hstack(Worker(plan.store.array).answer(case.setup, call)["flows"])
+
+
 def test_nothing_that_comes_later_moves_an_action(tmp_path):
     """The last eight weeks are its history, and are left as they are."""
     moved, days = 0, HISTORY_DAYS + 40
@@ -70,6 +82,8 @@ def test_nothing_that_comes_later_moves_an_action(tmp_path):
             "controller": {"replan_minutes": int(rng.choice([30, 120])), "prices_known_from": f"{known_from}:00"},
             "solver": UNAUDITED,
         }
+        if rng.random() < 0.3:
+            sections["generator"] = {"fuel_per_kwh": 0.5, "life_years": 9, "existing_kw": 25, "standby": False}
         load, pv, price = shifts(rng, days, steps).ravel(), sun(rng, days, steps).ravel(), rng.random(days * steps)
         later = slice(step + 1, 40 * steps)
         unpublished = slice((step // steps + 1 + (step % steps >= known_from * steps / 24)) * steps, later.stop)
@@ -79,11 +93,11 @@ def test_nothing_that_comes_later_moves_an_action(tmp_path):
             prices = pd.DataFrame({"time": times, "buy": 0.4 * price, "sell": 0.3 * price - 0.02})
             prices.to_csv(tmp_path / "prices.csv", index=False)
             study = write_site(tmp_path, load, pv, days=days, start="2023-01-16", minutes=1440 // steps, **sections)
-            runs.append(np.array([one.values for one in best(study)[list(ACTIONS)].values()]))
+            runs.append(actions(study))
             for series, part in ((load, later), (pv, later), (price, unpublished)):
                 series[part] *= rng.uniform(0.3, 1.1 if series is pv else 1.6, len(series[part]))
         assert np.array_equal(runs[0][:, : step + 1], runs[1][:, : step + 1]), (seed, tariff)
-        moved += not np.array_equal(runs[0][:2], runs[1][:2])
+        moved += not np.array_equal(*(run[FLOWS.index("discharge_kw")] for run in runs))
     assert moved > 0.7 * FUTURES
 
 

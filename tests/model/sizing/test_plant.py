@@ -86,6 +86,7 @@ def test_the_rules_hold_without_foresight(tmp_path, operation):
     assert fuelled > PLANTS / 4
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("more", [{}, CHARGE | {"battery.carry_over": True}], ids=["swarm", "cuts"])
 def test_one_array_split_in_two_gives_the_same_benefit(tmp_path, more):
     study, owned = varied_site(tmp_path), {"om_per_kwh": 0.01, "fade_per_year": 0.01 * bool(more)}
@@ -134,6 +135,7 @@ def park(tmp_path):
 TIERS = [{"name": "all", "tiers": [{"up_to_kwh": 8000, "price": 0.2}, {"price": 0.7}]}]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "more",
     [
