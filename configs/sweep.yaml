@@ -6,6 +6,9 @@ name: Example park, four assumptions swept
 battery: {end_of_life_soh: 0.8}
 forecast: {noise: 0.04, offset: -0.05}
 
+# With foresight, for a quick first look. Delete this line to size for the controller, which takes several times as long.
+controller: null
+
 sweep:
   axes:
     finance.discount_rate: [0.03, 0.05, 0.07, 0.09]

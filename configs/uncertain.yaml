@@ -3,6 +3,9 @@
 extends: study.yaml
 name: Example park, in an uncertain future
 
+# With foresight, for a quick first look. Delete this line to size for the controller, which takes several times as long.
+controller: null
+
 sweep:
   method: random
   samples: 60 # enough for a first look; the report says how much of each figure is noise

@@ -19,8 +19,9 @@ if TYPE_CHECKING:
 
 # Typical counts of years dispatched, measured on the example.
 _AFTER_SWARM, _WARM_POINT, _BOUND, _SWARM_SHARE = 40, 30, 60, 0.65
-_NEAR_BEST, _CHOOSING, _CHOOSING_AT_A_POINT = 150, 4000, 12
-_START_SECONDS, _POINT_SECONDS = 4.0, 0.001
+_AFTER_CUTS, _ON_SURFACE, _CUTS = 2, 70, 15
+_NEAR_BEST, _CHOOSING, _CHOOSING_AT_A_POINT = 50, 4000, 12
+_START_SECONDS, _POINT_SECONDS, _CONTROLLED_DAY_SECONDS = 4.0, 0.001, 3e-4
 _STEP_SECONDS, _MILP_STEP_SECONDS, _TIED = 1.5e-7, 1.5e-4, 25  # the last is a factor, where days are tied together
 
 
@@ -62,7 +63,7 @@ def _typical(case: Case) -> tuple[float, float, float]:
     """The same three times without a trial, which would take as long as a short run."""
     setup, calendar = case.setup, case.setup.inputs.calendar
     step = _MILP_STEP_SECONDS if setup.engine == "milp" else _STEP_SECONDS * _TIED ** (not setup.has_days_apart)
-    year = step * calendar.days * calendar.steps
+    year = _CONTROLLED_DAY_SECONDS * calendar.days if setup.is_controlled else step * calendar.days * calendar.steps
     return year, 2 * year, 2 * _MILP_STEP_SECONDS * calendar.steps
 
 
@@ -78,13 +79,17 @@ def _core_seconds(plan: Plan) -> float:
             + 1.3 * audit * case.audit_days
         )
         if case.ranges.is_searched:
-            swarm = _SWARM_SHARE * method.population * method.iterations
-            is_guided = method.polish and (case.family in families or case.has_costly_candidates)
-            designs = _WARM_POINT if is_guided else swarm + _AFTER_SWARM
-            designs += _NEAR_BEST * bool(case.near_best)
-            total += (
-                searched * len(lifetime.searched().states) * (designs * draws + _BOUND * (case.setup.engine != "milp"))
-            )
+            states = len(lifetime.searched().states)
+            if case.is_searched_by_cuts:  # a correction works on one mean year
+                correction = _ON_SURFACE if case.setup.is_controlled or forecast else 0
+                years = (_AFTER_CUTS * states + correction) * draws + _CUTS
+            else:
+                is_warm = method.polish and case.family in families and not method.always_swarm
+                designs = (
+                    _WARM_POINT if is_warm else _SWARM_SHARE * method.population * method.iterations + _AFTER_SWARM
+                )
+                years = states * (designs * draws + _BOUND * (case.setup.engine != "milp"))
+            total += searched * (years + _NEAR_BEST * draws * bool(case.near_best))
             families.add(case.family)
     if plan.central:
         groups, case = len({case.dispatch_group for case in plan.cases}), plan.central

@@ -21,7 +21,8 @@ spec:
     - from:
         - podSelector: {matchLabels: {app: parksweep}}
         - namespaceSelector: {}
-          podSelector: {matchLabels: {app.kubernetes.io/name: kuberay-operator}}
+          podSelector: # the operator, as Helm and as kustomize label it
+            matchExpressions: [{key: app.kubernetes.io/name, operator: In, values: [kuberay-operator, kuberay]}]
 ---
 apiVersion: ray.io/v1
 kind: RayJob

@@ -63,5 +63,6 @@ def promised_and_kept(plant: Dispatched, foreseen: Dispatched) -> Asking[tuple[F
     if design.battery_kwh and case.keep_series:
         for name, own in (("foresight", foreseen), ("controlled", kept)):
             arrays[f"{name}_import_kw"] = own.first_year.answer["flows"][:, columns.IMPORT_FLOW].ravel()
-        arrays["expected_net_load_kw"] = kept.first_year.answer["expected_net_kw"].ravel()
+        if "expected_net_kw" in kept.first_year.answer:  # a battery that may never start has no controller
+            arrays["expected_net_load_kw"] = kept.first_year.answer["expected_net_kw"].ravel()
     return figures, arrays

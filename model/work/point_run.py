@@ -54,7 +54,7 @@ class PointRun:
 
     def _keep(self, call: Call, answer: Answer) -> None:
         self._answers[call] = answer
-        if isinstance(call, Together) or (isinstance(call, Evaluate) and not call.what_if):
+        if isinstance(call, Together) or (isinstance(call, Evaluate) and not (call.what_if or call.controlled)):
             years = unbundled(call, answer) if isinstance(call, Together) else [answer]
             for block in (block for year in years for block in year["blocks"].tolist()):
                 self._days["fast"] += int(block[columns.FAST_DAYS])

@@ -63,6 +63,7 @@ def test_a_sizing_shows_the_files_numbers_and_any_day(show, tmp_path):
     assert sections(page) == {
         "scenarios",
         "near-best",
+        "kept",
         "months",
         "bill",
         "cash",

@@ -12,7 +12,7 @@ from parksweep.model.dispatch.year.year import Year
 from parksweep.sweep import load_study
 from parksweep.sweep.plan import make_plan
 
-pytestmark = needs_shared
+pytestmark = [needs_shared, pytest.mark.long]
 CASES = SHARED / "cases"
 BY_DAY = ["hourly", "quarter_hour", "half_full_at_midnight", "one_start_battery_export", "no_export", "spot_prices"]
 OTHERS = [
@@ -58,7 +58,6 @@ def test_case_gives_its_expected_results(name):
         assert result["daily_bill"].sel(scenario="pv_storage").values == pytest.approx(daily_bills(name), abs=0.05)
 
 
-@pytest.mark.long
 @pytest.mark.parametrize("name", EVERYDAY)
 def test_everyday_study_earns_what_it_did_and_is_near_its_bound(name):
     found = best(CASES / "everyday" / f"{name}.yaml", QUICK_AUDIT | {"search.near_best": 0})
@@ -68,7 +67,6 @@ def test_everyday_study_earns_what_it_did_and_is_near_its_bound(name):
     assert found["search"].item().startswith("cuts")
 
 
-@pytest.mark.long
 def test_the_controller_keeps_more_than_plain_ones():
     listed = json.loads((CASES / "control.json").read_text())
 

@@ -50,6 +50,11 @@ def test_money_example_runs(tmp_path):
     assert float(best(tmp_path / "money.yaml")["battery_kwh"]) % 215 == 0
 
 
+def test_plant_example_runs(tmp_path):
+    (tmp_path / "more.yaml").write_text(f"extends: {write_site(tmp_path).name}\n{blocks('plant.md', 'yaml')[0]}")
+    assert best(tmp_path / "more.yaml", {"search.iterations": 2})["generator_kw"] > 0
+
+
 def test_recipes_run_on_the_examples_sweep(tmp_path, monkeypatch):
     matplotlib.use("agg")
     monkeypatch.chdir(tmp_path)

@@ -63,6 +63,7 @@ def test_no_modules_import_each_other():
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) >= len(paths)  # a cycle raises
 
 
+@pytest.mark.long
 def test_wheel_holds_every_file_and_runs_beside_a_users_model_py(tmp_path):
     source, site, work = tmp_path / "source", tmp_path / "site", tmp_path / "work"
     for folder in FOLDERS:
@@ -94,6 +95,7 @@ def test_wheel_holds_every_file_and_runs_beside_a_users_model_py(tmp_path):
     assert sys.platform != "linux" or list((tmp_path / "cache").rglob("*.nbc"))
 
 
+@pytest.mark.long
 def test_the_wheel_for_a_cluster_installs_and_is_this_build(tmp_path):
     assert write_dist(tmp_path / "dist") == write_dist(tmp_path / "dist")
     (wheel,) = (tmp_path / "dist").glob("*.whl")

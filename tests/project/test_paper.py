@@ -11,6 +11,7 @@ from sites import ROOT, best, varied_site
 from parksweep.analysis.numbers import number
 
 
+@pytest.mark.long
 def test_experiments_run_on_a_users_study(tmp_path):
     study, out = varied_site(tmp_path, days=4, start="2023-01-30", solver={"audit_days": 0}), tmp_path / "out"
     command = [

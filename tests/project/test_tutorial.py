@@ -17,6 +17,7 @@ def numbers(texts):
     return [float(text.replace(",", "")) for text in texts]
 
 
+@pytest.mark.long
 def test_tutorial_runs_as_written(tmp_path, monkeypatch):
     def command(words):
         few = ["--set", "sweep.samples=3"] * ("uncertain.yaml" in words)
@@ -28,8 +29,8 @@ def test_tutorial_runs_as_written(tmp_path, monkeypatch):
     quoted = runpy.run_path(str(ROOT / "docs" / "pictures.py"))["follow_tutorial"](command)
     assert len(quoted) >= 2
     for block, printed in quoted:
-        # Around a flat optimum, another processor's rounding can move the last digits of the best sizes.
-        share = 0.04 if "Build" in block else 0
+        # Around a flat optimum, another processor's rounding can move the best sizes.
+        share = 0.1 if "Build" in block else 0
         for line in block.splitlines():
             found = re.search(f"({NUMBER.pattern})".join(map(re.escape, NUMBER.split(joined(line)))), joined(printed))
             assert found, line

@@ -7,7 +7,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 def broken_rules(plant, load, pv, flows):
     """The names of the rules that one day's flows break."""
-    _, curtail, charge, discharge, bought, sold, stored = flows
+    _, curtail, charge, discharge, bought, sold, stored = flows[:7]
     energy, hours = plant.battery_kwh, plant.step_hours
     tiny = 1e-7 * (plant.battery_kw + energy) + 1e-11 * (load + pv).max()
     gained = (plant.charge_efficiency * charge - discharge / plant.discharge_efficiency) * hours

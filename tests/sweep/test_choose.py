@@ -42,6 +42,7 @@ def small(tmp_path_factory):
 
 
 @pytest.mark.parametrize("rule", SCORES)
+@pytest.mark.long
 def test_each_rule_is_as_good_as_brute_force(small, rule):
     study, coarse = small
     found = storage(solve(study, {"sweep": {"axes": FUTURES, "choose": rule}}))
@@ -59,6 +60,7 @@ def test_each_rule_is_as_good_as_brute_force(small, rule):
 
 
 @pytest.mark.parametrize("rule", ["p10", "worst_regret"])
+@pytest.mark.long
 def test_judging_at_a_sample_finds_what_judging_everywhere_finds(tmp_path, monkeypatch, rule):
     axes = {"tariff.scale": {"from": 0.6, "to": 1.4}, "site.load.scale": {"mean": 1, "sd": 0.2, "from": 0.5}}
     sweep = {"method": "random", "samples": 28, "axes": axes | {"battery.cost_per_kwh": [300, 500]}, "choose": rule}

@@ -93,7 +93,7 @@ def test_one_candidates_days_are_split_over_the_actors(tmp_path):
     pieces = [
         (call.first, call.stop)
         for call in calls
-        if hasattr(call, "first") and call.design.battery_kwh and not call.what_if
+        if hasattr(call, "first") and call.design.battery_kwh and not (call.what_if or call.controlled)
     ]
     assert pieces == [(0, 1), (1, 3), (3, 5), (5, 7)]
 

@@ -5,6 +5,7 @@ import pytest
 from sites import SUN, best, solve, varied_site, write_site
 
 from parksweep.model.dispatch import columns, engines
+from parksweep.model.dispatch.columns import STORED_FLOW
 from parksweep.model.dispatch.engines import settle
 from parksweep.model.dispatch.plant import Days, Plant
 
@@ -99,7 +100,7 @@ def test_settlement_charges_less_to_keep_the_import_limit_and_pays_for_what_is_m
     plant = Plant(0, 100, 60, 1, 1, 1, 0, 1, 0.5, 2, 120, np.inf, 0)
     plan = np.array([[50.0, 0, -50, 0]])
     totals, flows = settle(days, np.arange(1), Plant(*map(float, plant)), np.full(1, np.inf), plan, keep_flows=True)
-    assert flows[0, -1] == pytest.approx([70, 70, 20, 20])
+    assert flows[0, STORED_FLOW] == pytest.approx([70, 70, 20, 20])
     assert totals[0, columns.PURCHASE] == pytest.approx(0.2 * 120 + 0.1 * 100 + 0.5 * 50 + 0.3 * 100 + 0.1 * 30)
 
 

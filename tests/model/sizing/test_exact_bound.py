@@ -68,6 +68,7 @@ def brute_force(study):
 
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("RANDOM_SITES", "1"))))
+@pytest.mark.long
 def test_the_search_matches_brute_force_and_the_bound_is_true(tmp_path, seed):
     study = random_site(tmp_path, seed)
     found, best = run(study, workers=0).sel(scenario="pv_storage"), brute_force(study)
@@ -83,6 +84,7 @@ def test_the_bound_is_true_and_close_when_the_years_differ(tmp_path):
     assert brute_force(study) * (1 - 1e-9) <= found["benefit_bound"] < 1.02 * found["benefit"]
 
 
+@pytest.mark.long
 def test_the_bound_is_close_with_one_start_a_day(tmp_path, monkeypatch):
     def gap():
         found = run(random_site(tmp_path, 0), workers=0).sel(scenario="pv_storage")

@@ -37,6 +37,7 @@ def tried(study, changes, **sizes):
 
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("RANDOM_INVESTORS", 3))))
+@pytest.mark.long
 def test_no_design_beats_the_bound_or_the_search(tmp_path, seed):
     rng, changes = np.random.default_rng([seed, 13]), SHORT | {"battery.charge_efficiency": 0.9}
     for feature in FEATURES:

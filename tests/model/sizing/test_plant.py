@@ -172,6 +172,7 @@ def test_a_source_that_is_not_built_is_at_just_under_its_break_even_cost(park):
     assert cheaper > 0 == dearer
 
 
+@pytest.mark.long
 def test_the_report_the_workbook_and_choose_have_all_the_plant(park, tmp_path):
     study, changes = park
     solve(study, changes | {"search.near_best": 0.01}, output=tmp_path / "one.nc")
