@@ -220,6 +220,8 @@ def sections_of(result: xr.Dataset) -> Iterator[Section]:
         where = [f"Not the one design, but the best for a single future, had it been known: {place(result)}."]
     if is_decided(result):
         yield from _of_decision(result)
+    if "source" in point.dims or "generator_kw" in point:
+        where = [*where, "PV only has all the plant but the battery. In the charts, PV stands for all the sources."]
     yield Section("scenarios", "The three scenarios", where, rows=scenario_rows(result))
     if has_comparison(point):
         yield from _of_controller(point)
