@@ -171,6 +171,8 @@ class CapSearch:
             caps = best.peaks + scale * reach * random.standard_normal(len(reach))
             if misses % 3 == 1:
                 caps = relaxed_caps + (best.peaks - relaxed_caps) * random.random(len(reach)) * (misses > 1)
+            elif misses == 3:  # from above, since other modes may need more room than a small move gives
+                caps = best.peaks + reach
             shift = best.shift_kw * random.integers(2) + self._is_uneven * scale * self._noise(random)
             start = self.attempt(np.maximum(caps, metering.min_kw), shift, look_far=look_far)
             found = self._best_by_month([best, self.descended(start, deadline, look_far=look_far)], look_far=look_far)

@@ -21,6 +21,7 @@ from parksweep.model.tariff.rates import Charge, Tier
 
 CASES = int(os.environ.get("RANDOM_PERIODS", 15))
 FIRST_CAP_FAILS = 88, 49  # seeds whose relaxed cap is too low for the start limit
+BEST_CAP_IS_FAR = 48  # from a local optimum
 
 
 def random_period(seed):
@@ -43,7 +44,7 @@ def span_of(engines, days, plant, price):
 @pytest.mark.parametrize("share", range(2))
 def test_bill_is_within_a_ten_thousandth_of_one_milp_over_the_whole_period(share):
     engines = Engines()
-    for seed in [*range(share, CASES, 2), FIRST_CAP_FAILS[share]]:
+    for seed in [*range(share, CASES, 2), FIRST_CAP_FAILS[share], *[BEST_CAP_IS_FAR] * share]:
         days, plant, price = random_period(seed)
         span, call = span_of(engines, days, plant, price)
         plans = best_schedule(span, np.array(call.design), precision_of(call), learnt_for([call], 1.0))
