@@ -21,7 +21,7 @@ from .journal import Journal, key_of
 from .outcome import Finished, failure, pack
 from .point_run import PointRun
 
-YEARS_KEPT = 32
+YEARS_KEPT = 16  # of up to 8 MB each; a search needs about 5 for each option of the tariff
 ANSWERS_KEPT = 1024  # points that differ only in finance ask for the same years
 LONGEST_SLICE_SECONDS = 20.0
 

@@ -1,6 +1,6 @@
 """A year under one option of the tariff: its series, and what measures and prices them."""
 
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from ...tariff.metering import Metering
 from ..controller.history import Forecast, outlook_of
 from ..controller.settings import FORECAST, PERFECT, SERIES
 from ..engines import Engines
-from ..forecast import accuracy, forecast, planned
+from ..forecast import ForecastError, accuracy, forecast, planned
 from ..kernel.outlook import Outlook
 from ..plant import Days, Plant, holding_prices
 from ..setup import Setup
@@ -20,6 +20,12 @@ from ..span import Span, joint_output_kw
 from .calls import ACTUAL, Answer, Fetch
 
 DRAWS_KEPT = 128
+
+
+def _forecasts(outputs: list[Floats], real: Floats | None, error: ForecastError | None, draw: int) -> list[Floats]:
+    """Of `pv` and each further source, without the planner's bias. All have the same noise."""
+    assert error
+    return [forecast(own, real, error, draw) for own in outputs]
 
 
 class Year:
@@ -38,13 +44,13 @@ class Year:
         self.meter = Meter(rates, inputs.calendar, fetch)
         self.energy_prices = EnergyPrices(rates, inputs.calendar, fetch) if rates.has_moving_prices else None
         self._fetch = fetch
-        self._kept_outlook = lru_cache(1)(self._outlook)  # it is large, and quick to make beside a controlled year
-        self._forecasts = lru_cache(DRAWS_KEPT // (1 + len(self.sources)))(self._forecast)
-
-    def _forecast(self, draw: int) -> list[Floats]:
-        """Of `pv` and each further source, without the planner's bias. All have the same noise."""
-        assert self.setup.forecast
-        return [forecast(own, self._real_forecast, self.setup.forecast, draw) for own in self._outputs]
+        # No cache here may refer back to the year, or a worker's dropped years would wait for the garbage collector.
+        self._kept_outlook: tuple[object, Outlook] | None = (
+            None  # it is large, and quick to make beside a controlled year
+        )
+        self._forecasts = lru_cache(DRAWS_KEPT // (1 + len(self.sources)))(
+            partial(_forecasts, self._outputs, self._real_forecast, setup.forecast)
+        )
 
     @property
     def _outputs(self) -> list[Floats]:
@@ -60,7 +66,10 @@ class Year:
 
     def outlook(self, draw: int, design: Design) -> Outlook:
         """What the controller is told, under this draw of the forecast. See `Span.with_plant` for its unit of PV."""
-        return self._kept_outlook(draw, design.without_battery() if self.sources else Design(1.0))
+        key = draw, design.without_battery() if self.sources else Design(1.0)
+        if self._kept_outlook is None or self._kept_outlook[0] != key:
+            self._kept_outlook = key, self._outlook(*key)
+        return self._kept_outlook[1]
 
     def _outlook(self, draw: int, sizes: Design) -> Outlook:
         inputs, control, load = self.setup.inputs, self.setup.control, self.actual.load_kw
