@@ -28,9 +28,12 @@ def has_comparison(point: xr.Dataset) -> bool:
 def foresight_warning(point: xr.Dataset) -> list[str]:
     """Where the figures assume foresight, and that matters."""
     best = point.sel(scenario="pv_storage")
-    if not has_comparison(point) or is_controlled(point):
+    if is_controlled(point):
         return []
     cure = "To size for a real controller, set controller: {}."
+    if not has_comparison(point):  # a sweep does not try one
+        shaves_peaks = best["battery_kwh"] > 0 and best["demand_cost"] > 0
+        return [f"The battery knows each peak in advance here, which promises too much. {cure}"] * bool(shaves_peaks)
     if math.isnan(float(best["controlled_benefit"])):
         return [f"This battery keeps grid.import_limit_kw only by knowing the load in advance. {cure}"]
     gain = float(best["benefit"] - point["benefit"].sel(scenario="pv_only").fillna(0))

@@ -61,7 +61,7 @@ def test_case_gives_its_expected_results(name):
 @pytest.mark.parametrize("name", EVERYDAY)
 def test_everyday_study_earns_what_it_did_and_is_near_its_bound(name):
     found = best(CASES / "everyday" / f"{name}.yaml", QUICK_AUDIT | {"search.near_best": 0})
-    known = json.loads((CASES / "everyday.json").read_text())[name]
+    known = json.loads((CASES / "everyday.json").read_text()).get(name, 0)  # one has only its bound
     assert float(found["benefit"]) >= known * (1 - (3e-3 if name == "forecast" else 5e-4))
     assert 0.98 * float(found["benefit_bound"]) <= float(found["benefit"]) <= float(found["benefit_bound"])
     assert found["search"].item().startswith("cuts")

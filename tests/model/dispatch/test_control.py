@@ -172,6 +172,7 @@ def test_a_run_with_foresight_warns_only_where_a_controller_would_lose_much(work
 
     for text in said():
         assert "set controller: {}" in text
+    assert "knows each peak in advance" in said("sweep={axes: {tariff.scale: [1, 2]}}")[0]
     summary, page = said("controller={}")
     assert "The controller keeps" in summary and "set controller" not in summary + page
     assert 'id="kept"' in page and 'id="peak"' in page

@@ -64,6 +64,7 @@ def by_rows(columns):
 
 
 @settings(max_examples=120)
+@pytest.mark.long
 @given(
     st.lists(st.sampled_from(list(SERIES)), min_size=1, max_size=7, unique=True),
     st.integers(1, 4),
