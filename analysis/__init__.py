@@ -1,11 +1,13 @@
 """Tables, charts and the report, from a result Dataset alone. docs/analysis.md lists what each gives."""
 
+from .contract import plot_shares
 from .controller import plot_saving_kept, plot_worst_peak
 from .deciding import plot_outcomes, plot_risk_drivers
 from .design_plots import plot_convergence, plot_monthly_bills, plot_optimizers, plot_pv_energy
-from .dispatch_plots import plot_battery_power, plot_day, plot_state_of_charge
+from .dispatch_plots import plot_battery_power, plot_day, plot_lost_load, plot_state_of_charge
 from .money import plot_cash_flow
 from .near_best import plot_near_best
+from .outages import plot_outage_coverage, plot_reliability, plot_weakest_hours
 from .report import report_html
 from .result import open_result
 from .risk import decision, risk_drivers
@@ -25,16 +27,21 @@ __all__ = [
     "plot_convergence",
     "plot_day",
     "plot_heat_map",
+    "plot_lost_load",
     "plot_monthly_bills",
     "plot_near_best",
     "plot_optimizers",
+    "plot_outage_coverage",
     "plot_outcomes",
     "plot_pv_energy",
+    "plot_reliability",
     "plot_risk_drivers",
     "plot_saving_kept",
+    "plot_shares",
     "plot_sobol",
     "plot_state_of_charge",
     "plot_tornado",
+    "plot_weakest_hours",
     "plot_worst_peak",
     "report_html",
     "risk_drivers",

@@ -1,6 +1,5 @@
 """What foresight promises and what a controller keeps, in words and charts."""
 
-import calendar
 import math
 
 import numpy as np
@@ -8,7 +7,8 @@ import plotly.graph_objects as go
 import xarray as xr
 
 from ..model.errors import InputError
-from .look import BLUE, GREY, INK, ORANGE, SKY, styled, text
+from .language import month_names, sentences, tr
+from .look import BLUE, GREY, INK, ORANGE, SKY, styled, titled
 from .numbers import amount
 from .result import one_point, setting
 
@@ -30,21 +30,26 @@ def foresight_warning(point: xr.Dataset) -> list[str]:
     best = point.sel(scenario="pv_storage")
     if is_controlled(point):
         return []
-    cure = "To size for a real controller, set controller: {}."
+    cure = tr("To size for a real controller, set controller: {}.")
     if not has_comparison(point):  # a sweep does not try one
-        shaves_peaks = best["battery_kwh"] > 0 and best["demand_cost"] > 0
-        return [f"The battery knows each peak in advance here, which promises too much. {cure}"] * bool(shaves_peaks)
+        if not (best["battery_kwh"] > 0 and best["demand_cost"] > 0):
+            return []
+        return [sentences([tr("The battery knows each peak in advance here, which promises too much."), cure])]
     if math.isnan(float(best["controlled_benefit"])):
-        return [f"This battery keeps grid.import_limit_kw only by knowing the load in advance. {cure}"]
+        return [sentences([tr("This battery keeps grid.import_limit_kw only by knowing the load in advance."), cure])]
     gain = float(best["benefit"] - point["benefit"].sel(scenario="pv_only").fillna(0))
     loss = float(best["benefit"] - best["controlled_benefit"])
     if loss <= max(NOTABLE_LOSS * abs(gain), 1e-6 * abs(float(best["bill"]))):
         return []
-    share = f", or {100 * loss / gain:.0f} % of what the battery adds" if gain > 0 else ""
-    return [
+    lost = amount(loss, best["benefit"].attrs["units"])
+    if gain > 0:
+        lost = tr("{amount}, or {share} of what the battery adds", amount=lost, share=f"{100 * loss / gain:.0f} %")
+    words = tr(
         "These figures are of a battery that knows the whole year in advance. A controller that knows only the past "
-        f"would lose {amount(loss, best['benefit'].attrs['units'])}{share}. {cure}"
-    ]
+        "would lose {amount}.",
+        amount=lost,
+    )
+    return [sentences([words, cure])]
 
 
 def kept_words(point: xr.Dataset) -> str:
@@ -52,10 +57,13 @@ def kept_words(point: xr.Dataset) -> str:
     if not has_comparison(point) or math.isnan(float(best["saving_kept"])):
         return ""
     more, unit = float(best["foresight_benefit"] - best["controlled_benefit"]), best["benefit"].attrs["units"]
-    words = (
-        f"The controller keeps {100 * float(best['saving_kept']):.0f} % of what this battery would save with foresight."
+    words = tr(
+        "The controller keeps {share} of what this battery would save with foresight.",
+        share=f"{100 * float(best['saving_kept']):.0f} %",
     )
-    return f"{words} Foresight would add {amount(more, unit)} to the benefit." if more > 0 else words
+    return sentences(
+        [words, tr("Foresight would add {amount} to the benefit.", amount=amount(more, unit)) if more > 0 else ""]
+    )
 
 
 def plot_saving_kept(result: xr.Dataset) -> go.Figure:
@@ -65,13 +73,13 @@ def plot_saving_kept(result: xr.Dataset) -> go.Figure:
         raise InputError("This result has no battery under a controller. It needs a single run, or `controller`.")
     best, figure = point.sel(scenario="pv_storage"), go.Figure()
     for name, label, colour in (
-        ("foresight", "Promised, with foresight", SKY),
-        ("controlled", "Kept by the controller", BLUE),
+        ("foresight", tr("Promised, with foresight"), SKY),
+        ("controlled", tr("Kept by the controller"), BLUE),
     ):
         values = best[f"{name}_saving"].values.tolist()
-        figure.add_bar(x=list(calendar.month_abbr)[1:], y=values, name=label, marker_color=colour, yhoverformat=",.0f")
+        figure.add_bar(x=month_names(), y=values, name=label, marker_color=colour, yhoverformat=",.0f")
     unit = best["controlled_saving"].attrs["units"]
-    return styled(figure, barmode="group", yaxis={"title": text(f"The battery's saving ({unit})")})
+    return styled(figure, barmode="group", yaxis={"title": titled(tr("The battery's saving"), unit)})
 
 
 def worst_peak(point: xr.Dataset) -> tuple[int, float] | None:
@@ -100,13 +108,13 @@ def plot_worst_peak(result: xr.Dataset) -> go.Figure:
     )
     figure = go.Figure()
     for values, name, line in (
-        (day["load_kw"] - day["pv_output_kw"], "Load less PV", {"color": INK}),
-        (day["expected_net_load_kw"], "Its forecast at midnight", {"color": GREY, "dash": "dash"}),
-        (day["foresight_import_kw"], "Import with foresight", {"color": SKY}),
-        (day["controlled_import_kw"], "Import under the controller", {"color": ORANGE, "width": 3}),
+        (day["load_kw"] - day["pv_output_kw"], tr("Load less PV"), {"color": INK}),
+        (day["expected_net_load_kw"], tr("Its forecast at midnight"), {"color": GREY, "dash": "dash"}),
+        (day["foresight_import_kw"], tr("Import with foresight"), {"color": SKY}),
+        (day["controlled_import_kw"], tr("Import under the controller"), {"color": ORANGE, "width": 3}),
     ):
         figure.add_scatter(
             x=hours, y=values.values, name=name, mode="lines", line=line | {"shape": "hvh"}, yhoverformat=",.0f"
         )
-    xaxis = {"title": "Hour of the day, standard time", "range": [0, 24], "dtick": 3}
-    return styled(figure, 380, xaxis=xaxis, yaxis={"title": "Power (kW)"}, hovermode="x unified")
+    xaxis = {"title": tr("Hour of the day, standard time"), "range": [0, 24], "dtick": 3}
+    return styled(figure, 380, xaxis=xaxis, yaxis={"title": tr("Power (kW)")}, hovermode="x unified")

@@ -1,13 +1,13 @@
 """Charts of one point's money and energy. Given a sweep, each shows the point nearest the study's own values."""
 
-import calendar
-
 import numpy as np
 import plotly.graph_objects as go
 import xarray as xr
 
+from .language import month_names, tr
 from .look import BLUE, GREY, INK, ORANGE, PURPLE, SCENARIO_COLOURS, SKY, styled, text, title
-from .result import SCENARIO_NAMES, one_point
+from .result import SCENARIO_NAMES, one_point, scenario_name
+from .words import bound_of
 
 
 def _solved(point: xr.Dataset) -> list[tuple[str, xr.Dataset]]:
@@ -18,9 +18,9 @@ def plot_monthly_bills(result: xr.Dataset) -> go.Figure:
     point = one_point(result)
     bars = [
         go.Bar(
-            x=calendar.month_abbr[1:],
+            x=month_names(),
             y=own["monthly_bill"].values,
-            name=SCENARIO_NAMES[name],
+            name=scenario_name(point, name),
             marker_color=SCENARIO_COLOURS[name],
         )
         for name, own in _solved(point)
@@ -34,37 +34,41 @@ def plot_pv_energy(result: xr.Dataset) -> go.Figure:
     solved = [(name, own) for name, own in _solved(one_point(result)) if own["pv_output_kwh"] > 0]
     for _, own in solved:
         kept = float(own["pv_output_kwh"] * own["self_consumption"])
-        parts = {"Used or stored on site": kept}
+        parts = {tr("Used or stored on site"): kept}
         if "charge_kw" in own:
             surplus = np.maximum(own["pv_output_kw"] - own["curtail_kw"] - own["load_kw"], 0)
             stored = float(
                 np.minimum(surplus, own["charge_kw"]).sum() / own["pv_output_kw"].sum() * own["pv_output_kwh"]
             )
-            parts = {"Used at once": kept - stored, "Stored": stored}
+            parts = {tr("Used at once"): kept - stored, tr("Stored"): stored}
         curtailed = float(own["curtail_kwh"])
-        parts |= {"Exported": float(own["pv_output_kwh"]) - kept - curtailed, "Curtailed": curtailed}
+        parts |= {tr("Exported"): float(own["pv_output_kwh"]) - kept - curtailed, tr("Curtailed"): curtailed}
         for part, kwh in parts.items():
             shares.setdefault(part, []).append(kwh / 1000)
-    colours = {"Stored": BLUE, "Exported": PURPLE, "Curtailed": GREY}
-    names = [SCENARIO_NAMES[name] for name, _ in solved]
+    colours = {tr("Stored"): BLUE, tr("Exported"): PURPLE, tr("Curtailed"): GREY}
+    names = [tr(SCENARIO_NAMES[name]) for name, _ in solved]
     bars = [
         go.Bar(y=names, x=mwh, name=part, orientation="h", marker_color=colours.get(part, ORANGE))
         for part, mwh in shares.items()
     ]
-    return styled(go.Figure(bars), 210, barmode="stack", xaxis_title="PV energy (MWh/year)", yaxis_autorange="reversed")
+    return styled(
+        go.Figure(bars), 210, barmode="stack", xaxis_title=tr("PV energy (MWh/year)"), yaxis_autorange="reversed"
+    )
 
 
 def plot_convergence(result: xr.Dataset) -> go.Figure:
     best = one_point(result).sel(scenario="pv_storage")
     found, steps = best["best_benefit"], best["iteration"].values
     figure = go.Figure(
-        go.Scatter(x=steps, y=found.values, name="Best so far", line={"color": BLUE, "shape": "hv"}, mode="lines")
+        go.Scatter(x=steps, y=found.values, name=tr("Best so far"), line={"color": BLUE, "shape": "hv"}, mode="lines")
     )
-    if best["benefit_bound"].notnull():
-        bound = [float(best["benefit_bound"])] * 2
-        figure.add_scatter(x=steps[[0, -1]], y=bound, name="Bound", mode="lines", line={"color": INK, "dash": "dash"})
+    if not np.isnan(bound_of(best)):
+        bound = [bound_of(best)] * 2
+        figure.add_scatter(
+            x=steps[[0, -1]], y=bound, name=tr("Bound"), mode="lines", line={"color": INK, "dash": "dash"}
+        )
     return styled(
-        figure, 300, xaxis_title="Generation; the polish follows the last", yaxis_title=title(best["benefit"])
+        figure, 300, xaxis_title=tr("Generation; the polish follows the last"), yaxis_title=title(best["benefit"])
     )
 
 
@@ -74,7 +78,7 @@ def plot_optimizers(comparison: xr.Dataset) -> go.Figure:
 
     median = comparison["least_value"].median("seed")
     functions, optima = median["function"].values, median["optimum"].values
-    places = {"origin": "optimum at the origin", "shifted": "optimum shifted"}
+    places = {"origin": tr("optimum at the origin"), "shifted": tr("optimum shifted")}
     names = [text(f"{function.title()}, {places[optimum]}") for function in functions for optimum in optima]
     figure = make_subplots(
         len(functions), len(optima), subplot_titles=names, vertical_spacing=0.11, horizontal_spacing=0.1
@@ -93,6 +97,6 @@ def plot_optimizers(comparison: xr.Dataset) -> go.Figure:
                 row=row + 1,
                 col=column + 1,
             )
-    figure.update_yaxes(type="log", exponentformat="power", minexponent=3).update_yaxes(title="Least value", col=1)
-    figure.update_xaxes(title="Evaluations", row=len(functions)).update_annotations(font_size=13)
+    figure.update_yaxes(type="log", exponentformat="power", minexponent=3).update_yaxes(title=tr("Least value"), col=1)
+    figure.update_xaxes(title=tr("Evaluations"), row=len(functions)).update_annotations(font_size=13)
     return styled(figure, 760, legend_y=1.05, margin_t=70)

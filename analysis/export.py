@@ -2,18 +2,22 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
-from .money import has_items
-from .pro_forma import Formula, pro_forma_rows
-from .result import one_point
-from .sections import record_rows
+from .caveats import input_caveats, run_caveats
+from .keys import axis_label
+from .language import in_language, is_chinese, stored, tr
+from .money import FLOW_NAMES, has_items
+from .numbers import NO_CURRENCY, heading, label, unit_text
+from .pro_forma import Formula, pro_formas
+from .record import record_rows
+from .result import SCENARIO_NAMES, one_point, setting
 from .tables import Table, tables_in, tidy, variables_of
-from .words import input_caveats, run_caveats
 
 MOST_SHEET_ROWS = 250_000  # a sheet holds four times that, but takes minutes to write
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -69,12 +73,27 @@ def _add_sheet(
 
 
 def _head(result: xr.Dataset, frame: pd.DataFrame) -> list[str]:
+    """In English they are the variables' own names."""
+    if is_chinese():
+        return [(axis_label if "study_key" in result[name].attrs else label)(result[name]) for name in frame.columns]
     units = (result[name].attrs.get("units", "1") for name in frame.columns)
-    return [name if unit == "1" else f"{name} ({unit})" for name, unit in zip(frame.columns, units, strict=True)]
+    return [
+        heading(name, unit_text(unit) if NO_CURRENCY in unit or unit == "1" else unit)
+        for name, unit in zip(frame.columns, units, strict=True)
+    ]
 
 
-def write_workbook(result: xr.Dataset, path: Path, only: Table | None = None) -> list[str]:
-    """A sheet for each table, and one of assumptions. Returns what was too long to go in."""
+def _with_labels_translated(frame: pd.DataFrame) -> pd.DataFrame:
+    names = {
+        "scenario": lambda one: tr(SCENARIO_NAMES[one]),
+        "flow": lambda one: tr(FLOW_NAMES[one]),
+        "item": stored,
+        "message": stored,
+    }
+    return frame.assign(**{name: frame[name].map(cache(own)) for name, own in names.items() if name in frame})
+
+
+def _write_workbook(result: xr.Dataset, path: Path, only: Table | None) -> list[str]:
     import openpyxl
 
     book, left_out = openpyxl.Workbook(write_only=True), []
@@ -82,17 +101,32 @@ def write_workbook(result: xr.Dataset, path: Path, only: Table | None = None) ->
     for table in wanted:
         rows = math.prod(result[variables_of(result, table)[:1]].sizes.values())
         if rows > MOST_SHEET_ROWS + 50_000 * (table == "summary"):
-            left_out.append(f"The {rows:,} rows of {table} are left out. Export them to CSV with --table {table}.")
+            left_out.append(
+                tr(
+                    "The {count:,} rows of {table} are left out. Export them to CSV with --table {table}.",
+                    count=rows,
+                    table=table,
+                )
+            )
             continue
         frame = tidy(result, table)
-        head = _head(result, frame)
-        _add_sheet(book, table, head, frame.itertuples(index=False), [max(len(words) + 2, 18) for words in head])
+        head, frame = _head(result, frame), _with_labels_translated(frame) if is_chinese() else frame
+        widths = [
+            max(len(words.encode("gb18030")) + 2, 18) for words in head
+        ]  # there a Chinese character takes two bytes
+        _add_sheet(book, tr(table), head, frame.itertuples(index=False), widths)
     if only is None and has_items(one_point(result).sel(scenario="pv_storage"), "cash_item"):
-        head, *rows = pro_forma_rows(result)
-        formats = ["0.00%" if row and "rate" in row[0] else "#,##0" for row in rows]
-        _add_sheet(book, "pro_forma", head, rows, [34] + [14] * result.sizes["year"], formats)
+        for name, (first, *others) in pro_formas(result).items():
+            cells, formats = zip(*others, strict=True)
+            _add_sheet(book, name, first.cells, cells, [34] + [14] * result.sizes["year"], formats)
     head, *record = record_rows(result)
-    caveats = [["caveat", words] for words in (*run_caveats(result), *input_caveats(result), *left_out)]
-    _add_sheet(book, "study", head, caveats + record, [40, 110])
+    caveats = [[tr("caveat"), words] for words in (*run_caveats(result), *input_caveats(result), *left_out)]
+    _add_sheet(book, tr("study"), head, caveats + record, [40, 110, 40])
     book.save(path)
     return left_out
+
+
+def write_workbook(result: xr.Dataset, path: Path, only: Table | None = None, language: str | None = None) -> list[str]:
+    """A sheet for each table, the pro-formas, and the assumptions. Returns what was too long to go in."""
+    with in_language(language or setting(result, "language") or "en"):
+        return _write_workbook(result, path, only)

@@ -6,16 +6,11 @@ import plotly.graph_objects as go
 import xarray as xr
 
 from ..model.errors import InputError
+from .keys import key_words
+from .language import listed, tr
 from .look import INK, RED, colour_bar, styled, title
 from .numbers import amount
-from .result import setting
-
-_SIZE_WORDS = {
-    "pv_kw": ("PV", "kW"),
-    "battery_kwh": ("battery capacity", "kWh"),
-    "battery_kw": ("battery power", "kW"),
-    "generator_kw": ("generator", "kW"),
-}
+from .result import at_stake, goes_by_net_cost, objective, setting
 
 
 def near_best_words(point: xr.Dataset) -> str:
@@ -24,12 +19,19 @@ def near_best_words(point: xr.Dataset) -> str:
         return ""
     best, spans = point.sel(scenario="pv_storage"), []
     for size in best["size"].values.tolist():
-        name, unit = _SIZE_WORDS.get(size, (f"“{size.removeprefix('sources.').removesuffix('.kw')}”", "kW"))
+        name, unit = tr("PV") if size == "pv_kw" else key_words(size), "kWh" if size == "battery_kwh" else "kW"
         least, most = (float(best[end].sel(size=size)) for end in ("near_best_min", "near_best_max"))
-        spans += [f"{name} from {amount(least, unit)} to {amount(most, unit)}"] * (least < most)
-    share = f"{100 * setting(point, 'search.near_best'):g} %"
-    return (
-        f"Designs within {share} of the best benefit have {', '.join(spans)}, though not in every mix." if spans else ""
+        if least < most:
+            spans.append(
+                tr("{size} from {least} to {most}", size=name, least=amount(least, unit), most=amount(most, unit))
+            )
+    if not spans:
+        return ""
+    return tr(
+        "Designs within {share} of the {best} have {spans}, though not in every mix.",
+        share=f"{100 * setting(point, 'search.near_best'):g} %",
+        best=tr("least net cost") if goes_by_net_cost(best) else tr("best benefit"),
+        spans=listed(spans),
     )
 
 
@@ -45,7 +47,7 @@ def plot_near_best(result: xr.Dataset) -> go.Figure:
     if not has_map(result):
         raise InputError("This result has no map of the benefit. It needs a single run that searches PV and battery.")
     best, share = result.sel(scenario="pv_storage"), setting(result, "search.near_best")
-    side, top = math.isqrt(best.sizes["map_point"]), float(best["benefit"])
+    side, top = math.isqrt(best.sizes["map_point"]), float(objective(best))
     pv, energy, benefit = (
         best[f"map_{name}"].values.reshape(side, side) for name in ("pv_kw", "battery_kwh", "benefit")
     )
@@ -55,17 +57,21 @@ def plot_near_best(result: xr.Dataset) -> go.Figure:
         **grid, colorscale="Cividis", colorbar=colour_bar(title(best["benefit"])), ncontours=14, line_width=0,
         hovertemplate="%{x:,.3~r} kW, %{y:,.3~r} kWh: %{z:,.4~r}<extra></extra>",
     )  # fmt: skip
-    near = {"type": "constraint", "operation": "=", "value": top - share * abs(top)}
+    near = {"type": "constraint", "operation": "=", "value": top - share * at_stake(best)}
     outline = {"color": RED, "width": 3}
     figure.add_contour(
-        **grid, contours=near, line=outline, name=f"Within {100 * share:g} % of the best", hoverinfo="skip"
+        **grid,
+        contours=near,
+        line=outline,
+        name=tr("Within {share} of the best", share=f"{100 * share:g} %"),
+        hoverinfo="skip",
     )
     (x0, y0, *_), (x1, y1, *_) = best["near_best_min"].values, best["near_best_max"].values
     dashed = {"color": INK, "dash": "dash", "width": 1}
-    figure.add_scatter(x=[x0, x1, x1, x0, x0], y=[y0, y0, y1, y1, y0], mode="lines", line=dashed, name="Spans")
+    figure.add_scatter(x=[x0, x1, x1, x0, x0], y=[y0, y0, y1, y1, y0], mode="lines", line=dashed, name=tr("Spans"))
     cross = {"color": INK, "symbol": "x", "size": 11}
     figure.add_scatter(
-        x=[float(best["pv_kw"])], y=[float(best["battery_kwh"])], mode="markers", marker=cross, name="Best"
+        x=[float(best["pv_kw"])], y=[float(best["battery_kwh"])], mode="markers", marker=cross, name=tr("Best")
     )
     axes = {"xaxis": (best["pv_kw"], pv), "yaxis": (best["battery_kwh"], energy)}
     return styled(

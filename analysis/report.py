@@ -10,15 +10,20 @@ import numpy as np
 import xarray as xr
 from plotly.offline import get_plotlyjs
 
+from .caveats import input_caveats, run_caveats
+from .contract import deal_tiles, has_deal
 from .deciding import decision_tiles, rule_words, what_to_choose
 from .design_plots import plot_optimizers
 from .dispatch_plots import day_series
-from .look import text, title
-from .numbers import label, number, value_text
-from .result import focus, is_comparison, is_decided, is_sample, one_point, point_dims
+from .keys import axis_value, axis_words
+from .language import in_language, is_chinese, tr
+from .look import title
+from .numbers import amount, label, number, small_percent, unit_text
+from .result import focus, is_comparison, is_decided, is_island, is_sample, one_point, point_dims, setting
 from .sections import Section, heat_map_axes, optimizer_rows, sections_of
+from .sweep_plots import tick_words
 from .tables import typical_day
-from .words import guarantee, input_caveats, place, run_caveats, what_to_build
+from .words import guarantee, place, what_to_build
 
 _PAGE = Path(__file__).parent / "page"
 _MAPPED = ("benefit", "pv_kw", "battery_kwh", "battery_kw", "npv", "payback_years")
@@ -31,19 +36,41 @@ def _encoded(values: np.ndarray, dtype: str) -> str:
 
 def _tiles(point: xr.Dataset) -> list[tuple[str, str, str]]:
     best = point.sel(scenario="pv_storage")
+    money, payback = unit_text(point.attrs["currency"]), float(best["payback_years"])
+    capital = tr("It costs"), number(float(best["capital_cost"])), tr("{money} at the start", money=money)
+    if best["status"] == "ok" and is_island(point):
+        lost, unit = amount(float(best["unserved_kwh"]), "kWh").split()
+        return [
+            (
+                tr("A kWh served costs"),
+                number(float(best["cost_per_kwh_served"])),
+                tr("{money} with capital, fuel and lost load", money=money),
+            ),
+            (tr("Lost load"), lost, tr("{money} a year", money=unit)),
+            (tr("Load is lost in"), small_percent(float(best["loss_of_load_probability"])), tr("of the time")),
+            capital,
+        ]
     if not best["capital_cost"] > 0:
         return []
-    money, payback = point.attrs["currency"], float(best["payback_years"])
-    saving = float(point["bill"].sel(scenario="grid_only") - best["bill"])
-    years, unit = (
-        (number(payback, "payback_years"), "years") if np.isfinite(payback) else ("never", "within the horizon")
+    years = (
+        (number(payback, "payback_years"), tr("years"))
+        if np.isfinite(payback)
+        else (tr("never"), tr("within the horizon"))
     )
-    return [
-        ("It costs", number(float(best["capital_cost"])), f"{money} at the start"),
-        ("It cuts the bill by", number(saving), f"{money} a year"),
-        ("It leaves", number(float(best["benefit"])), f"{money} a year after capital and upkeep"),
-        ("Payback", years, unit),
-    ]
+    saving = float(point["bill"].sel(scenario="grid_only") - best["bill"])
+    middle = (
+        deal_tiles(point, money)
+        if has_deal(point)
+        else [
+            (tr("It cuts the bill by"), number(saving), tr("{money} a year", money=money)),
+            (
+                tr("It leaves"),
+                number(float(best["benefit"])),
+                tr("{money} a year after capital and upkeep", money=money),
+            ),
+        ]
+    )
+    return [capital, *middle, (tr("Payback"), *years)]
 
 
 def _selectors(result: xr.Dataset, sections: list[Section]) -> dict[str, Any]:
@@ -57,17 +84,17 @@ def _selectors(result: xr.Dataset, sections: list[Section]) -> dict[str, Any]:
             "last": days[-1],
             "count": len(days),
             "typical": str(typical_day(result))[:10],
-            "series": {name: _encoded(values, "<f4") for name, values in day_series(one_point(result)).items()},
+            "series": {tr(name): _encoded(values, "<f4") for name, values in day_series(one_point(result)).items()},
         }
     if "heat" in shown:
         best, at, dims = result.sel(scenario="pv_storage"), focus(result), point_dims(result)
         data["heat"] = {
             "axes": [
                 {
-                    "name": result[dim].attrs["study_key"],
+                    "name": axis_words(result[dim]),
                     "title": title(result[dim]),
-                    "values": [value_text(value) for value in result[dim].values],
-                    "ticks": [text(value_text(value)) for value in result[dim].values],
+                    "values": [axis_value(result[dim], value) for value in result[dim].values],
+                    "ticks": tick_words(result[dim]),
                     "at": at[dim],
                 }
                 for dim in dims
@@ -93,19 +120,37 @@ def render(name: str, sections: list[Section], **lead: Any) -> str:
         for section in sections
         for at, figure in enumerate(section.figures)
     }
-    data = {"figures": figures} | lead.pop("selectors", {})
+    buttons = {"Download plot as a PNG": tr("Download plot as a PNG"), "Reset axes": tr("Reset axes")}
+    words = {"day": tr("Day"), "show": tr("Show"), "across": tr("Across"), "up": tr("Up"), "buttons": buttons}
+    data = {"figures": figures, "words": words} | lead.pop("selectors", {})
     return environment.get_template("report.html").render(
-        name=name, sections=sections, data=data, plotly=get_plotlyjs(), **lead
+        name=name,
+        sections=sections,
+        data=data,
+        plotly=get_plotlyjs(),
+        tr=tr,
+        language="zh-CN" if is_chinese() else "en",
+        **lead,
     )
 
 
-def report_html(result: xr.Dataset) -> str:
-    """The whole report of a result, as `parksweep report` writes it."""
+def report_html(result: xr.Dataset, language: str | None = None) -> str:
+    """The whole report of a result, as `parksweep report` writes it: in `en` or `zh`, by default as the study says."""
+    with in_language(language or setting(result, "language") or "en"):
+        return _report(result)
+
+
+def _report(result: xr.Dataset) -> str:
     if is_comparison(result):
-        words = [f"Medians over {result.sizes['seed']} seeds, at equal numbers of evaluations. Lower is better."]
+        words = [
+            tr(
+                "Medians over {count} seeds, at equal numbers of evaluations. Lower is better.",
+                count=result.sizes["seed"],
+            )
+        ]
         section = Section(
             "optimizers",
-            "Test functions and sizing",
+            tr("Test functions and sizing"),
             words,
             [plot_optimizers(result)],
             optimizer_rows(result),
@@ -114,7 +159,9 @@ def report_html(result: xr.Dataset) -> str:
     caveats = run_caveats(result) + input_caveats(result)
     if result.sizes.get("day", 0) > MOST_DAYS:
         result = result.isel(day=slice(MOST_DAYS), time=slice(MOST_DAYS * result.sizes["time"] // result.sizes["day"]))
-        caveats.append(f"The charts of dispatch show the first {MOST_DAYS:,} days; the figures are of all.")
+        caveats.append(
+            tr("The charts of dispatch show the first {count:,} days; the figures are of all.", count=MOST_DAYS)
+        )
     point, sections = one_point(result), list(sections_of(result))
     if is_decided(result):
         answer, tiles, lead = what_to_choose(result), decision_tiles(result), rule_words(result)
@@ -128,12 +175,14 @@ def report_html(result: xr.Dataset) -> str:
             caveats=caveats,
             selectors=selectors,
         )
-    nearest = "of median benefit" if is_sample(result) else "nearest the study's own values"
+    nearest = tr("of median benefit") if is_sample(result) else tr("nearest the study's own values")
     return render(
         result.attrs["name"],
         sections,
         answer=what_to_build(point),
-        where=f"This is the sweep's point {nearest}: {place(result)}." if point_dims(result) else "",
+        where=tr("This is the sweep's point {which}: {place}.", which=nearest, place=place(result))
+        if point_dims(result)
+        else "",
         tiles=_tiles(point),
         guarantee=guarantee(point),
         caveats=caveats,

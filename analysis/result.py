@@ -9,10 +9,15 @@ import numpy as np
 import xarray as xr
 
 from ..model.errors import InputError
+from .language import tr, untranslated
 
 NEWEST_FORMAT = 1
 MAX_BYTES = 4_000_000_000  # in memory; twice what a run may write
-SCENARIO_NAMES = {"grid_only": "Grid only", "pv_only": "PV only", "pv_storage": "PV and battery"}
+SCENARIO_NAMES = {
+    "grid_only": untranslated("Grid only"),
+    "pv_only": untranslated("PV only"),
+    "pv_storage": untranslated("PV and battery"),
+}
 _NEEDED = ("status", "message", "on_limit", "benefit", "bill", "monthly_bill", "cash_flow", "best_benefit")
 
 
@@ -73,7 +78,37 @@ def setting(point: xr.Dataset, key: str) -> Any:
     value = json.loads(point.attrs["study"])
     for part in key.split("."):
         value = value.get(part) if isinstance(value, dict) else None
-    return value
+    if not isinstance(value, list):
+        return value
+    swept = {coord.attrs.get("study_key"): coord.item() for coord in point.coords.values() if not coord.ndim}
+    return [swept.get(f"{key}.{at}", own) for at, own in enumerate(value)]
+
+
+def is_island(point: xr.Dataset) -> bool:
+    return "unserved_kwh" in point and setting(point, "grid.import_limit_kw") == 0 == setting(
+        point, "grid.export_limit_kw"
+    )
+
+
+def scenario_name(point: xr.Dataset, scenario: str) -> str:
+    return tr("As today") if scenario == "grid_only" and is_island(point) else tr(SCENARIO_NAMES[scenario])
+
+
+def objective(scenario: xr.Dataset) -> xr.DataArray:
+    """What its size was chosen by: the benefit, or under a contract perhaps that of both parties."""
+    if "site_benefit" in scenario and setting(scenario, "contract.size_for") == "both":
+        return (scenario["benefit"] + scenario["site_benefit"]).assign_attrs(scenario["benefit"].attrs)
+    return scenario["benefit"]
+
+
+def goes_by_net_cost(scenario: xr.Dataset) -> bool:
+    """Lost load can make the benefit many times the net cost. Gaps and margins are then shares of that cost."""
+    is_priced = "lost_load_cost" in scenario and setting(scenario, "grid.lost_load_per_kwh") not in (None, np.inf)
+    return is_priced and bool(abs(scenario["net_cost"]) < abs(objective(scenario)))
+
+
+def at_stake(scenario: xr.Dataset) -> float:
+    return abs(float(scenario["net_cost"] if goes_by_net_cost(scenario) else objective(scenario)))
 
 
 def _distances(result: xr.Dataset, axis: str) -> xr.DataArray:

@@ -48,13 +48,21 @@ def decision(result: xr.Dataset) -> pd.DataFrame:
     `gain` is how much better the one design does. The central design's figures are NaN if it is infeasible anywhere.
     """
     best = at_points(result, "benefit")
-    columns = [[at_points(result, f"{kind}_{name}") for name in ("npv", "benefit")] for kind in ("chosen", "central")]
+    central_regret = (
+        at_points(result, "central_regret")
+        if "central_regret" in result
+        else np.maximum(best - at_points(result, "central_benefit"), 0)
+    )
+    columns = [
+        (at_points(result, "chosen_npv"), at_points(result, "regret")),
+        (at_points(result, "central_npv"), central_regret),
+    ]
     names = ["mean_npv", "p10_npv", "p50_npv", "p90_npv", "chance_of_loss", "mean_regret", "worst_regret"]
 
     def figures(points: np.ndarray) -> Floats:
         found = []
-        for npv, benefit in columns:
-            npv, regret = npv[points], np.maximum(best - benefit, 0)[points]
+        for npv, regret in columns:
+            npv, regret = npv[points], regret[points]
             loss = np.where(np.isnan(npv), np.nan, npv < 0).mean()
             found.append([npv.mean(), *np.quantile(npv, [0.1, 0.5, 0.9]), loss, regret.mean(), regret.max()])
         better = np.subtract(*found) * [1, 1, 1, 1, -1, -1, -1]
@@ -119,10 +127,13 @@ def risk_drivers(result: xr.Dataset) -> pd.DataFrame:
     def figures(points: np.ndarray) -> Floats:
         own = np.nan_to_num(outputs[points])
         fit, rows = np.linalg.lstsq(matrix[points], own, rcond=None)[0], []
-        for term, part in zip(terms, np.split(fit, ends)[1:], strict=False):
+        parts = np.split(fit, ends)[1:-1]
+        # Inputs that were drawn apart are still a little correlated in a sample. That is left out of the whole too.
+        variances = [(term.columns[points] @ part[:, 0]).var() for term, part in zip(terms, parts, strict=True)]
+        whole = sum(variances) + (own[:, 0] - matrix[points] @ fit[:, 0]).var()
+        for term, part, variance in zip(terms, parts, variances, strict=True):
             npvs, gains = (own.mean(axis=0) + (term.at_places - term.columns[points].mean(axis=0)) @ part).T
-            variance = own[:, 0].var()
-            share = min((term.columns[points] @ part[:, 0]).var() / variance, 1.0) if variance else 0.0
+            share = variance / whole if own[:, 0].var() > 1e-24 * own[:, 0].mean() ** 2 else 0.0
             battery = [*_crossing(term.places, gains), (gains > 0).mean()] if has_battery else [np.nan] * 3
             rows.append([share, npvs.min(), npvs.max(), *battery])
         return np.reshape(rows, (len(terms), 6))

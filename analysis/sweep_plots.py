@@ -8,19 +8,25 @@ import xarray as xr
 from plotly.subplots import make_subplots
 
 from ..model.errors import InputError
-from .look import BLUE, GREEN, GREY, INK, ORANGE, SCENARIO_COLOURS, SKY, colour_bar, styled, text, title
-from .numbers import value_text
+from .keys import axis_value, axis_words, is_share
+from .language import tr
+from .look import BLUE, GREEN, GREY, INK, ORANGE, SCENARIO_COLOURS, SKY, colour_bar, styled, text, title, titled
 from .result import SCENARIO_NAMES, along, focus, is_sample, one_point
 from .tables import bias_table, break_even, sensitivity
 
 MOST_DOTS = 1500
+PERCENT = ".4~%"
 
 
 def ticks(coord: xr.DataArray) -> list[Any]:
     """An axis's values as numbers if they can stand on a number line, else as words."""
     if coord.dtype.kind in "if" and np.isfinite(coord.values).all():
         return coord.values.tolist()
-    return [text(value_text(value)) for value in coord.values]
+    return tick_words(coord)
+
+
+def tick_words(coord: xr.DataArray) -> list[str]:
+    return [text(axis_value(coord, value, bare=True)) for value in coord.values]
 
 
 def plot_axis(result: xr.Dataset, axis: str) -> go.Figure:
@@ -32,13 +38,13 @@ def plot_axis(result: xr.Dataset, axis: str) -> go.Figure:
     mode = "markers" if sampled or is_words else "lines+markers" if len(x) < 40 else "lines"
     figure = make_subplots(1, 2, horizontal_spacing=0.13)
     traces = [
-        (1, line["benefit"].sel(scenario=s), SCENARIO_NAMES[s], SCENARIO_COLOURS[s], "circle")
+        (1, line["benefit"].sel(scenario=s), tr(SCENARIO_NAMES[s]), SCENARIO_COLOURS[s], "circle")
         for s in ("pv_only", "pv_storage")
     ]
     traces += [
-        (2, best["pv_kw"], "PV (kW)", ORANGE, "square"),
-        (2, best["battery_kwh"], "Battery (kWh)", GREEN, "diamond"),
-        (2, best["battery_kw"], "Battery (kW)", SKY, "triangle-up"),
+        (2, best["pv_kw"], tr("PV (kW)"), ORANGE, "square"),
+        (2, best["battery_kwh"], tr("Battery (kWh)"), GREEN, "diamond"),
+        (2, best["battery_kw"], tr("Battery (kW)"), SKY, "triangle-up"),
     ]
     for column, values, name, colour, symbol in traces:
         marker = {
@@ -51,9 +57,13 @@ def plot_axis(result: xr.Dataset, axis: str) -> go.Figure:
             x=x, y=values.values, name=name, mode=mode, marker=marker, legend="legend2" if column == 2 else "legend",
             row=1, col=column,
         )  # fmt: skip
-    figure.update_xaxes(title=title(line[axis]), type="category" if is_words else "linear")
+    figure.update_xaxes(
+        title=title(line[axis]),
+        type="category" if is_words else "linear",
+        tickformat=PERCENT if is_share(line[axis]) else None,
+    )
     figure.update_yaxes(title=title(line["benefit"]), col=1).update_yaxes(
-        title="Size (kW or kWh)", rangemode="tozero", col=2
+        title=tr("Size (kW or kWh)"), rangemode="tozero", col=2
     )
     second = {"orientation": "h", "x": 1, "xanchor": "right", "y": 1.02, "yanchor": "bottom"}
     return styled(figure, 310, legend2=second)
@@ -66,8 +76,8 @@ def plot_heat_map(result: xr.Dataset, x: str, y: str, variable: str = "benefit")
     others = {dim: at for dim, at in focus(result).items() if dim not in (x, y)}
     plane = result[variable].sel(scenario="pv_storage").isel(others).transpose(y, x)
     heat = go.Heatmap(
-        x=[text(value_text(value)) for value in plane[x].values],
-        y=[text(value_text(value)) for value in plane[y].values],
+        x=tick_words(plane[x]),
+        y=tick_words(plane[y]),
         z=plane.values.tolist(),
         colorscale="Viridis",
         colorbar=colour_bar(title(plane)),
@@ -85,14 +95,21 @@ def plot_tornado(result: xr.Dataset, variable: str = "benefit") -> go.Figure:
     table = sensitivity(result, variable)
     centre = float(one_point(result)[variable].sel(scenario="pv_storage"))
     names = [
-        text(f"{result[axis].attrs['study_key']}: {value_text(low)} to {value_text(high)}")
+        text(
+            tr(
+                "{input}: {low} to {high}",
+                input=axis_words(result[axis]),
+                low=axis_value(result[axis], low, bare=True),
+                high=axis_value(result[axis], high),
+            )
+        )
         for axis, low, high in zip(table.index, table["low"], table["high"], strict=True)
     ]
     bars = [
         go.Bar(y=names, x=table[column] - centre, base=centre, orientation="h", name=name, marker_color=colour)
         for column, name, colour in (
-            ("at_low", "At the first value", ORANGE),
-            ("at_high", "At the last value", BLUE),
+            ("at_low", tr("At the first value"), ORANGE),
+            ("at_high", tr("At the last value"), BLUE),
         )
     ]
     figure = go.Figure(bars).add_vline(centre, line={"color": INK, "width": 1})
@@ -102,13 +119,13 @@ def plot_tornado(result: xr.Dataset, variable: str = "benefit") -> go.Figure:
 def plot_sobol(result: xr.Dataset, output: str = "benefit") -> go.Figure:
     found = result.sel(scenario="pv_storage", output=output)
     found = found.isel(parameter=np.argsort(-found["sobol_total"].values))
-    names = [text(result[axis].attrs["study_key"]) for axis in found["parameter"].values]
+    names = [text(axis_words(result[axis])) for axis in found["parameter"].values]
     bars = [
         go.Bar(y=names, x=found[index].values, orientation="h", name=name, marker_color=colour,
                error_x={"array": found[f"{index}_conf"].values, "color": INK, "thickness": 1})
-        for index, name, colour in (("sobol_first", "Alone", SKY), ("sobol_total", "With interactions", BLUE))
+        for index, name, colour in (("sobol_first", tr("Alone"), SKY), ("sobol_total", tr("With interactions"), BLUE))
     ]  # fmt: skip
-    share = f"Share of the variance of the {result[output].attrs['long_name']}, with 95 % intervals"
+    share = tr("Share of the variance of the {what}, with 95 % intervals", what=tr(result[output].attrs["long_name"]))
     return styled(go.Figure(bars), 120 + 52 * len(names), xaxis_title=text(share), yaxis_autorange="reversed")
 
 
@@ -117,16 +134,19 @@ def plot_break_even(result: xr.Dataset) -> go.Figure:
     line = go.Scatter(
         x=table["cost_per_kwh"],
         y=table["gain"],
-        name="Gain over PV alone",
+        name=tr("Gain over PV alone"),
         line_color=BLUE,
         mode="lines+markers",
     )
     figure = go.Figure(line)
     if not table["break_even"].dropna().empty:
         star = {"color": INK, "symbol": "x", "size": 11}
-        figure.add_scatter(x=[table["break_even"].max()], y=[0], name="Break-even", mode="markers", marker=star)
+        figure.add_scatter(x=[table["break_even"].max()], y=[0], name=tr("Break-even"), mode="markers", marker=star)
     return styled(
-        figure, 310, xaxis_title=text(f"Battery cost ({money}/kWh)"), yaxis_title=text(f"Gain ({money}/year)")
+        figure,
+        310,
+        xaxis_title=titled(tr("Battery cost"), f"{money}/kWh"),
+        yaxis_title=titled(tr("Gain"), f"{money}/year"),
     )
 
 
@@ -141,9 +161,14 @@ def plot_bias(result: xr.Dataset) -> go.Figure:
             mode="lines+markers",
         )
         for name, words, colour, dash in (
-            ("bill", "Settled: what is paid", BLUE, "solid"),
-            ("planned_bill", "Planned", ORANGE, "dash"),
-            ("perfect_bill", "With a perfect forecast", GREY, "dot"),
+            ("bill", tr("Settled: what is paid"), BLUE, "solid"),
+            ("planned_bill", tr("Planned"), ORANGE, "dash"),
+            ("perfect_bill", tr("With a perfect forecast"), GREY, "dot"),
         )
     ]
-    return styled(go.Figure(lines), 320, xaxis_title="forecast.bias", yaxis_title=title(result["bill"]))
+    return styled(
+        go.Figure(lines),
+        320,
+        xaxis={"title": title(result["forecast_bias"]), "tickformat": PERCENT},
+        yaxis_title=title(result["bill"]),
+    )

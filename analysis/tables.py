@@ -9,7 +9,7 @@ import xarray as xr
 
 from ..model.errors import InputError
 from ..model.money.cash import annual_cost
-from .result import along, axes_of, is_sample, one_point, setting
+from .result import along, axes_of, is_island, is_sample, objective, one_point, setting
 
 Table = Literal[
     "summary",
@@ -24,22 +24,27 @@ Table = Literal[
     "near_best",
     "map",
     "sources",
+    "outages",
+    "shares",
 ]
 _LAST_DIMS = {
     "summary": "scenario", "monthly": "month", "bill": "item", "cash_flow": "year", "cash_item": "flow",
     "daily": "day", "dispatch": "time", "convergence": "iteration", "sobol": "parameter",
-    "near_best": "size", "map": "map_point", "sources": "source",
+    "near_best": "size", "map": "map_point", "sources": "source", "outages": "outage_hours", "shares": "share",
 }  # fmt: skip
 SIDE_BY_SIDE = (
     "pv_kw", "battery_kwh", "battery_kw", "generator_kw", "capital_cost", "purchase_cost", "demand_cost", "fixed_cost",
-    "feed_in_revenue", "bill", "planned_bill", "perfect_bill", "fuel_cost", "om_cost", "investment_cost", "tax_cost",
-    "net_cost",
-    "benefit", "npv", "irr", "payback_years", "peak_import_kw", "self_consumption", "self_sufficiency",
+    "feed_in_revenue", "bill", "planned_bill", "perfect_bill", "fuel_cost", "lost_load_cost", "om_cost",
+    "investment_cost", "tax_cost", "net_cost", "cost_per_kwh_served", "unserved_kwh", "loss_of_load_probability",
+    "benefit", "npv", "irr", "payback_years",
+    "site_benefit", "site_npv", "peak_import_kw", "self_consumption", "self_sufficiency",
     "cycles_per_year", "co2_tonnes", "forecast_rmse_kw",
 )  # fmt: skip
 
 
 def variables_of(result: xr.Dataset, table: str) -> list[str]:
+    if table == "outages":  # its dimension has another name in a sweep over outage.hours
+        return ["outage_coverage"] if "outage_coverage" in result else []
     return [str(name) for name, data in result.data_vars.items() if data.dims[-1:] == (_LAST_DIMS[table],)]
 
 
@@ -61,7 +66,8 @@ def tidy(result: xr.Dataset, table: Table = "summary") -> pd.DataFrame:
 def scenarios(result: xr.Dataset) -> pd.DataFrame:
     """The main variables, a row each, with the three scenarios side by side."""
     point = one_point(result)
-    optional = "demand_cost", "fixed_cost", "tax_cost", "co2_tonnes"
+    optional = "demand_cost", "fixed_cost", "tax_cost", "co2_tonnes", "lost_load_cost"
+    optional += ("purchase_cost", "feed_in_revenue", "bill", "peak_import_kw") if is_island(point) else ()
     names = [name for name in SIDE_BY_SIDE if name in point and (name not in optional or point[name].fillna(0).any())]
     return pd.DataFrame([point[name].values for name in names], pd.Index(names), pd.Index(point["scenario"].values))
 
@@ -79,7 +85,7 @@ def sensitivity(result: xr.Dataset, variable: str = "benefit") -> pd.DataFrame:
 
 def _break_even(point: xr.Dataset) -> tuple[float, float, float, float]:
     energy = float(point["battery_kwh"].sel(scenario="pv_storage"))
-    gain = float(point["benefit"].sel(scenario="pv_storage") - point["benefit"].sel(scenario="pv_only"))
+    gain = float(objective(point.sel(scenario="pv_storage")) - objective(point.sel(scenario="pv_only")))
     cost = setting(point, "battery.cost_per_kwh")
     if not energy > 0:
         return math.nan if cost is None else cost, energy, gain, math.nan

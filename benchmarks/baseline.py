@@ -17,8 +17,8 @@ class Baseline:
         big = float((days.load_kw + days.pv_per_kw * plant.pv_kw).max()) + power
         m = self._model = pyo.ConcreteModel()
         m.need, m.pv, m.price, m.feed_in, m.most = (pyo.Param(steps, mutable=True, initialize=1.0) for _ in range(5))
-        m.buy = pyo.Var(steps, bounds=(0, plant.import_limit_kw))
-        m.sell = pyo.Var(steps, bounds=(0, plant.export_limit_kw))
+        m.buy = pyo.Var(steps, bounds=(0, days.import_limit_kw.max()))
+        m.sell = pyo.Var(steps, bounds=(0, days.export_limit_kw.max()))
         m.spill = pyo.Var(steps, bounds=lambda m, t: (0, m.pv[t]))
         m.charge = pyo.Var(steps, bounds=(0, power))
         m.discharge = pyo.Var(steps, bounds=lambda m, t: (0, m.most[t]))

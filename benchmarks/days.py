@@ -38,9 +38,9 @@ def _convex_passes(work: Any, days: Days, plant: Plant) -> None:
     work, days = bare((work, days))
     for at in range(len(days.load_kw)):
         count, ends = days.load_kw.shape[1], plant.soc_start * plant.battery_kwh
-        lay_out_day(work, 0, at, count)
-        write_hulls(work, days, plant, Stretch(count, ends, ends, plant.import_limit_kw, count))
-        convex.sweep_forward(work, RELAXED, count, plant, ends, ends)
+        lay_out_day(work, 0, days, at, count)
+        write_hulls(work, days, plant, Stretch(count, ends, ends, count))
+        convex.sweep_forward(work, RELAXED, count, plant, ends, ends, False)
 
 
 def _sample(plan: Plan) -> tuple[Year, list[Design]]:

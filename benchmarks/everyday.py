@@ -67,7 +67,7 @@ def against_pypsa(bench: Bench) -> Iterator[Row]:
     plan = make_plan(load_study(study))
     costs, ranges = plan.cases[0].costs, plan.cases[0].ranges
     years = costs.lifetime.years()
-    ((weight, mean, _),), (_, om_weights) = (
+    ((weight, mean, _),), (_, om_weights, *_) = (
         year_groups(costs, years, 1, with_worst=False),
         costs.state_weights(years.shares),
     )

@@ -65,7 +65,8 @@ def solved_by_pypsa(bench: Bench, plan: Plan, shares: list[list[dict[str, Any]]]
     pd.DataFrame({"load": load, "pv": pv, "price": price * setup.rates.price_scale} | sources).to_csv(year, index=False)
     common = {
         "further": further,
-        "rules": setup.rules._asdict(),
+        "rules": setup.rules._asdict()
+        | {"import_limit_kw": setup.inputs.import_limit, "export_limit_kw": setup.inputs.export_limit},
         "feed_in": setup.rates.feed_in,
         "year_scale": setup.inputs.calendar.year_scale,
     }

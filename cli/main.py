@@ -37,6 +37,7 @@ Workers = Annotated[
     ),
 ]
 Dispatch = Annotated[bool, typer.Option("--dispatch", help="Keep the time series in a sweep too.")]
+Language = Annotated[str | None, typer.Option(metavar="en|zh", help="By default the study's language.")]
 
 Arguments = ParamSpec("Arguments")
 
@@ -168,11 +169,12 @@ def report(
     output: Annotated[
         Path | None, typer.Option("-o", "--output", metavar="OUT.html", help="By default beside the result.")
     ] = None,
+    language: Language = None,
 ) -> None:
     """Write a report that opens offline and prints well."""
     from .publish import write_report
 
-    write_report(result, output)
+    write_report(result, output, language)
 
 
 @command
@@ -183,15 +185,16 @@ def export(
         str | None,
         typer.Option(
             metavar="NAME",
-            help="summary, monthly, bill, cash_flow, cash_item, daily, dispatch, convergence or sobol. "
+            help="summary, monthly, bill, cash_flow, cash_item, daily, dispatch, outages, shares or another. "
             "By default a CSV has the summary, and a workbook all but convergence.",
         ),
     ] = None,
+    language: Language = None,
 ) -> None:
     """Write tidy CSV, or a workbook with units in its headers."""
     from .publish import write_export
 
-    write_export(result, output, table)
+    write_export(result, output, table, language)
 
 
 @command

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import cast
 
 from ..analysis.export import write_csv, write_workbook
+from ..analysis.language import in_language, is_chinese
 from ..analysis.report import report_html
 from ..analysis.result import is_comparison, open_result
 from ..analysis.tables import Table, tables_in
@@ -19,9 +20,9 @@ def _require_suffix(output: Path, *suffixes: str) -> None:
     require_writable(output)
 
 
-def write_report(result: Path, output: Path | None) -> None:
+def write_report(result: Path, output: Path | None, language: str | None) -> None:
     dataset = open_result(result)
-    write_page(output or result.with_suffix(".html"), lambda: report_html(dataset))
+    write_page(output or result.with_suffix(".html"), lambda: report_html(dataset, language))
 
 
 def write_page(output: Path, page: Callable[[], str]) -> None:
@@ -31,7 +32,7 @@ def write_page(output: Path, page: Callable[[], str]) -> None:
     say(f"Wrote {output}")
 
 
-def write_export(result: Path, output: Path, table: str | None) -> None:
+def write_export(result: Path, output: Path, table: str | None, language: str | None) -> None:
     _require_suffix(output, ".csv", ".xlsx")
     dataset = open_result(result)
     if is_comparison(dataset):
@@ -44,8 +45,11 @@ def write_export(result: Path, output: Path, table: str | None) -> None:
     chosen = cast(Table | None, table)
     with replacing(output) as beside:
         if output.suffix.lower() == ".csv":
+            with in_language(language or "en"):
+                if is_chinese():
+                    notice("note: a CSV's headings are the variables' names. A workbook's are translated.")
             write_csv(dataset, beside, chosen or "summary")
         else:
-            for left_out in write_workbook(dataset, beside, chosen):
+            for left_out in write_workbook(dataset, beside, chosen, language):
                 notice(f"note: {left_out}")
     say(f"Wrote {output}")

@@ -5,11 +5,14 @@ from pathlib import Path
 
 import xarray as xr
 
+from ..analysis.caveats import run_caveats
+from ..analysis.contract import deal_words
 from ..analysis.deciding import decision_words, driver_rows, outcome_rows, what_to_choose
 from ..analysis.near_best import near_best_words
+from ..analysis.outages import coverage_rows, reserve_words
 from ..analysis.result import is_comparison, is_decided, one_point, open_result, point_dims
 from ..analysis.sections import optimizer_rows, scenario_rows, sweep_rows
-from ..analysis.words import guarantee, place, run_caveats, what_to_build
+from ..analysis.words import guarantee, place, supply_words, what_to_build
 from ..model.errors import InputError
 from ..model.sizing.case import SCENARIOS
 from ..model.study.loading import load_study
@@ -43,6 +46,9 @@ def _show_summary(result: xr.Dataset) -> None:
     if (point["status"] == "ok").any():
         table(scenario_rows(result))
         say()
+    if "outage_coverage" in point:
+        table(coverage_rows(point))
+        say()
     if point_dims(result):
         table(sweep_rows(result))
         say()
@@ -50,6 +56,9 @@ def _show_summary(result: xr.Dataset) -> None:
         None,
         (
             what_to_build(point),
+            supply_words(point),
+            reserve_words(point),
+            deal_words(point),
             guarantee(point),
             near_best_words(point),
             *(f"- {text}" for text in run_caveats(result)),

@@ -11,6 +11,7 @@ from pydantic.fields import FieldInfo
 from parksweep.model.study.equipment import Grant, Owned, Pv
 from parksweep.model.study.faults import sections_in
 from parksweep.model.study.fields import Section
+from parksweep.model.study.grid import Limit
 from parksweep.model.study.series import PriceSeries, PvProfile, Series
 from parksweep.model.study.settings import Settings
 from parksweep.model.study.sizing import Range
@@ -28,6 +29,7 @@ HEADINGS = {
     PvProfile: "A PV series",
     PriceSeries: "A price series",
     Period: "A period",
+    Limit: "A limit",
     Range: "A range",
     Span: "A span",
     Owned: "Ownership",
@@ -102,6 +104,13 @@ def _variables() -> Iterator[str]:
         "With `sweep.choose`": variables.DECISION | variables.FURTHER_DECISION,
         "With `sources`": variables.BY_SOURCE,
         "With `generator`": variables.GENERATOR_FIGURES | variables.GENERATOR_SERIES,
+        "With `grid.limits`, a series of limits, lost load or an island": variables.WEAK_GRID_FIGURES
+        | variables.WEAK_GRID_SERIES,
+        "With `outage`": variables.OUTAGE_ARRAYS | variables.RESERVE_FIGURES | variables.OUTAGE_SERIES,
+        "With `contract`": variables.CONTRACT_FIGURES
+        | variables.CONTRACT_ARRAYS
+        | variables.CONTRACT_ITEMISED
+        | variables.CONTRACT_DECISION,
         "With a forecast": variables.FORECAST_FIGURES,
         "In a single run, or with `--dispatch`": variables.SERIES | inputs(variables.INPUT_SERIES),
         "There, in a single run or with `controller`": variables.CONTROLLER_SERIES,

@@ -134,7 +134,7 @@ def sobol_problem(keys: list[str]) -> dict[str, Any]:
 
 def _refuse_unsweepable(where: str, keys: list[str]) -> None:
     for key in keys:
-        if key.split(".")[0] in ("name", "currency", "sweep") or key == "solver.timeout_seconds":
+        if key.split(".")[0] in ("name", "currency", "language", "sweep") or key == "solver.timeout_seconds":
             raise InputError(f"{where}: sweep.axes.{key}: this key changes no result, so it can't be an axis.")
         for other in keys:
             if other.startswith(f"{key}."):

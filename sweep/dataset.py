@@ -13,7 +13,9 @@ import xarray as xr
 
 from ..model.arrays import Floats, Ints
 from ..model.design import FIRST_SOURCE, GENERATOR, SIZES, Design
+from ..model.dispatch.outage import LONGEST_HOURS
 from ..model.money.cash import CASH_FLOWS
+from ..model.money.parties import SHARES
 from ..model.sizing.case import SCENARIOS
 from ..model.sizing.figures import bill_items
 from ..model.sizing.near_best import map_side
@@ -55,18 +57,29 @@ class Results:
         self._figures |= variables.CONTROLLER_FIGURES if is_compared else {}
         self._sizes, self._sources = cases[0].ranges.names, [source.name for source in plan.first.sources]
         self._figures |= variables.GENERATOR_FIGURES if GENERATOR in self._sizes else {}
+        is_weak, has_outage = any(case.setup.has_weak_grid for case in cases), any(case.setup.outage for case in cases)
+        self._has_contract = any(case.costs.financing.contract for case in cases)
+        self._figures |= variables.WEAK_GRID_FIGURES if is_weak else {}
+        self._figures |= variables.RESERVE_FIGURES if has_outage and cases[0].is_alone else {}
+        self._figures |= variables.CONTRACT_FIGURES if self._has_contract else {}
         by_source = [figure for name in variables.BY_SOURCE for figure in self._figures_of(name)]
         self._columns = {name: at for at, name in enumerate([*self._figures, *by_source])}
         series = variables.SERIES | (variables.FORECAST_SERIES if has_forecast else {})
         series |= variables.GENERATOR_SERIES if GENERATOR in self._sizes else {}
         series |= variables.CONTROLLER_SERIES if is_compared else {}
+        series |= (variables.WEAK_GRID_SERIES if is_weak else {}) | (variables.OUTAGE_SERIES if has_outage else {})
         self._array_labels = variables.ARRAYS | (series if cases[0].keep_series else {})
+        self._array_labels |= variables.OUTAGE_ARRAYS if has_outage else {}
+        self._array_labels |= variables.CONTRACT_ARRAYS if self._has_contract else {}
+        self._itemised_labels = variables.ITEMISED | (variables.CONTRACT_ITEMISED if self._has_contract else {})
         self._array_labels |= variables.CONTROLLER_ARRAYS if is_compared else {}
         self._array_labels |= variables.NEAR_BEST if cases[0].near_best else {}
         self._lengths = {
             "size": len(self._sizes),
             "map_point": map_side(cases[0]) ** 2,
             "month": 12,
+            "outage_hours": LONGEST_HOURS,
+            "share": len(SHARES),
             "year": 1 + max(case.costs.horizon for case in cases),
             # The first population, each generation, and the polish.
             "iteration": max(case.method.iterations + 2 if case.ranges.is_searched else 1 for case in cases),
@@ -89,7 +102,7 @@ class Results:
         }
         self._itemised = {
             name: np.full((*shape, self._lengths[rows], len(self._names[kinds])), np.nan)
-            for name, (_, _, rows, kinds) in variables.ITEMISED.items()
+            for name, (_, _, rows, kinds) in self._itemised_labels.items()
         }
         self._days = Counter[str]()
         self.decisions: list[Decision] | None = None  # by scenario, once `sweep.choose` has made them
@@ -122,7 +135,7 @@ class Results:
             for name in ("fixed_cost", "tax_cost") if "tax_cost" not in facts["names"] else ():  # format 1 had neither
                 numbers[..., self._columns[name]] = np.where(self._words["status"][points] == "ok", 0.0, np.nan)
             self._numbers[points] = numbers
-        for name, (*_, kinds) in variables.ITEMISED.items():
+        for name, (*_, kinds) in self._itemised_labels.items():
             if name in arrays:
                 own = [self._names[kinds].index(one) for one in facts[f"{kinds}s"]]
                 values = every = arrays.pop(name).reshape(len(points), len(SCENARIOS), -1, len(own))
@@ -137,8 +150,11 @@ class Results:
     def own_bests(self) -> list[OwnBests]:
         """By scenario."""
         self._unpack()
-        sizes, benefit = [self._columns[name] for name in self._sizes], self._columns["benefit"]
-        return [OwnBests(numbers[:, sizes], numbers[:, benefit]) for numbers in self._numbers.swapaxes(0, 1)]
+        sizes, benefits = [self._columns[name] for name in self._sizes], self._numbers[..., self._columns["benefit"]]
+        if is_for_both := [at for at, case in enumerate(self._plan.cases) if case.costs.is_for_both]:
+            benefits = benefits.copy()
+            benefits[is_for_both] += self._numbers[is_for_both, :, self._columns["site_benefit"]]
+        return [OwnBests(self._numbers[:, at, sizes], benefits[:, at]) for at in range(len(SCENARIOS))]
 
     def _label(self, long_name: str, units: str) -> dict[str, str]:
         return {"long_name": long_name, "units": units.replace("{money}", self._money)}
@@ -188,8 +204,11 @@ class Results:
             values = self._arrays[name]
             if name == "best_benefit":  # a search that stopped early keeps its last value
                 values = np.fmax.accumulate(values, axis=-1)
+            if name == "outage_coverage":
+                dim = "outage_length" if dim in coords else dim  # an axis over outage.hours has the name already
+                coords[dim] = (dim, np.arange(1, LONGEST_HOURS + 1), self._label("length of the outage", "hour"))
             data[name] = ((*dims, dim), values.reshape(*shape, -1), self._label(long_name, units))
-        for name, (long_name, units, *last) in variables.ITEMISED.items():
+        for name, (long_name, units, *last) in self._itemised_labels.items():
             values = self._itemised[name]
             data[name] = ((*dims, *last), values.reshape(*shape, *values.shape[-2:]), self._label(long_name, units))
         coords |= {
@@ -204,6 +223,8 @@ class Results:
             ),
             "iteration": ("iteration", np.arange(self._lengths["iteration"]), self._label("generation", "1")),
         }
+        if self._has_contract:
+            coords["share"] = ("share", SHARES, self._label("the investor's share of the saving", "1"))
         if plan.cases[0].keep_series:
             self._add_series(data, coords, sizes)
         if plan.points.method == "sobol":
@@ -219,10 +240,12 @@ class Results:
         why = "some points failed." if failed else "the run is not finished."
         decisions = self.decisions or [Decision(None, None, why)] * len(SCENARIOS)
         unknown = np.full(len(self._plan.cases), np.nan)
-        none = Choice(Design(*[np.nan] * len(self._sizes)), unknown, unknown)
+        none = Choice(Design(*[np.nan] * len(self._sizes)), *[unknown] * (len(Choice._fields) - 1))
         found: dict[str, Any] = {"chosen_message": ("scenario", np.array([one.message for one in decisions], object))}
         for kind in ("chosen", "central"):
-            designs, benefits, npvs = zip(*(getattr(one, kind) or none for one in decisions), strict=True)
+            designs, benefits, npvs, site_npvs, objectives = zip(
+                *(getattr(one, kind) or none for one in decisions), strict=True
+            )
             sizes = np.array(designs)
             for at, size in enumerate(self._sizes):
                 found |= {f"{kind}_{size}": ("scenario", sizes[:, at])} if size in (*SIZES, GENERATOR) else {}
@@ -230,8 +253,11 @@ class Results:
                 found[f"{kind}_source_kw"] = ("scenario", "source"), sizes[:, FIRST_SOURCE:][:, : len(self._sources)]
             found[f"{kind}_benefit"] = dims, np.transpose(benefits).reshape(shape)
             found[f"{kind}_npv"] = dims, np.transpose(npvs).reshape(shape)
-        found["regret"] = dims, np.maximum(data["benefit"][1] - found["chosen_benefit"][1], 0)
+            found[f"{kind}_site_npv"] = dims, np.transpose(site_npvs).reshape(shape)
+            regret = np.transpose([own.benefits for own in self.own_bests()]) - np.transpose(objectives)
+            found["regret" if kind == "chosen" else "central_regret"] = dims, np.maximum(regret, 0).reshape(shape)
         labels = variables.DECISION | variables.FURTHER_DECISION
+        labels |= variables.CONTRACT_DECISION if self._has_contract else {}
         data |= {name: (*found[name], self._label(*words[:2])) for name, words in labels.items() if name in found}
 
     def _add_series(self, data: dict[str, Any], coords: dict[str, Any], sizes: dict[str, int]) -> None:

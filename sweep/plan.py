@@ -10,6 +10,7 @@ from pydantic import ValidationError
 
 from ..model.dispatch.columns import FLOWS
 from ..model.dispatch.milp.backends import require_solver
+from ..model.dispatch.outage import LONGEST_HOURS
 from ..model.errors import InputError
 from ..model.sizing.case import SCENARIOS, Case
 from ..model.sizing.figures import bill_items
@@ -73,7 +74,7 @@ class Plan:
 
         Keys at their defaults are left out, so that a later release can add keys.
         """
-        unimportant = {"name": True, "currency": True, "sweep": True, "solver": {"timeout_seconds"}}
+        unimportant = {"name": True, "currency": True, "language": True, "sweep": True, "solver": {"timeout_seconds"}}
         document = self.study.settings.model_dump(mode="json", exclude_defaults=True, exclude=unimportant)
         for key in self.points.keys:
             document = with_value(document, key, "swept")
@@ -114,11 +115,23 @@ class _Variations:
 def _refuse_large_result(study: Study, count: int, case: Case) -> None:
     calendar = case.setup.inputs.calendar
     numbers = 65 + 12 * len(bill_items(case.setup)) + (case.costs.horizon + 1) * (2 + len(case.costs.flows_in_use()))
+    numbers += LONGEST_HOURS * bool(case.setup.outage)
+    numbers *= 2 if case.costs.financing.contract else 1
     numbers += case.method.iterations * case.ranges.is_searched
     numbers += (
         case.keep_series
         * calendar.days
-        * (1 + calendar.steps * (len(FLOWS) + 2 + 2 * bool(case.setup.forecast) + 3 * case.setup.is_controlled))
+        * (
+            1
+            + calendar.steps
+            * (
+                len(FLOWS)
+                + 2
+                + 2 * bool(case.setup.outage)
+                + 2 * bool(case.setup.forecast)
+                + 3 * case.setup.is_controlled
+            )
+        )
     )
     size = 8 * len(SCENARIOS) * numbers * count
     if size > MAX_RESULT_BYTES:

@@ -4,7 +4,7 @@ _A_YEAR = "{money}/year"
 
 WORDS = {
     "status": "ok, infeasible, failed or pending",
-    "message": "why the status is infeasible or failed, or why nothing is proved",
+    "message": "why the status is infeasible or failed, or why there is no bound",
     "tariff_option": "the option of the tariff that is paid in the first year",
     "search": "the search that found the size: cuts, cuts and polish, cssa, ssa, pso, or polish from other points",
     "on_limit": "the limits in the study's size section that hold the best size back",
@@ -44,6 +44,10 @@ FIGURES = {
     "self_consumption": ("share of PV energy kept on site", "1"),
     "self_sufficiency": ("share of the load not imported", "1"),
     "cycles_per_year": ("full cycles of the usable capacity", "1/year"),
+    "pv_marginal_benefit": (
+        "what another kW of PV would add, where it fills its range; in a sweep, only for pv_only",
+        "{money}/kW/year",
+    ),
     "benefit_bound": ("benefit that no design in the ranges can beat", _A_YEAR),
     "dispatch_gap": ("most that another schedule could lower the planned bill and wear", _A_YEAR),
     "evaluations": ("designs that this point dispatched to find its size", "1"),
@@ -54,6 +58,45 @@ GENERATOR_FIGURES = {
     "fuel_cost": ("fuel", _A_YEAR),
 }
 GENERATOR_SERIES = {"generator_output_kw": ("generator's output", "kW", "time")}
+WEAK_GRID_FIGURES = {
+    "unserved_kwh": ("load that goes unserved", "kWh/year"),
+    "loss_of_load_probability": ("share of the steps with unserved load", "1"),
+    "lost_load_cost": ("cost of lost load", _A_YEAR),
+    "cost_per_kwh_served": ("net cost per kWh served", "{money}/kWh"),
+}
+WEAK_GRID_SERIES = {"unserved_kw": ("unserved load", "kW", "time")}
+OUTAGE_ARRAYS = {
+    "outage_coverage": (
+        "share of the first year's steps from which an outage this long is survived",
+        "1",
+        "outage_hours",
+    )
+}
+OUTAGE_SERIES = {
+    "reserve_kwh": ("least charge at the step's start that survives outage.hours; NaN if none does", "kWh", "time"),
+    "survived_hours": ("how long an outage from this step is survived, up to 72 hours", "hour", "time"),
+}
+RESERVE_FIGURES = {"reserve_cost": ("in a single run, the benefit that outage.hours gives up", _A_YEAR)}
+CONTRACT_FIGURES = {
+    "site_npv": ("the site's net present value", "{money}"),
+    "site_benefit": ("the site's benefit", _A_YEAR),
+    "break_even_share": ("constant share of the saving at which the investor's NPV is 0", "1"),
+    "site_break_even_share": ("constant share of the saving at which the site's NPV is 0", "1"),
+    "joint_bound": ("with size_for: both, the sum of the two benefits that no design can beat", _A_YEAR),
+}
+CONTRACT_ARRAYS = {
+    "site_cash_flow": ("the site's cash flow", "{money}", "year"),
+    "site_depreciation": ("the site's depreciation for tax", "{money}", "year"),
+    "shared_saving": ("the saving that the investor has a share of", "{money}", "year"),
+    "npv_by_share": ("the investor's NPV of this design at a constant share", "{money}", "share"),
+    "site_npv_by_share": ("the site's NPV of this design at a constant share", "{money}", "share"),
+}
+CONTRACT_ITEMISED = {"site_cash_item": ("the site's cash flow by kind; income is positive", "{money}", "year", "flow")}
+CONTRACT_DECISION = {
+    "central_regret": ("regret of the design for the central case", _A_YEAR),
+    "chosen_site_npv": ("the site's net present value of the one design", "{money}"),
+    "central_site_npv": ("the site's net present value of the design for the central case", "{money}"),
+}
 # A point has a figure for each source, such as `sources.carport.kwh` for `source_kwh`.
 BY_SOURCE = {
     "source_kw": ("new rating of the source", "kW", "source"),
@@ -158,11 +201,11 @@ SOBOL_INDICES = {
 # An axis's unit, by how its key ends. The first that fits counts.
 _AXIS_UNITS = (
     ("kg_per_kwh", "kg/kWh"), ("per_kw_year", "{money}/kW/year"), ("per_month", "{money}/month"),
-    ("fixed_cost", "{money}"), ("_hours", "hour"), ("per_kwh", "{money}/kWh"),
-    ("per_kw", "{money}/kW"), ("_kwh", "kWh"), ("_kwh.m", "kWh"), ("_kw", "kW"), (".kw", "kW"), (".kw.m", "kW"),
-    ("_m", "m"),
-    ("_kw.m", "kW"), ("_years", "year"), ("_minutes", "minute"), ("_deg", "degree"), ("budget", "{money}"),
-    ("price", "{money}/kWh"), ("feed_in", "{money}/kWh"), ("adder", "{money}/kWh"),
+    ("fixed_cost", "{money}"), ("_hours", "hour"), ("outage.hours", "hour"), ("rent_per_year", _A_YEAR),
+    ("per_kwh", "{money}/kWh"), ("per_kw", "{money}/kW"), ("_kwh", "kWh"), ("_kwh.m", "kWh"), ("_kw", "kW"),
+    (".kw", "kW"), (".kw.m", "kW"), ("_m", "m"), ("_kw.m", "kW"), ("_years", "year"), (".years", "year"),
+    ("_minutes", "minute"), ("_deg", "degree"), ("budget", "{money}"), ("price", "{money}/kWh"),
+    ("feed_in", "{money}/kWh"), ("adder", "{money}/kWh"),
 )  # fmt: skip
 
 

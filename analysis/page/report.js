@@ -22,7 +22,7 @@ function offerDays({ first, last, count, typical, series }) {
   const chart = document.getElementById("day-0");
   const input = Object.assign(document.createElement("input"), { type: "date", min: first, max: last, value: typical });
   const years = chart.data.map((trace) => decoded(series[trace.name], Float32Array));
-  control("day", "Day", input).addEventListener("change", () => {
+  control("day", data.words.day, input).addEventListener("change", () => {
     const day = Math.round((Date.parse(input.value) - Date.parse(first)) / 864e5);
     if (!(day >= 0 && day < count)) return;
     chart.data.forEach((trace, at) => {
@@ -37,9 +37,9 @@ function offerDays({ first, last, count, typical, series }) {
 
 function offerPlanes({ axes, shown, variables }) {
   const names = shown.map((at) => [at, axes[at].name]);
-  const variable = selector("Show", variables.map((one, at) => [at, one.name]), 0);
-  const across = selector("Across", names, shown[0]);
-  const up = selector("Up", names, shown[1]);
+  const variable = selector(data.words.show, variables.map((one, at) => [at, one.name]), 0);
+  const across = selector(data.words.across, names, shown[0]);
+  const up = selector(data.words.up, names, shown[1]);
   const held = axes.map((axis) => selector(axis.name, [...axis.values.entries()], axis.at));
   const strides = axes.map((_, at) => axes.slice(at + 1).reduce((size, axis) => size * axis.values.length, 1));
 
@@ -65,7 +65,30 @@ function offerPlanes({ axes, shown, variables }) {
   draw({});
 }
 
-const config = { displaylogo: false, responsive: true, modeBarButtons: [["toImage", "resetScale2d"]] };
+// Plotly counts in thousands and millions. A Chinese reader counts in 万 and 亿, so each round label gets an alias.
+function countInChinese() {
+  const labelalias = {};
+  for (let power = 2; power <= 10; power++) {
+    for (let digits = 100; digits < 1000; digits += 5) {
+      const value = digits * 10 ** power;
+      const words = value >= 1e8 ? `${value / 1e8}亿` : `${value / 1e4}万`;
+      for (const sign of ["", "−"]) labelalias[sign + value.toLocaleString("en-US")] = sign + words;
+    }
+  }
+  for (const { data: traces, layout } of Object.values(data.figures)) {
+    const scales = [layout.template.layout.xaxis, layout.template.layout.yaxis, ...traces.map((trace) => trace.colorbar)];
+    for (const scale of scales) if (scale) Object.assign(scale, { exponentformat: "none", labelalias });
+  }
+}
+
+if (document.documentElement.lang.startsWith("zh")) countInChinese();
+const config = {
+  displaylogo: false,
+  responsive: true,
+  modeBarButtons: [["toImage", "resetScale2d"]],
+  locale: "reader",
+  locales: { reader: { dictionary: data.words.buttons } },
+};
 Promise.all(Object.entries(data.figures).map(([id, figure]) => Plotly.newPlot(id, figure.data, figure.layout, config))).then(() => {
   if (data.day) offerDays(data.day);
   if (data.heat) offerPlanes(data.heat);

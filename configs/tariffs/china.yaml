@@ -21,3 +21,14 @@ tariff:
       demand_charge: {price_per_kw: 40, per: month, window_minutes: 15}
 
 grid: {import_limit_kw: 11250}  # the transformers, at a power factor of 0.9
+
+# language: zh                  # the report and the workbook in Chinese (中文报告)
+
+# An energy management contract (合同能源管理, 节能效益分享型): an investor builds the plant, and shares the saving.
+# contract:
+#   years: 15                   # then the site has the plant
+#   saving_share: [0.9, 0.9, 0.9, 0.9, 0.9, 0.85]   # the investor's, by year; the last holds on
+#   site_tax_rate: 0.25
+# finance:
+#   tax_rate: [0, 0, 0, 0.125, 0.125, 0.125, 0.25]  # a tax holiday (三免三减半), if the project qualifies
+#   loss_carry_forward_years: 5

@@ -5,16 +5,15 @@ import numpy as np
 from ..arrays import Floats
 
 # Of a day's totals: money, then energy in kWh, then power in kW; demand charges, which are 0 for a day; and kWh again.
+# A block of days has those as its share of a year, with its highest PEAK.
 PURCHASE, REVENUE, PV, CURTAILED, CHARGED, DISCHARGED, IMPORTED, EXPORTED, PEAK, DEMAND, GENERATED = range(11)
-DAY_COLUMNS = 11
-
-# A block of days has those as its share of a year, with its highest PEAK, and then these. FIRST_BAD is the
-# first infeasible day, or inf; the last three count days.
+# A block's first infeasible day, or inf; and counts of its days. A day is BAD if its import passes the limit.
 FIRST_BAD, BAD_DAYS, FAST_DAYS, MILP_DAYS = range(11, 15)
-BLOCK_COLUMNS = 15  # checkpoints hold these rows
+UNSERVED, LOST_HOURS = 15, 16  # kWh, and the hours in which there are any
+COLUMNS = 17  # checkpoints hold these rows, so new columns go last
 NO_OPTION = -1  # as FIRST_BAD: the days are feasible, but no option of the tariff applies to them
 
-ENERGY_AND_MONEY = [*range(PURCHASE, PEAK), GENERATED]  # the columns that are sums over the steps
+SUMS = [*range(PURCHASE, PEAK), GENERATED, UNSERVED, LOST_HOURS]  # the columns that are sums over the steps
 
 # Of a day that is to be audited: which it is, its planned bill with wear, its midnight charges, and then
 # its caps and each series of `Days`, step by step.
@@ -22,7 +21,7 @@ AUDITED_DAY, AUDITED_COST, AUDITED_MIDNIGHTS, AUDITED_SERIES = 0, 1, slice(2, 4)
 
 FLOWS = (
     "pv_output_kw", "curtail_kw", "charge_kw", "discharge_kw", "import_kw", "export_kw", "stored_kwh",
-    "generator_output_kw",
+    "generator_output_kw", "unserved_kw",
 )  # fmt: skip
 PLAN_FLOWS = ("pv_forecast_kw", "planned_import_kw")  # what the plan expected of the PLAN_ROWS
 PV_FLOW, IMPORT_FLOW, EXPORT_FLOW, STORED_FLOW = map(

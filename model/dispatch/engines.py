@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats, Ints
-from .columns import DAY_COLUMNS, DISCHARGED, FLOWS, GENERATED, PEAK, PURCHASE, REVENUE
+from .columns import BAD_DAYS, COLUMNS, FLOWS
 from .kernel.caps import Windows
 from .kernel.control import control_days
 from .kernel.cuts import CUT_COLUMNS, DayCuts, Relaxation, cut_days
@@ -20,7 +20,7 @@ from .kernel.settle import settle_days
 from .kernel.span import OPENING, SoftCaps, SolvedDays, plan_stretches, relax_span, roll_days
 from .kernel.workspace import MAX_LABELS, Workspace, new_workspace, span_workspace
 from .milp.solver import MILP_SECONDS, DayMilp
-from .plant import Days, Plant
+from .plant import Days, Plant, price_level
 
 TOLERANCES = 0.003, 0.03, 0.3, 3.0  # of the worth of a full charge
 CONTROL_LABELS = 2000
@@ -68,7 +68,7 @@ class Engines:
 
         Returns the most that the schedule may cost beyond the best, or None if there is still none.
         """
-        level = float(np.abs(days.import_price[day]).max() + np.abs(days.feed_in[day]).max())
+        level = price_level(days.between(day, day + 1), plant)
         try:
             for share in TOLERANCES:
                 gap = share * level * plant.battery_kwh
@@ -85,8 +85,8 @@ class Engines:
         power, status, gap = np.zeros((count, steps)), np.full(count, UNSETTLED), np.zeros(count)
         if not plant.battery_kw:  # nothing to schedule
             fits = np.ones(count, bool)
-            if plant.import_limit_kw < np.inf:
-                fits = ~over_limit(settle(days, chosen, plant, np.full(count, np.inf), power)[0], plant.import_limit_kw)
+            if days.import_limit_kw.min() < np.inf:
+                fits = settle(days, chosen, plant, np.full(count, np.inf), power)[0][:, BAD_DAYS] == 0
             return Plans(power, fits, np.zeros(count, bool), gap)
         if engine == "milp":
             return self._plan_by_milp(days, chosen, plant, solver)
@@ -160,11 +160,19 @@ class Engines:
         return out if roll_days(self._work, days, plant, caps, kwh, price, is_exact, out) else None
 
     def cut_days(
-        self, days: Days, plant: Plant, cap_kw: Floats, pattern: Ints, box: Relaxation, *, with_power: bool = False
+        self,
+        days: Days,
+        plant: Plant,
+        cap_kw: Floats,
+        pattern: Ints,
+        box: Relaxation,
+        *,
+        with_power: bool = False,
+        with_floors: bool = False,
     ) -> DayCuts:
         (length, steps), cap_price, pv_price = cap_kw.shape, np.empty_like(cap_kw), np.empty_like(cap_kw)
-        power = np.empty((length if with_power else 0, steps))
-        out = DayCuts(np.empty((length, CUT_COLUMNS)), cap_price, pv_price, np.empty((length, 2)), power)
+        optional = (np.empty((length * is_wanted, steps)) for is_wanted in (with_power, with_floors))
+        out = DayCuts(np.empty((length, CUT_COLUMNS)), cap_price, pv_price, np.empty((length, 2)), *optional)
         cut_days(self._work_for(days), days, plant, cap_kw, pattern, box, out)
         return out
 
@@ -180,7 +188,10 @@ class Engines:
     def warm_up(self, *, with_schedules: bool = True) -> None:
         """Load the kernel, compiling it if this is its first use on the machine."""
         ones, first, no_cap = np.ones((1, 24)), np.zeros(1, np.int64), np.full(1, np.inf)
-        days, plant = Days(*[ones] * 5), Plant(*[1.0] * len(Plant._fields))._replace(wear_per_kwh=0.0, generator_kw=0.0)
+        days, plant = (
+            Days(*[ones] * len(Days._fields)),
+            Plant(*[1.0] * (len(Plant._fields) - len(Plant._field_defaults))),
+        )
         caps = SoftCaps(np.inf * ones, 1.0)
         if with_schedules:  # the most to compile, so meanwhile another process does the rest
             rest = f"from {__name__} import Engines; Engines().warm_up(with_schedules=False)"
@@ -191,7 +202,7 @@ class Engines:
         else:  # ready by the time that the first process needs it
             compile_for(best_options, self._work, 0, 0, plant, 0.0, 0, 0.0)
         settle(days, first, plant, no_cap, 0 * ones)
-        box = Relaxation(ones, ones, 1.0, 1.0, 1.0, 1.0, False, False)
+        box = Relaxation(ones, ones, 1.0, 1.0, 1.0, 1.0, 1.0, False, False)
         self.cut_days(days, plant, caps.cap_kw, np.zeros(ones.shape, np.int64), box)
         if not with_schedules:  # even a run without carry-over tries it once
             midnights = np.ones(2)
@@ -211,14 +222,10 @@ def settle(
     """Each chosen day's totals, and its `[flow, step]` series if asked for. `cap_kw` is by day, or by day and step."""
     if midnight_kwh is None:
         midnight_kwh = np.full((len(chosen), 2), plant.soc_start * plant.battery_kwh)
-    totals = np.empty((len(chosen), DAY_COLUMNS))
+    totals = np.zeros((len(chosen), COLUMNS))
     flows = np.empty((len(chosen) * keep_flows, len(FLOWS), power_kw.shape[1]))
     settle_days(days, chosen, plant, cap_kw.reshape(len(chosen), -1), power_kw, midnight_kwh, totals, flows)
     return totals, flows
-
-
-def over_limit(totals: Floats, limit_kw: Floats | float) -> NDArray[np.bool_]:
-    return totals[:, PEAK] > limit_kw * (1 + 1e-9) + 1e-6
 
 
 def follow(days: Days, plant: Plant, plan: Intent, windows: Windows, level_kw: Floats, *, carry_over: bool) -> Conduct:
@@ -227,12 +234,3 @@ def follow(days: Days, plant: Plant, plan: Intent, windows: Windows, level_kw: F
     out = Conduct(power, imported, allowed, np.empty((len(power), 2)))
     follow_plan(days, plant, plan, windows, level_kw.copy(), carry_over, out)
     return out
-
-
-def running_cost(totals: Floats, plant: Plant) -> Floats:
-    """What dispatch minimises in each day: the bill without demand charges, the fuel and the wear."""
-    return totals[:, PURCHASE] - totals[:, REVENUE] + fuel_and_wear(totals, plant)
-
-
-def fuel_and_wear(totals: Floats, plant: Plant) -> Floats:
-    return plant.wear_per_kwh * totals[..., DISCHARGED] + plant.fuel_per_kwh * totals[..., GENERATED]

@@ -1,5 +1,6 @@
 """All that a year's dispatch depends on, other than the sizes."""
 
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from ..tariff.rates import Rates
 from .blocks import Blocks
 from .controller.settings import Control
 from .forecast import ForecastError
+from .outage import Outage
 from .plant import Plant
 
 MILP_BLOCK_DAYS = 4
@@ -30,11 +32,19 @@ class Inputs(NamedTuple):
     pv_forecast: str = ""
     sources: tuple[str, ...] = ()  # the output of one kW of each further source
     source_yields: tuple[float, ...] = ()  # and its kWh in a year
+    import_limit: float | str = math.inf  # in kW, or the name of an array
+    export_limit: float | str = math.inf
+    critical_load: str = ""  # at a `load_scale` of 1
+    is_limit_met: bool = False  # by the generator that the site has today, in every year
 
     @property
     def array_names(self) -> list[str]:
         own = [self.load, self.pv, self.forecast, self.co2, self.load_forecast, self.pv_forecast, *self.sources]
-        own = [name for name in own if name]
+        own = [
+            name
+            for name in (*own, self.import_limit, self.export_limit, self.critical_load)
+            if name and isinstance(name, str)
+        ]
         return own + [name for rates in self.options for name in rates.array_names]
 
 
@@ -62,6 +72,30 @@ class Setup(NamedTuple):
     solver: str
     control: Control  # the study's, or the default one
     is_controlled: bool  # whether that runs the battery
+    outage: Outage | None = None
+
+    @property
+    def has_reserve(self) -> bool:
+        return bool(self.outage and self.outage.hours)
+
+    @per_record
+    def without_reserve(self) -> "Setup":
+        """As if `outage.hours` were 0."""
+        if not (self.outage and self.outage.hours):
+            return self
+        rules = self.rules._replace(soc_start=self.outage.free_soc_start)
+        return self._replace(outage=self.outage._replace(hours=0.0), rules=rules)
+
+    @property
+    def has_weak_grid(self) -> bool:
+        """Whether the grid is more than one import limit that must be kept."""
+        limit = self.inputs.import_limit
+        return bool(self.rules.lost_per_kwh or isinstance(limit, str) or not limit)
+
+    @property
+    def is_always_limited(self) -> bool:
+        """Whether even the site as it is today keeps to the import limit."""
+        return bool(self.rules.lost_per_kwh or self.inputs.is_limit_met)
 
     @property
     def rates(self) -> Rates:
@@ -81,7 +115,7 @@ class Setup(NamedTuple):
         """Whether each day has its own schedule and its own cost, as in the paper."""
         rates = self.rates
         is_billed_by_day = not (rates.charges or self.has_options or rates.has_moving_prices or rates.has_minimum)
-        return is_billed_by_day and not (self.carry_over or self.is_controlled)
+        return is_billed_by_day and not (self.carry_over or self.is_controlled or self.has_reserve)
 
     @property
     @per_record

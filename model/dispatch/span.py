@@ -11,7 +11,8 @@ from ..design import BATTERY_KW, BATTERY_KWH, FIRST_SOURCE, PV_KW
 from ..tariff.metering import Metering
 from .engines import Engines, settle
 from .kernel.caps import Windows
-from .plant import Days, Plant
+from .outages import Outages
+from .plant import Days, Plant, import_limits_kw, price_level
 
 
 def joint_output_kw(outputs: Sequence[Floats], sizes: Floats | tuple[float, ...]) -> Floats:
@@ -31,6 +32,7 @@ class Span(NamedTuple):
     solver: str
     load_scale: float = 1.0  # the factor that is in the days' load
     sources: tuple[Floats, ...] = ()  # the output of one kW of each further source
+    outages: Outages | None = None  # whose reserve the schedule must keep
 
     @property
     def windows(self) -> Windows:
@@ -46,7 +48,15 @@ class Span(NamedTuple):
 
     @property
     def price_level(self) -> float:
-        return float(np.abs(self.days.import_price).max() + np.abs(self.days.feed_in).max()) or 1.0
+        return price_level(self.days, self.rules)
+
+    @property
+    def import_limits_kw(self) -> Floats:
+        return import_limits_kw(self.days, self.rules)
+
+    def point(self, sizes: Floats | tuple[float, ...]) -> Floats:
+        """See decomposition/cuts.py."""
+        return np.array([self.load_scale, *sizes])
 
     def with_plant(self, sizes: Floats | tuple[float, ...]) -> tuple[Days, Plant]:
         """What the kernel is given. To it, several sources are one kW of PV with their joint output."""
@@ -56,6 +66,8 @@ class Span(NamedTuple):
         )
         if self.sources:
             days, pv_kw = days._replace(pv_per_kw=joint_output_kw(list(self.outputs.values()), sizes)), 1.0
+        if self.outages:
+            days = days._replace(floor_kwh=self.outages.reserve(self.point(sizes)).floor_kwh)
         return days, self.rules._replace(
             pv_kw=pv_kw, battery_kwh=battery_kwh, battery_kw=battery_kw, generator_kw=self.generator_kw(sizes)
         )

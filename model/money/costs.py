@@ -9,7 +9,7 @@ from ..arrays import Floats
 from ..design import BATTERY_KW, BATTERY_KWH, FIRST_SOURCE, PV_KW, Design
 from ..memo import per_record
 from .cash import CASH_FLOWS, Financing, Ownership, UnitTables, unit_tables
-from .finance import growth, year_weights
+from .finance import by_year, growth, year_weights
 from .lifetime import Lifetime, State
 
 Sizes = Floats | float  # one size, or an array of them
@@ -103,6 +103,23 @@ class Generator(NamedTuple):
     co2_per_kwh: float
 
 
+class Amounts(NamedTuple):
+    """What a plant does in a year, at the first year's prices; or a factor or a weight on each of those."""
+
+    saving: Any  # on the bill
+    upkeep: Any
+    fuel: Any  # saved
+    lost_load: Any  # saved
+    saving_without_battery: Any
+    sold_kwh: Any  # of the new sources, and not curtailed
+
+    def weighed(self, weights: "Amounts") -> Any:
+        total = self.saving * weights.saving - self.upkeep * weights.upkeep
+        for amount, weight in zip(self[2:], weights[2:], strict=True):
+            total = total if amount is None else total + amount * weight
+        return total
+
+
 class Costs(NamedTuple):
     pv: Equipment
     battery: Equipment
@@ -116,6 +133,41 @@ class Costs(NamedTuple):
     co2_per_kwh: float = math.nan
     sources: tuple[Source, ...] = ()
     generator: Generator | None = None
+    lost_per_kwh: float = 0.0
+
+    @property
+    def sells_energy(self) -> bool:
+        """Whether the site pays an investor for each kWh of the new sources."""
+        return self.financing.contract is not None and self.financing.contract.pv_price is not None
+
+    @property
+    def is_for_both(self) -> bool:
+        return self.financing.contract is not None and self.financing.contract.is_for_both
+
+    @property
+    def counts_the_saving(self) -> bool:
+        """Whether any of the bill's saving is in what the search maximises."""
+        contract = self.financing.contract
+        return contract is None or contract.is_for_both or any(contract.shares[: contract.years])
+
+    def at_stake(self, benefit: float, todays_cost: float) -> float:
+        """What tolerances are shares of. Lost load can make the benefit any multiple of the net cost that is left."""
+        return min(abs(benefit), abs(todays_cost - benefit)) if self.lost_per_kwh else abs(benefit)
+
+    @property
+    def why_unbounded(self) -> str:
+        """Why the relaxed model proves nothing about these terms, if so."""
+        if self.sells_energy:
+            return "the contract pays for PV by the kWh, which the bound's model can't follow."
+        if not self.counts_the_saving:
+            return "the contract gives the investor no share of the saving."
+        if self.financing.contract and (self.generator or self.lost_per_kwh):
+            return (
+                "the contract shares the bill's saving but not fuel or lost load, which the bound's model can't follow."
+            )
+        if self.financing.carries_losses and (np.diff(self.financing.tax_rates) > 0).any():
+            return "tax losses are carried into years of a higher rate, which the bound's model can't follow."
+        return ""
 
     @property
     def horizon(self) -> int:
@@ -194,14 +246,53 @@ class Costs(NamedTuple):
     def om_levels(self) -> Floats:
         return growth(self.om_growth, self.horizon)
 
-    def state_weights(self, shares: Floats) -> tuple[Floats, Floats]:
-        """What a unit of each state's bill, and of its upkeep, takes off the benefit, with growth and after tax."""
+    @property
+    def _owners_factors(self) -> Floats:
+        prices, none = self.price_levels, np.zeros(self.horizon)
+        return np.array(Amounts(prices, self.om_levels, prices, prices, none, none))
+
+    @property
+    @per_record
+    def investors_factors(self) -> Floats:
+        """`[amount, year]`: what a unit of each of the `Amounts` is in the investor's income, or else the owner's."""
+        contract, horizon = self.financing.contract, self.horizon
+        if contract is None:
+            return self._owners_factors
+        shared, running = contract.shares_in(horizon) * self.price_levels, contract.running(horizon)
+        upkeep, fuel = running * self.om_levels, running * self.price_levels
+        return np.array(
+            Amounts(shared, upkeep, fuel, 0 * fuel, -shared * self.sells_energy, contract.pv_prices(horizon))
+        )
+
+    @property
+    @per_record
+    def _parties_weights(self) -> tuple[Floats, Floats]:
+        """Of each year's income in what the search maximises, after tax: the investor's, and the site's."""
+        terms, sites = self.financing, np.zeros(self.horizon)
+        if terms.contract and terms.contract.is_for_both:
+            sites = year_weights(terms.contract.site_rate, self.horizon) * (1 - terms.contract.site_tax_rate)
+        return self.weights * (1 - by_year(terms.tax_rates, self.horizon)), sites
+
+    @property
+    def yearly_rent(self) -> float:
+        """What it takes off what the search maximises."""
+        contract, (investors, sites) = self.financing.contract, self._parties_weights
+        return contract.rent * float((investors - sites) @ contract.running(self.horizon)) if contract else 0.0
+
+    def state_weights(self, shares: Floats) -> Amounts:
+        """What a unit of each amount in each state counts for in the search, with growth and after tax."""
+        terms = self.financing
+        if terms.contract or len(terms.tax_rates) > 1:
+            (investors, sites), own = self._parties_weights, self.investors_factors
+            return Amounts(*((investors * own + sites * (self._owners_factors - own)) @ shares))
+        # The same to rounding, and as released.
         is_level = shares.shape[1] == 1 and (shares == 1).all()
         bill, upkeep = (
-            np.ones(1) if is_level and not rate else (self.weights * growth(rate, self.horizon)) @ shares
+            (np.ones(1) if is_level and not rate else (self.weights * growth(rate, self.horizon)) @ shares)
+            * (1 - max(terms.tax_rates))
             for rate in (self.price_growth, self.om_growth)
         )
-        return bill * (1 - self.financing.tax_rate), upkeep * (1 - self.financing.tax_rate)
+        return Amounts(bill, upkeep, bill, bill, 0 * bill, 0 * bill)
 
     @property
     @per_record
@@ -223,12 +314,17 @@ class Costs(NamedTuple):
     @per_record
     def flows_in_use(self) -> tuple[str, ...]:
         """The rows of the cash-flow table that can be other than 0."""
-        every, terms = [unit.equipment for unit in self.units], self.financing
+        every, terms, contract = [unit.equipment for unit in self.units], self.financing, self.financing.contract
         is_used = {
             "grant": any(one.subsidy != _NO_SUBSIDY for one in every),
             "decommission": any(one.ownership.decommission_fraction for one in every),
-            "tax_credit": any(one.ownership.credit_fraction for one in every),
-            "tax": terms.tax_rate,
+            "tax_credit": any(any(one.ownership.credit_fractions) for one in every),
+            "tax": any(terms.tax_rates) or (contract and contract.site_tax_rate),
+            "lost_load": self.lost_per_kwh,
+            "saving_share": contract and any(contract.shares),
+            "energy_payment": self.sells_energy,
+            "rent": contract and contract.rent,
+            "buyout": contract and contract.buyout_fraction,
             "fuel": self.generator,
         } | dict.fromkeys(("loan", "interest", "principal"), terms.loan_fraction)
         return tuple(name for name in CASH_FLOWS if is_used.get(name, True))

@@ -26,6 +26,11 @@ def growth(rate: float, horizon: int) -> Floats:
     return (1 + rate) ** np.arange(float(horizon))
 
 
+def by_year(values: tuple[float, ...], horizon: int) -> Floats:
+    """For years 1 to the horizon. The last value holds for the years after it."""
+    return np.array(values + values[-1:] * horizon)[:horizon]
+
+
 @lru_cache(256)
 def discounts(rate: float, count: int) -> Floats:
     """(1+r)^(−y), from year 0."""

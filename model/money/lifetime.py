@@ -77,7 +77,7 @@ class Lifetime(NamedTuple):
     feed_in_drift: float = 0.0  # how much faster than import prices it grows
     fuel_per_kwh: float = 0.0
     fuel_drift: float = 0.0  # likewise
-    is_limited: bool = False  # whether an import limit may make the worst years infeasible
+    is_limited: bool = False  # whether an import limit or a reserve may make the worst years infeasible
     is_rough: bool = False  # whether a search dispatches one mean year
 
     @property
@@ -208,7 +208,7 @@ def _searched(own: Lifetime, life: float) -> Mix:
 
 
 def _with_worst(own: Lifetime, mix: Mix) -> Mix:
-    """Under an import limit, the worst years have no weight, but must be feasible."""
+    """Under an import limit or a reserve, the worst years have no weight, but must be feasible."""
     if not own.is_limited:
         return mix
     every, last = own.years(), own.horizon - 1 if own.load_growth >= 0 else 0

@@ -1,24 +1,29 @@
-"""For a single run's summary: what its battery would gain if run another way, and what a source may cost."""
+"""For a single run's summary: what its battery would gain if run another way, what a source may cost, and what more PV
+would be worth.
+"""
 
 import numpy as np
 
 from ..arrays import Floats
-from ..design import FIRST_SOURCE, Design, Ranges
+from ..design import FIRST_SOURCE, PV_KW, Design, Ranges
 from ..dispatch import columns
+from ..dispatch.plant import unbilled_cost
 from ..dispatch.setup import WhatIf
 from ..dispatch.year.calls import ACTUAL, REPORTED, SEARCHED, Answer, evaluation
 from .asking import Asking, apart
 from .case import Case
 from .figures import Figures
-from .worth import INFEASIBLE, benefits_of, searched_rows
+from .space import NEAR_LIMIT
+from .worth import INFEASIBLE, benefits_of, searched_rows, todays_row
 
 TRIED_SHARES = 0.02, 0.25, 1.0  # of a source's range
+MORE_PV = 0.05  # of its size: enough to rise above a search's noise
 
 
 def _running_cost(case: Case, answer: Answer) -> float:
     year = columns.year_of(answer["blocks"])
     cost = columns.bill_of(year) + case.costs.battery.om_per_kwh * year[columns.DISCHARGED]
-    cost += case.setup.rules.fuel_per_kwh * year[columns.GENERATED]
+    cost += unbilled_cost(year, case.setup.rules._replace(wear_per_kwh=0.0))
     return float(cost) if not year[columns.BAD_DAYS] else np.nan
 
 
@@ -59,3 +64,17 @@ def break_even_costs(case: Case, ranges: Ranges, best: Design, today: Floats) ->
             cost = own.per_kw + ((np.array(benefits) - without) / sizes).max() / yearly_share
             found[ranges.names[at].removesuffix("kw") + "break_even"] = float(cost)
     return found
+
+
+def worth_of_more(case: Case, ranges: Ranges, best: Design, today: Floats) -> Asking[Figures]:
+    """Where the PV fills its range: what another kW would add to the benefit, with the other sizes as they are."""
+    if not ranges.low.pv_kw < ranges.high.pv_kw <= best.pv_kw * (1 + NEAR_LIMIT):
+        return {}
+    if case.has_costly_candidates:
+        case = case.in_mean_year()
+        today = yield from todays_row(case)
+    sizes = best.pv_kw * (1 + MORE_PV * np.array([-1, 1]))
+    less, more = benefits_of(
+        case, (yield from searched_rows(case, [best.with_size(PV_KW, kw) for kw in sizes.tolist()])), today
+    )
+    return {"pv_marginal_benefit": (more - less) / (sizes[1] - sizes[0])} if min(less, more) > INFEASIBLE else {}

@@ -38,6 +38,7 @@ class Relax(NamedTuple):
     cuts: str  # the name of those already known
     option: int  # of the tariff, where it has several
     gap: float
+    reserved: bool  # whether `outage.hours` counts
 
 
 class Extremes(NamedTuple):
@@ -49,6 +50,7 @@ class Extremes(NamedTuple):
     design: Design
     allowed: float
     option: int
+    reserved: bool
 
 
 Call = Evaluate | Together | Audit | Relax | Extremes | Describe
@@ -78,7 +80,7 @@ def conditions_of(state: State) -> Conditions:
 
 
 def without_limit(years: list[list[list[Evaluate]]]) -> list[list[list[Evaluate]]]:
-    """The site as it is today is the baseline, whatever the import limit."""
+    """The site as it is today is the baseline, whatever the import limit and the reserve."""
     return [[[call._replace(limited=False) for call in year] for year in draws] for draws in years]
 
 
@@ -104,7 +106,9 @@ def apart(years: Sequence[Sequence[Evaluate]]) -> Asking[list[Answer]]:
 
 def gather(case: Case, years: Sequence[Sequence[Evaluate]]) -> Asking[list[Answer]]:
     """As `apart`; but under demand charges, neighbouring years with like plants go together, to share their cuts."""
-    if case.setup.is_controlled or not any(rates.charges for rates in case.setup.inputs.options):
+    setup, outage = case.setup, case.setup.outage
+    is_convex = not (outage and outage.fuel_hours < outage.hours)  # or else each plant needs cuts of its own
+    if setup.is_controlled or not (is_convex and any(rates.charges for rates in setup.inputs.options)):
         return (yield from apart(years))
     runs: list[list[Evaluate]] = []
     for (call,) in years:

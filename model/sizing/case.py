@@ -46,12 +46,17 @@ class Case(NamedTuple):
         """All that a search's years depend on."""
         costs = self.costs
         wear = costs.wear_spread_over and (costs.wear_spread_over, costs.battery)
-        return self.setup, costs.lifetime.searched().states, costs.existing, wear
+        return self.setup, costs.lifetime.searched().states, costs.existing, wear, costs.sells_energy
 
     @property
     def has_costly_candidates(self) -> bool:
         """Whether one costs as much as many plain years."""
         return not self.setup.has_days_apart or self.costs.lifetime.drifts
+
+    @property
+    def has_relaxed_model(self) -> bool:
+        """Whether that model, which knows what is saved on the bill, has anything to say about the sources' sizes."""
+        return self.costs.counts_the_saving and not self.costs.sells_energy
 
     @property
     def is_searched_by_cuts(self) -> bool:
@@ -72,6 +77,9 @@ class Case(NamedTuple):
     def is_jagged(self) -> bool:
         """Under a forecast's errors, the least change of a plan decides whether a month's peak gets through."""
         return bool((self.setup.forecast or self.setup.is_controlled) and self.setup.rates.charges)
+
+    def without_reserve(self) -> "Case":
+        return self._replace(setup=self.setup.without_reserve()) if self.setup.has_reserve else self
 
     def in_mean_year(self) -> "Case":
         """The same, with a search that dispatches one year for all."""

@@ -26,7 +26,7 @@ RESTARTS = 4
 
 
 class Climber:
-    """Keeps the best design so far. `measure` values designs that it has not seen, and `scale` is a typical bill.
+    """Keeps the best design so far. `measure` values designs that it has not seen, and `scale` is today's bill.
     The polish stops when its designs differ by less than `precision`, a share of the benefit."""
 
     def __init__(self, space: Space, measure: Values, scale: float, precision: float) -> None:
@@ -54,7 +54,8 @@ class Climber:
             search.tell((yield from self.values([(space or self.space).design(point) for point in search.ask()])))
 
     def share_of_benefit(self, share: float) -> float:
-        return share * max(abs(self.best_value if self.is_feasible else 0.0), 1e-3 * abs(self._scale))
+        at_stake = self.space.costs.at_stake(self.best_value, self._scale) if self.is_feasible else 0.0
+        return share * max(at_stake, (1e-6 if self.space.costs.lost_per_kwh else 1e-3) * abs(self._scale))
 
     def swarm(self, method: Method) -> Asking[list[float]]:
         """Returns the best value after each generation."""

@@ -22,6 +22,7 @@ from ..money.cash import (
     GRANT,
     INTEREST,
     LOAN,
+    LOST_LOAD,
     OM,
     PRINCIPAL,
     REPLACEMENT,
@@ -34,6 +35,7 @@ from ..money.cash import (
 from ..money.costs import Unit
 from ..money.finance import discounts, irr, payback_years, present_value, recovery_factor
 from ..money.lifetime import Mix, State
+from ..money.parties import SHARES, Payments, split
 from ..tariff.bill import (
     DEMAND_ITEM,
     ENERGY_ITEM,
@@ -74,15 +76,27 @@ class Dispatched:
     """A design's years, and its cash flow against the site as it is `today`."""
 
     def __init__(
-        self, case: Case, design: Design, life: float, mix: Mix, years: list[list[Billed]], today: "Dispatched | None"
+        self,
+        case: Case,
+        design: Design,
+        life: float,
+        mix: Mix,
+        years: list[list[Billed]],
+        today: "Dispatched | None",
+        without_battery: "Dispatched | None" = None,
     ) -> None:
-        """`years` are by state, and then by draw of the forecast."""
+        """`years` are by state, and then by draw of the forecast. A contract may need the design `without_battery`."""
         self.case, self.design, self.life, self.mix, self.years = case, design, life, mix, years
-        self.today = today
+        self.today, self.without_battery, before = today, without_battery, today or self
         costs, every = case.costs, [one for draws in years for one in draws]
         self._every, self._shares = every, mix.shares.repeat(len(years[0]), axis=1) / len(years[0])
-        self.first_bad_day = min(float(one.totals[columns.FIRST_BAD]) for one in every)
-        self._totals = self._shares @ [one.totals[: columns.DAY_COLUMNS] for one in every]
+        totals = np.array([one.totals for one in every])
+        self.first_bad_day, self.bad_days = (
+            float(totals[:, columns.FIRST_BAD].min()),
+            float(totals[:, columns.BAD_DAYS].sum()),
+        )
+        totals[:, columns.FIRST_BAD] = 0.0
+        self._totals = self._shares @ totals
         self._money = (self._shares @ [one.money for one in every]) * costs.price_levels[:, None]
         self.bills = self._money.sum(axis=1)
 
@@ -91,27 +105,51 @@ class Dispatched:
         self._generated_kwh = self._totals[:, columns.GENERATED] * bool(costs.generator)
         prices = costs.lifetime.fuel_per_kwh + mix.shares @ [state.fuel_change for state in mix.states]
         self.fuel = self._generated_kwh * prices * costs.price_levels
+        self.lost_load = self._totals[:, columns.UNSERVED] * costs.lost_per_kwh * costs.price_levels
         self._energy_kwh = {at: new for at, (_, new) in self._made_kwh.items()}  # that each unit's upkeep is paid on
         self._energy_kwh[BATTERY_KW] = self._totals[:, columns.DISCHARGED]
         if costs.generator:
-            self._energy_kwh[costs.units[-1].kw] = self._generated_kwh - (today or self)._generated_kwh
+            self._energy_kwh[costs.units[-1].kw] = self._generated_kwh - before._generated_kwh
         self._tables = {unit.kw: self._owning(unit) for unit in costs.units}
-        self.table = np.sum(list(self._tables.values()), axis=0)
-        self.table[SAVING, 1:] = (today or self).bills - self.bills
-        self.table[FUEL, 1:] = (today or self).fuel - self.fuel
-        with_tax(self.table, costs.financing.tax_rate)
+        self.table, sites = np.sum(list(self._tables.values()), axis=0)  # under a contract, the first is the investor's
+        self.table[SAVING, 1:], self.table[FUEL, 1:] = before.bills - self.bills, before.fuel - self.fuel
+        self.table[LOST_LOAD, 1:] = before.lost_load - self.lost_load
+        self._parties = costs.financing.contract and split(self.table, sites, costs.financing, self._payments())
         self._variables: tuple[Figures, dict[str, Floats]] | None = None
-        self._flow, self._by_row = self.table[CASH].sum(axis=0), self._yearly_rows(self.table)
+        self._by_row = self._yearly_rows(self.table + sites if self._parties else with_tax(self.table, costs.financing))
+        self._flow = self.table[CASH].sum(axis=0)
         self.benefit = yearly_value(self._flow, costs.financing) + 0.0
 
     def _owning(self, unit: Unit) -> Floats:
+        """Two tables: the owner's or the investor's, and what the site buys after a contract."""
         own, (kw, kwh), energy_kwh = unit.equipment, unit.sizes(self.design), self._energy_kwh[unit.kw]
         tables = unit.tables if unit.kwh is None else self.case.costs.battery_tables(self.life)
-        table = own.capital(kw, kwh) * tables.per_capital
+        both = own.capital(kw, kwh) * np.array([tables.per_capital, tables.sites_per_capital])
         if grant := own.grant(kw, kwh):
-            table += grant * tables.per_grant
-        table[OM, 1:] = -(own.om_per_kwh * energy_kwh + own.om_per_kw_year * kw) * self.case.costs.om_levels
-        return table
+            both[0] += grant * tables.per_grant
+        both[0, OM, 1:] = -(own.om_per_kwh * energy_kwh + own.om_per_kw_year * kw) * self.case.costs.om_levels
+        return both
+
+    def _payments(self) -> Payments:
+        before = self.without_battery or self if self.case.costs.sells_energy else self.today or self
+        kept = 1 - self._totals[:, columns.CURTAILED] / np.maximum(self._totals[:, columns.PV], 1e-300)
+        return Payments(
+            before.bills - self.bills, sum(new for _, new in self._made_kwh.values()) * kept, any(self.design)
+        )
+
+    @property
+    def site_benefit(self) -> float:
+        """NaN without a contract, like `site_npv`."""
+        return yearly_value(self._parties[1].flow, self._parties[1].terms) + 0.0 if self._parties else np.nan
+
+    @property
+    def site_npv(self) -> float:
+        return present_value(self._parties[1].flow, self._parties[1].terms.rate) if self._parties else np.nan
+
+    @property
+    def objective(self) -> float:
+        """What the size is chosen by."""
+        return self.benefit + self.site_benefit if self.case.costs.is_for_both else self.benefit
 
     def _yearly_rows(self, table: Floats) -> list[float]:
         """Each row's equivalent annual value."""
@@ -136,13 +174,21 @@ class Dispatched:
         return float(self.case.costs.weights @ self.bills)
 
     @property
-    def running_cost(self) -> float:
-        """The bill and the generator's fuel and upkeep."""
+    def _running_costs(self) -> Floats:
         costs = self.case.costs
-        upkeep = (
-            costs.generator.equipment.om_per_kwh * self._generated_kwh * costs.om_levels if costs.generator else 0.0
-        )
-        return float(costs.weights @ (self.bills + self.fuel + upkeep))
+        upkeep = costs.generator.equipment.om_per_kwh * self._generated_kwh if costs.generator else 0.0
+        return self.bills + self.fuel + upkeep * costs.om_levels + self.lost_load
+
+    @property
+    def running_cost(self) -> float:
+        """The bill, the lost load, and the generator's fuel and upkeep."""
+        return float(self.case.costs.weights @ self._running_costs)
+
+    @property
+    def weighed_running_cost(self) -> float:
+        """The same as the relaxed model weighs it: after tax, and as far as it is the investor's."""
+        costs = self.case.costs
+        return float(costs.state_weights(np.eye(costs.horizon)).saving @ (self._running_costs / costs.price_levels))
 
     @property
     def npv(self) -> float:
@@ -150,7 +196,7 @@ class Dispatched:
 
     def _levelised(self, at: int) -> float:
         """Of the unit with this size: before tax and loans, and after grants and credits."""
-        table, energy_kwh = self._tables[at], self._energy_kwh[at]
+        table, energy_kwh = self._tables[at].sum(axis=0), self._energy_kwh[at]
         cost = _cost(self._yearly_rows(table), CAPITAL, GRANT, OM, REPLACEMENT, DECOMMISSION, SALVAGE, CREDIT)
         return _ratio(cost, float(self.case.costs.weights @ energy_kwh))
 
@@ -196,6 +242,25 @@ class Dispatched:
         if costs.generator:
             further |= {"generator_kwh": year[columns.GENERATED], "fuel_cost": fuel}
             co2_kg += costs.generator.co2_per_kwh * year[columns.GENERATED]
+        lost_load, served_kwh = float(weights @ self.lost_load), load_kwh - year[columns.UNSERVED]
+        net_cost = self.bill + om + investment + tax + fuel + lost_load
+        if self.case.setup.has_weak_grid:
+            calendar = self.case.setup.inputs.calendar
+            further |= {
+                "unserved_kwh": year[columns.UNSERVED],
+                "loss_of_load_probability": year[columns.LOST_HOURS] / (24 * calendar.days * calendar.year_scale),
+                "lost_load_cost": lost_load,
+                "cost_per_kwh_served": net_cost / served_kwh if served_kwh > 1e-9 * load_kwh else np.nan,
+            }
+        if self._parties:
+            further |= {"site_npv": self.site_npv, "site_benefit": self.site_benefit}
+            further |= dict(
+                zip(
+                    ("break_even_share", "site_break_even_share"),
+                    (one.break_even_share() for one in self._parties),
+                    strict=True,
+                )
+            )
         return {
             **dict(zip(names, self.design, strict=True)),
             **further,
@@ -207,7 +272,7 @@ class Dispatched:
             "om_cost": om,
             "investment_cost": investment,
             "tax_cost": tax,
-            "net_cost": self.bill + om + investment + tax + fuel,
+            "net_cost": net_cost,
             "benefit": self.benefit,
             **self._returns(),
             "load_kwh": load_kwh,
@@ -222,7 +287,7 @@ class Dispatched:
             "co2_tonnes": co2_kg / 1000,
             "dispatch_gap": self.mean(lambda one: one.answer["gaps"].sum(), is_money=True),
             "self_consumption": _ratio(used_on_site, year[columns.PV]),
-            "self_sufficiency": round(max(1 - year[columns.IMPORTED] / load_kwh, 0.0), 12),
+            "self_sufficiency": round(max(1 - (year[columns.IMPORTED] + year[columns.UNSERVED]) / load_kwh, 0.0), 12),
             "cycles_per_year": _ratio(year[columns.DISCHARGED] / rules.discharge_efficiency, usable_kwh),
         }
 
@@ -246,7 +311,16 @@ class Dispatched:
             self.mean(by_item, is_money=True),
             [CASH_FLOWS.index(name) for name in self.case.costs.flows_in_use()],
         )
+        further = {}
+        if (survived := self.first_year.answer.get("survived")) is not None:
+            further["outage_coverage"] = 1 - survived.sum(axis=0).cumsum()[:-1] / survived.sum()
+        if self._parties:
+            investor, site = self._parties
+            further |= {"site_cash_flow": site.flow + 0.0, "site_cash_item": site.table[flows].T.ravel() + 0.0}
+            further |= {"site_depreciation": site.table[DEPRECIATION] + 0.0, "shared_saving": investor.per_share + 0.0}
+            further |= {"npv_by_share": investor.npvs_at(SHARES), "site_npv_by_share": site.npvs_at(SHARES)}
         return {
+            **further,
             "monthly_bill": items.sum(axis=1),
             "bill_item": items.ravel(),
             "cash_flow": self._flow + 0.0,

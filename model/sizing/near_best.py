@@ -78,7 +78,7 @@ def _map_designs(ranges: Ranges, best: Design, least: Floats, most: Floats, side
 
 
 def near_best(
-    case: Case, ranges: Ranges, best: Design, benefit: float, option: int, today: Floats, tried: Floats
+    case: Case, ranges: Ranges, best: Design, benefit: float, at_stake: float, option: int, today: Floats, tried: Floats
 ) -> Asking[dict[str, Floats]]:
     """The result's arrays. `benefit` is the best design's, under this `option`. `tried` are the search's rows."""
     lifetime = case.costs.lifetime
@@ -92,10 +92,13 @@ def near_best(
     climber = Climber(space := Space(ranges, case.costs), measure, 0.0, case.precision)
     if len(tried := tried[space.holds(designs_of(case, tried))]):
         climber.enter([Design(*one) for one in designs_of(case, tried).tolist()], benefits_of(case, tried, today))
-    (value,), allowed = (yield from climber.values([best])), case.near_best * abs(benefit)
+    (value,), allowed = (yield from climber.values([best])), case.near_best * at_stake
     if allowed and value > INFEASIBLE:
-        (answer,) = yield [Extremes(ranges, case.costs, best, allowed, option)]
-        yield from together(_walk(climber, best, way, allowed) for way in _ways(space, best, answer["moves"]))
+        moves = np.zeros((len(best), 2, len(best)))
+        if case.has_relaxed_model:
+            (answer,) = yield [Extremes(ranges, case.costs, best, allowed, option, case.setup.has_reserve)]
+            moves = answer["moves"]
+        yield from together(_walk(climber, best, way, allowed) for way in _ways(space, best, moves))
         # A fixed cost can leave these near the best, with worse designs in between.
         without = (best.without(*unit.places) for unit in case.costs.units)
         yield from climber.values([space.design(space.point(one)) for one in without])

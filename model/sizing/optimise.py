@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..design import Design, Ranges
+from ..design import BATTERY_KW, BATTERY_KWH, Design, Ranges
 from ..dispatch.year.calls import EVERY_OPTION
 from .asking import Asking, Relax, conditions_of
 from .bound.exact import ExactBound, most_designs
@@ -65,12 +65,13 @@ class Baseline(NamedTuple):
     """The site with nothing built."""
 
     row: Floats  # see worth.py
-    bill: float  # its equivalent annual bill and generator's running cost, after tax
+    bill: float  # its running cost, as the relaxed model weighs it
+    scale: float  # a typical bill, for tolerances
 
 
 class _Relaxed(NamedTuple):
     design: Floats
-    benefit: float  # of that design, in the relaxed model
+    benefit: float  # of that design, in the relaxed model; NaN, like the bound, where that is only a guide
     bound: float
 
 
@@ -78,11 +79,12 @@ class _Sizer:
     """The search under one option of the tariff."""
 
     def __init__(
-        self, case: Case, ranges: Ranges, option: int, today: Baseline, known: Knowledge, found: Findings
+        self, case: Case, ranges: Ranges, option: int, today: Baseline, known: Knowledge, found: Findings, start: Design
     ) -> None:
+        self._start = start
         self._case, self._option, self._today, self._known, self._found = case, option, today, known, found
         self._tag = [] if option == EVERY_OPTION else [option]
-        self._climber = Climber(Space(ranges, case.costs), self._measure, today.bill, case.precision)
+        self._climber = Climber(Space(ranges, case.costs), self._measure, today.scale, case.precision)
         self.evaluations = 0
         rows = (
             known.table[self._climber.space.holds(designs_of(case, known.table))] if known.table.size else known.table
@@ -107,12 +109,24 @@ class _Sizer:
         return self._benefits(np.array([table[option, design] for design in designs]))
 
     def relax(self) -> Asking[_Relaxed]:
-        case, bill = self._case, self._today.bill
+        """Where the sources are paid by the kWh, it chooses only the battery, beside the sources of the start."""
+        case, costs, bill, ranges = self._case, self._case.costs, self._today.bill, self._climber.space.ranges
+        if costs.sells_energy:
+            low, high = (
+                self._start.with_size(BATTERY_KWH, end.battery_kwh).with_size(BATTERY_KW, end.battery_kw)
+                for end in (ranges.low, ranges.high)
+            )
+            ranges = ranges._replace(low=low, high=high)
+        if not (costs.counts_the_saving and ranges.is_searched):
+            return _Relaxed(np.array(ranges.low), np.nan, np.nan)
         (answer,) = yield [
-            Relax(self._climber.space.ranges, case.costs, bill, self._known.cuts, self._option, case.bound_gap)
+            Relax(ranges, costs, bill, self._known.cuts, self._option, case.bound_gap, case.setup.has_reserve)
         ]
         self._found.cuts.append(answer["planes"])
-        return _Relaxed(answer["design"], bill - float(answer["net_cost"]), bill - float(answer["floor"]))
+        benefit, bound = bill - float(answer["net_cost"]), bill - float(answer["floor"])
+        if costs.why_unbounded:
+            benefit = bound = np.nan
+        return _Relaxed(answer["design"], benefit, bound)
 
     def _by_swarm(self, relaxed: _Relaxed | None) -> Asking[Sizing]:
         """If an earlier point of the sweep has left a feasible design, the polish starts from that, without a swarm."""
@@ -133,6 +147,8 @@ class _Sizer:
     def _by_cuts(self, relaxed: _Relaxed) -> Asking[Sizing]:
         case, climber = self._case, self._climber
         guide = yield from climber.feasible_near(relaxed.design)
+        if not climber.is_feasible and case.setup.has_reserve and case.ranges.budget == np.inf:
+            return Sizing([guide], [np.nan], self.evaluations, np.nan, "cuts")  # not even the largest design will do
         if not climber.is_feasible:
             return (yield from self._by_swarm(relaxed))
         history, short = [climber.best_value], relaxed.benefit - climber.known[guide]
@@ -162,15 +178,16 @@ class _Sizer:
             self.evaluations += len(designs)
             return benefits_of(rough, (yield from searched_rows(rough, designs, self._option)), today)
 
-        return Climber(self._climber.space, measure, self._today.bill, max(rough.precision, precision))
+        return Climber(self._climber.space, measure, self._today.scale, max(rough.precision, precision))
 
     def _corrected(self, guide: Design, short: float) -> Asking[tuple[Design | None, float]]:
         """A polish for what the relaxed model leaves out. Under a controller it returns what `over_surface` does."""
         case, climber, calendar = self._case, self._climber, self._case.setup.inputs.calendar
-        share, own, found = short / climber.share_of_benefit(1.0), climber, (None, np.nan)
+        share = np.inf if np.isnan(short) else short / climber.share_of_benefit(1.0)
+        own, found = climber, (None, np.nan)
         if calendar.days * calendar.steps * len(case.costs.lifetime.searched().states) > MOST_POLISHED_STEPS:
             # That part of the benefit is jagged, so the more it comes to, the sooner a polish would only chase noise.
-            own = yield from self._in_mean_year(min(share, FAR_OFF) / 20)
+            own = yield from self._in_mean_year(0.0 if np.isnan(short) else min(share, FAR_OFF) / 20)
         if case.setup.is_controlled and guide.battery_kwh:
             found = yield from own.over_surface(climber.best)
         else:
@@ -212,16 +229,18 @@ class _Sizer:
         )
 
 
-def size(case: Case, ranges: Ranges, today: Baseline, known: Knowledge, found: Findings) -> Asking[Sizing]:
+def size(
+    case: Case, ranges: Ranges, today: Baseline, known: Knowledge, found: Findings, start: Design
+) -> Asking[Sizing]:
     """Each option of the tariff is searched on its own, among the designs that qualify for it, unless its bound shows
-    that it can't win."""
+    that it can't win. `start` has the sizes to try first where the relaxed model can't name them."""
     affordable = case.costs.capital(ranges.low) <= ranges.budget * (1 + 1e-12)
     if not (affordable and ranges.is_searched):
         return Sizing([ranges.low] if affordable else [], [], int(affordable), np.nan)
     options = range(len(case.setup.inputs.options)) if case.setup.has_options else [EVERY_OPTION]
     sizers: list[tuple[_Sizer, _Relaxed | None]] = []
     for option in options:
-        sizer = _Sizer(case, ranges, option, today, known, found)
+        sizer = _Sizer(case, ranges, option, today, known, found, start)
         sizers.append((sizer, (yield from sizer.relax()) if case.is_searched_by_cuts else None))
     each: list[Sizing] = []
     for sizer, relaxed in sorted(sizers, key=lambda one: -one[1].bound if one[1] else 0.0):

@@ -22,7 +22,7 @@ def _rounded_down(size: float) -> float:
 
 class Space:
     def __init__(self, ranges: Ranges, costs: Costs) -> None:
-        self.ranges, self._costs, self._prices = ranges, costs, np.array(costs.prices)
+        self.ranges, self.costs, self._prices = ranges, costs, np.array(costs.prices)
         self._low, self._high = np.array(ranges.low), np.array(ranges.high)
         is_free = self._high > self._low
         is_free[BATTERY_KW] &= ranges.hours.least < ranges.hours.most  # else the capacity decides the power
@@ -37,9 +37,9 @@ class Space:
     def _affordable(self, extra: Floats) -> Floats:
         """Sizes beyond the least, drawn in as far as the budget requires. What can't pay its fixed cost is left out."""
         places = np.arange(len(extra))
-        for kept in (places >= 0, *(np.isin(places, unit.places) for unit in self._costs.units)):
+        for kept in (places >= 0, *(np.isin(places, unit.places) for unit in self.costs.units)):
             cost = float(self._prices @ (extra * kept))
-            left = self.ranges.budget - (float(self._costs.capital(self._low + extra * kept)) - cost)
+            left = self.ranges.budget - (float(self.costs.capital(self._low + extra * kept)) - cost)
             if left >= 0:
                 return extra * kept * (np.where(self._prices > 0, left / cost, 1) if cost > left else 1)
         return 0 * extra
@@ -69,7 +69,7 @@ class Space:
 
     def holds(self, designs: Floats) -> np.ndarray:
         inside = ((designs >= self._low) & (designs <= self._high)).all(axis=1)
-        return inside & (self._costs.capital(designs) <= self.ranges.budget * (1 + 1e-12))
+        return inside & (self.costs.capital(designs) <= self.ranges.budget * (1 + 1e-12))
 
     def edges(self, design: Design, share: float) -> Floats:
         """Directions for a polish, sized by the design itself, since the range may be far too wide.
@@ -92,6 +92,6 @@ class Space:
                 met.append(f"{key_of_size(self.ranges.names[at])}.max")
             elif share < NEAR_LIMIT and self._low[at] > 0:
                 met.append(f"{key_of_size(self.ranges.names[at])}.min")
-        if len(self.free) and self._costs.capital(design) >= self.ranges.budget * (1 - NEAR_LIMIT):
+        if len(self.free) and self.costs.capital(design) >= self.ranges.budget * (1 - NEAR_LIMIT):
             met.append("size.budget")
         return ", ".join(met)

@@ -1,4 +1,4 @@
-"""The sections on what is built and how it is run: PV, battery, grid connection and forecast."""
+"""The sections on what is built and how it is run: PV, battery, generator and forecast."""
 
 from typing import Annotated, Literal, Self
 
@@ -8,6 +8,7 @@ from .fields import (
     NESTED,
     SCALAR,
     Amount,
+    ByYear,
     Efficiency,
     Fraction,
     Growth,
@@ -19,7 +20,7 @@ from .fields import (
     Years,
     by_shape,
 )
-from .series import PriceSeries, PvProfile, Weather
+from .series import PvProfile, Weather
 
 
 class Grant(Section):
@@ -72,8 +73,9 @@ class Owned(Section):
     """Of the first price, paid when a unit is retired and at the horizon."""
     grant: Grant | None = None
     """It lowers the basis of depreciation."""
-    tax_credit_fraction: Fraction = 0
-    """Of the first capital less grants, paid at the end of year 1. It lowers the basis by half of itself."""
+    tax_credit_fraction: ByYear = 0
+    """Of the first capital less grants, paid at the end of year 1; or a list by year. It lowers the basis by half of
+    itself."""
     depreciation: Depreciation | None = None
     """A name, a number of years, or a list of yearly fractions. By default a straight line over `life_years`."""
     bonus_fraction: Fraction = 0
@@ -127,7 +129,8 @@ class Battery(Owned):
     soc_max: Fraction
     """Greatest state of charge."""
     soc_start: Fraction | None = None
-    """State of charge at every midnight, or with `carry_over` at the first and last. By default `soc_min`."""
+    """State of charge at every midnight, or with `carry_over` at the first and last. By default `soc_min`, and with
+    `outage.hours`, `soc_max`."""
     carry_over: bool = False
     """Keep charge over midnight, as a real battery does."""
     wear_per_kwh: Annotated[Annotated[Amount, Tag(SCALAR)] | Annotated[Literal["auto"], Tag(NESTED)], by_shape(str)] = (
@@ -151,21 +154,6 @@ class Battery(Owned):
         if self.soc_start is not None and not self.soc_min <= self.soc_start <= self.soc_max:
             raise ValueError(f"soc_start ({self.soc_start:g}) must lie between soc_min and soc_max")
         return self
-
-
-class Grid(Section):
-    """The connection."""
-
-    import_limit_kw: Amount | None = None
-    """No limit by default."""
-    export_limit_kw: Amount | None = None
-    """On PV and battery together. No limit by default."""
-    battery_export: bool = False
-    """Whether the battery may discharge more than the site uses."""
-    co2_kg_per_kwh: (
-        Annotated[Annotated[Amount, Tag(SCALAR)] | Annotated[PriceSeries, Tag(NESTED)], by_shape()] | None
-    ) = None
-    """Of imported energy: a number or a series, for which `unit: per_MWh` means g/kWh. It gives `co2_tonnes`."""
 
 
 class Forecast(Section):
@@ -207,7 +195,8 @@ class Generator(Owned):
     co2_kg_per_kwh: Amount = 0
     """It counts in `co2_tonnes`."""
     standby: bool = True
-    """It runs only in steps whose load is above `grid.import_limit_kw`. If false, whenever it lowers the cost."""
+    """It runs only in an outage, and in steps whose load is above the import limit. If false, whenever
+    it lowers the cost."""
 
     @model_validator(mode="after")
     def _has_no_capacity(self) -> Self:

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from typing import Annotated, Any
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Discriminator, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag
 
 
 class Section(BaseModel):
@@ -138,3 +138,8 @@ def by_shape(*nested: type) -> Discriminator:
 
 
 Month = Annotated[Whole, Field(ge=1, le=12)]
+ByYear = Annotated[
+    Annotated[Fraction, Tag(SCALAR)]
+    | Annotated[Annotated[tuple[Fraction, ...], Field(min_length=1, max_length=100)], Tag(NESTED)],
+    by_shape(list, tuple),
+]

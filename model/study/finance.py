@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from .fields import Fraction, Growth, Section, Whole
+from .fields import ByYear, Fraction, Growth, Section, Whole
 
 
 class Loan(Section):
@@ -35,14 +35,16 @@ class Finance(Section):
     """Of the generator's fuel."""
     load_growth: Growth = 0
     """Of the load, in every step alike."""
-    tax_rate: Fraction = 0
-    """On the saving less upkeep, depreciation and interest. A loss is refunded in its year."""
+    tax_rate: ByYear = 0
+    """On the saving less upkeep, depreciation and interest; or a list by year, whose last rate holds on."""
+    loss_carry_forward_years: Annotated[Whole, Field(le=100)] | None = None
+    """A tax loss is kept this long, against later profits. By default it is refunded in its year."""
     loan: Loan | None = None
     """None by default."""
 
     @model_validator(mode="after")
     def _is_possible(self) -> Self:
-        if self.tax_rate == 1:
+        if 1 in (self.tax_rate if isinstance(self.tax_rate, tuple) else [self.tax_rate]):
             raise ValueError("tax_rate is a fraction, not a percentage: for 1 % write 0.01")
         if self.loan and self.loan.years > self.horizon_years:
             raise ValueError(

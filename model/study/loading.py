@@ -19,7 +19,10 @@ from .settings import Settings
 MAX_STUDY_BYTES = 1_000_000
 MAX_VALUES = 200_000  # once aliases are expanded
 MAX_EXTENDS = 8
-_PATH_KEYS = ("file", "load", "export", "profile", "weather", "prices", "feed_in", "urdb", "co2_kg_per_kwh")
+_PATH_KEYS = (
+    "file", "load", "export", "profile", "weather", "prices", "feed_in", "urdb", "co2_kg_per_kwh", "import_limit_kw",
+    "export_limit_kw", "critical_load",
+)  # fmt: skip
 _FORECAST_KEYS = ("load_forecast", "pv_forecast")  # a path, or a word
 
 

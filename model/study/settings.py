@@ -1,22 +1,26 @@
 """A whole study: its sections, and the rules that span them."""
 
-from typing import Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from ..design import GENERATOR, Ranges, source_size
+from .contract import Contract
 from .controller import Controller
-from .equipment import Battery, Forecast, Generator, Grid, Pv
+from .equipment import Battery, Forecast, Generator, Pv
 from .fields import (
     Section,
     Text,
 )
 from .finance import Finance
+from .grid import Grid, Outage
 from .series import Site
 from .sizing import Search, Size, Solver
 from .sources import Sources
 from .sweep import Sweep
 from .tariff import Tariff
+
+NO_TARIFF = {"periods": [{"name": "no grid", "price": 0}], "feed_in": 0}
 
 
 class Settings(Section):
@@ -26,6 +30,8 @@ class Settings(Section):
     """Heads the summary and the report."""
     currency: Text = ""
     """A label for money; nothing is converted."""
+    language: Literal["en", "zh"] = "en"
+    """Of the report and the workbook, unless `--language` says otherwise."""
     site: Site
     pv: Pv | None = None
     sources: Sources = ()
@@ -33,8 +39,11 @@ class Settings(Section):
     battery: Battery | None = None
     generator: Generator | None = None
     tariff: Tariff
+    """An island may leave it out."""
     grid: Grid = Field(default_factory=lambda: Grid())
+    outage: Outage | None = None
     finance: Finance
+    contract: Contract | None = None
     forecast: Forecast | None = None
     controller: Controller | None = None
     size: Size
@@ -45,6 +54,26 @@ class Settings(Section):
     def ranges(self) -> Ranges:
         further = {source_size(source.name): source.kw for source in self.sources}
         return self.size.ranges(further | ({GENERATOR: self.size.generator_kw} if self.generator else {}))
+
+    @model_validator(mode="before")
+    @classmethod
+    def _an_island_needs_no_tariff(cls, value: Any) -> Any:
+        grid = value.get("grid") if isinstance(value, dict) and value.get("tariff") is None else None
+        is_island = isinstance(grid, dict) and grid.get("import_limit_kw") == 0 == grid.get("export_limit_kw")
+        return value | {"tariff": NO_TARIFF} if is_island else value
+
+    @model_validator(mode="after")
+    def _sections_agree(self) -> Self:
+        if not self.grid.is_island and [one.name for one in self.tariff.periods or ()] == ["no grid"]:
+            raise ValueError("tariff: is missing. Only an island, with both of the grid's limits at 0, needs none")
+        if self.outage and self.outage.fuel_hours is not None and not self.generator:
+            raise ValueError("outage.fuel_hours: there is no generator. Add one, or leave this out")
+        if self.contract and self.contract.years > self.finance.horizon_years:
+            raise ValueError(
+                f"contract.years ({self.contract.years}) is longer than finance.horizon_years "
+                f"({self.finance.horizon_years}). Shorten the contract or lengthen the horizon"
+            )
+        return self
 
     @model_validator(mode="after")
     def _further_plant_is_described(self) -> Self:

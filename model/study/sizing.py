@@ -98,7 +98,8 @@ class Search(Section):
     polish: bool = True
     """Finish with Nelder–Mead. Without it, the swarm runs alone."""
     near_best: Fraction = 0.01
-    """A single run maps the designs within this share of the best benefit; 0 saves that time."""
+    """A single run maps the designs within this share of the best benefit; 0 saves that time. With lost load, it is
+    a share of the net cost, if that is less."""
 
 
 class Solver(Section):

@@ -1,8 +1,9 @@
 """A point of a sweep as pieces of work that can run anywhere, be repeated, and be saved.
 
-`store` reads a study's files, and `prepare` makes a `Case` of its settings. `scenarios`, driven by `point_run`,
-takes a case from start to finish by asking calls, which a `worker` answers. It reports all the `years` of a design,
-also with foresight and `controlled`. The `audit` checks some days.
+`store` reads a study's files, with `grid_inputs` and `plant_checks`, and `prepare` makes a `Case` of its settings.
+`scenarios`, driven by `point_run`, takes a case from start to finish by asking calls, which a `worker` answers. It
+reports all the `years` of a design, also with foresight and `controlled`. The `audit` checks some days, and
+`infeasible` says why nothing will do.
 `choosing` searches one design for many `futures`, by sending `errands`. `batches`, `journal` and `outcome` are what is
 sent and saved.
 """

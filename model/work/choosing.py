@@ -31,7 +31,7 @@ class OwnBests(NamedTuple):
     """What each point found for itself in one scenario. NaN where nothing is feasible."""
 
     designs: Floats  # [point, size]
-    benefits: Floats
+    benefits: Floats  # as `Choice.objective`
 
 
 class Choice(NamedTuple):
@@ -40,6 +40,8 @@ class Choice(NamedTuple):
     design: Design
     benefit: Floats
     npv: Floats
+    site_npv: Floats
+    objective: Floats  # what it is chosen by: the benefit, or under a contract perhaps that of both parties
 
 
 class Decision(NamedTuple):
@@ -148,8 +150,7 @@ class _Chooser:
 
 
 def _choice(futures: Futures, design: Design, *, audited: bool) -> Sending[Choice]:
-    benefit, npv = yield from futures.appraise(design, audited=audited)
-    return Choice(design, benefit, npv)
+    return Choice(design, *(yield from futures.appraise(design, audited=audited)))
 
 
 def _central_design(central: Futures, ranges: Ranges, own: OwnBests, rivals: list[Design]) -> Sending[list[Design]]:
@@ -183,7 +184,7 @@ def _decide(
                 return Decision(chosen, chosen if middle else None)
             other = yield from _choice(futures, middle[0], audited=False)
             # The search's values are estimates where the years differ, and may have ranked two near designs wrongly.
-            ours, its = scores(rule, np.nan_to_num([chosen.benefit, other.benefit], nan=INFEASIBLE), own.benefits)
+            ours, its = scores(rule, np.nan_to_num([chosen.objective, other.objective], nan=INFEASIBLE), own.benefits)
             return Decision(other if its > ours else chosen, other)
     return Decision(None, None, "no one design was found that keeps the import limit and the budget at every point.")
 
@@ -191,8 +192,10 @@ def _decide(
 def choose(rule: str, futures: Futures, central: Futures, owns: Sequence[OwnBests]) -> Sending[list[Decision]]:
     """A decision for each scenario. `owns` are by scenario too."""
     ranges, count = futures.cases[0].ranges, len(futures.cases)
-    nothing = Choice(ranges.nothing, np.zeros(count), np.zeros(count))
-    pv_only = yield from _decide(rule, futures, central, ranges.without_battery(), owns[1], [])
+    nothing = Choice(ranges.nothing, *np.zeros((len(Choice._fields) - 1, count)))
+    pv_only = yield from _decide(
+        rule, futures.without_reserve(), central.without_reserve(), ranges.without_battery(), owns[1], []
+    )
     may_do_without = ranges.low == ranges.low.without_battery()
     rivals = [pv_only.chosen.design] if pv_only.chosen and may_do_without else []  # a battery must earn its place
     return [Decision(nothing, nothing), pv_only, (yield from _decide(rule, futures, central, ranges, owns[2], rivals))]

@@ -6,13 +6,13 @@ from ..arrays import Floats
 from ..dispatch import columns
 from ..sizing.asking import Asking
 from ..sizing.figures import Dispatched, Figures
-from .years import audit_plant, dispatch_years, in_few_years
+from .years import audit_plant, dispatch_years, in_few_years, years_without_battery
 
 ADVISED_YEARS = 5  # in which a run with foresight tries the controller
 
 
 def _monthly_bill(plant: Dispatched) -> Floats:
-    """Fuel is spread evenly."""
+    """Fuel and lost load are spread evenly."""
     return (plant.running_cost - plant.bill) / 12 + plant.mean(
         lambda one: one.invoice.by_month(np.sum([item.amounts for item in one.invoice.items], axis=0)), is_money=True
     )
@@ -35,9 +35,7 @@ def promised_and_kept(plant: Dispatched, foreseen: Dispatched) -> Asking[tuple[F
     base = kept = plant  # what the controller changes is `kept` less `base`
     if design.battery_kwh:
         setup = case.setup._replace(is_controlled=False) if case.costs.generator else case.setup
-        without = yield from dispatch_years(
-            case._replace(keep_series=False, setup=setup), design.without_battery(), None
-        )
+        without = yield from years_without_battery(case._replace(setup=setup), design)
     if not case.setup.is_controlled and (design.battery_kwh or (case.costs.generator and design[-1])):
         controlled = case._replace(setup=case.setup._replace(is_controlled=True))
         base, kept = yield from in_few_years(plant, controlled, ADVISED_YEARS)

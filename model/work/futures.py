@@ -10,7 +10,7 @@ from ..design import Design
 from ..dispatch.year.calls import Answer
 from ..sizing.case import Case
 from ..sizing.worth import INFEASIBLE, benefits_of
-from .errands import Errand
+from .errands import APPRAISED, Errand
 
 Result = TypeVar("Result")
 # Like `Asking`, but it yields errands. The searches pass on whatever their measure yields, hence `Any`.
@@ -48,7 +48,7 @@ class Futures:
         return found
 
     def appraise(self, design: Design, *, audited: bool) -> Sending[Floats]:
-        """`[benefit and npv, point]`, from every year that differs. NaN where the design can't be built."""
+        """`[figure in APPRAISED, point]`, from every year that differs. NaN where the design can't be built."""
         order = sorted(range(len(self.groups)), key=self.groups.__getitem__)  # a worker remembers its last years
         errands = []
         for point in order:
@@ -56,6 +56,12 @@ class Futures:
             errands.append(
                 Errand("audit" if is_audited else "appraise", self._keys[point], self.cases[point], (design,))
             )
-        found = np.empty((2, len(order)))
-        found[:, order] = np.array([[answer["benefit"][0], answer["npv"][0]] for answer in (yield errands)]).T
+        found = np.empty((len(APPRAISED), len(order)))
+        for point, answer in zip(order, (yield errands), strict=True):
+            answer = {"site_npv": [np.nan], "objective": answer["benefit"]} | answer  # format 2 had neither
+            found[:, point] = [answer[name][0] for name in APPRAISED]
         return found
+
+    def without_reserve(self) -> "Futures":
+        has_any = any(case.setup.has_reserve for case in self.cases)
+        return Futures([case.without_reserve() for case in self.cases], self._keys) if has_any else self

@@ -8,9 +8,13 @@ the point itself fixes, such as its costs.
 import hashlib
 import re
 
+import numpy as np
+
+from ..dispatch.columns import COLUMNS
 from ..dispatch.setup import Conditions
-from ..dispatch.year.calls import EVERY_OPTION, FOR_BOUND, SEARCHED, Audit, Evaluate, Together
+from ..dispatch.year.calls import EVERY_OPTION, FOR_BOUND, SEARCHED, Answer, Audit, Evaluate, Together
 from ..sizing.asking import Call, Extremes, Relax
+from .outcome import unpack
 
 Journal = dict[str, bytes]
 
@@ -25,9 +29,10 @@ def _under(option: int) -> str:
 
 def key_of(call: Call) -> str:
     if isinstance(call, Evaluate):
-        # "report" and "relax" are taken: checkpoints hold answers of another form under those.
-        kind = ("evaluate" if call.depth == SEARCHED else "year") + "-if" * bool(call.what_if)
+        # "report", "year" and "relax" are taken: checkpoints hold answers of another form under those.
+        kind = ("evaluate" if call.depth == SEARCHED else "reported") + "-if" * bool(call.what_if)
         kind += _under(call.option) + ("-controlled" if call.controlled else "")
+        kind += ("-reserved" if call.reserved else "") + ("-outages" if call.with_outages else "")
         numbers = *call.design, call.draw, call.limited, call.depth, call.first, call.stop
         later = (
             ""
@@ -45,12 +50,30 @@ def key_of(call: Call) -> str:
     if isinstance(call, Audit):
         return _key("audit", *call.design, call.draw, call.day, call.bill)
     if isinstance(call, Relax):
-        return _key("size" + _under(call.option), *call.ranges.low, *call.ranges.high, name=call.cuts)
+        return _key(
+            "size" + _under(call.option) + "-reserved" * call.reserved,
+            *call.ranges.low,
+            *call.ranges.high,
+            name=call.cuts,
+        )
     if isinstance(call, Extremes):
-        return _key("extremes" + _under(call.option), *call.ranges.high, *call.design, call.allowed)
+        return _key(
+            "extremes" + _under(call.option) + "-reserved" * call.reserved,
+            *call.ranges.high,
+            *call.design,
+            call.allowed,
+        )
     if isinstance(call, Together):
         return _key("together", name=hashlib.sha256("\n".join(map(key_of, call.calls)).encode()).hexdigest()[:32])
     return _key("describe")
+
+
+def saved_answer(data: bytes) -> Answer:
+    """Earlier releases had fewer columns, and none of what the later ones count."""
+    answer = unpack(data).arrays
+    for name in (name for name in answer if name.endswith("blocks")):
+        answer[name] = np.pad(answer[name], ((0, 0), (0, COLUMNS - answer[name].shape[1])))
+    return answer
 
 
 def _field(text: str, name: str) -> list[float]:

@@ -12,8 +12,8 @@ from ..sizing.asking import Call
 from ..sizing.case import SCENARIOS, Case
 from ..sizing.figures import bill_items
 from ..sizing.optimise import Findings, Knowledge
-from .journal import key_of
-from .outcome import Finished, pack, unpack
+from .journal import key_of, saved_answer
+from .outcome import Finished, pack
 from .scenarios import Scenario, solve_point
 
 
@@ -66,7 +66,7 @@ class PointRun:
         while True:
             for call in self._asked:
                 if call not in self._answers and self._journal and (saved := self._journal.get(key_of(call))):
-                    self._keep(call, unpack(saved).arrays)
+                    self._keep(call, saved_answer(saved))
             self.waiting = {call: None for call in self._asked if call not in self._answers}
             if self.waiting:
                 return

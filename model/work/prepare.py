@@ -4,9 +4,11 @@ import math
 
 from ..dispatch.controller.settings import FORECAST, HISTORY, PERFECT, SERIES, Control
 from ..dispatch.forecast import ForecastError
+from ..dispatch.outage import Outage
 from ..dispatch.plant import Plant
 from ..dispatch.setup import Inputs, Setup
 from ..money.cash import MACRS, Financing, Ownership, straight_line
+from ..money.contract import Contract
 from ..money.costs import Costs, Equipment, Generator, Source, Subsidy
 from ..money.lifetime import Fading, Lifetime
 from ..sizing.case import Case, Method
@@ -21,6 +23,25 @@ _NO_BATTERY = Battery(cost_per_kwh=0, life_years=1, charge_efficiency=1, dischar
 
 def _limit(value: float | None) -> float:
     return math.inf if value is None else float(value)
+
+
+def _by_year(given: float | tuple[float, ...]) -> tuple[float, ...]:
+    return tuple(map(float, given)) if isinstance(given, tuple) else (float(given),)
+
+
+def _contract(settings: Settings) -> Contract | None:
+    own = settings.contract
+    return own and Contract(
+        years=own.years,
+        shares=_by_year(own.saving_share or 0.0),
+        pv_price=own.pv_price_per_kwh,
+        pv_price_growth=own.pv_price_growth,
+        rent=own.rent_per_year,
+        buyout_fraction=own.buyout_fraction,
+        site_rate=settings.finance.discount_rate if own.site_discount_rate is None else own.site_discount_rate,
+        site_tax_rate=own.site_tax_rate,
+        is_for_both=own.size_for == "both",
+    )
 
 
 def _control(settings: Settings) -> Control:
@@ -40,7 +61,10 @@ def _control(settings: Settings) -> Control:
 
 
 def _setup(settings: Settings, battery: Battery, inputs: Inputs) -> Setup:
-    grid, forecast = settings.grid, settings.forecast
+    grid, forecast, outage = settings.grid, settings.forecast, settings.outage
+    free_soc_start = soc_start = battery.soc_min if battery.soc_start is None else battery.soc_start
+    if outage and outage.hours and battery.soc_start is None:
+        soc_start = battery.soc_max
     rules = Plant(
         pv_kw=0.0,
         battery_kwh=0.0,
@@ -50,16 +74,16 @@ def _setup(settings: Settings, battery: Battery, inputs: Inputs) -> Setup:
         discharge_efficiency=battery.discharge_efficiency,
         soc_min=battery.soc_min,
         soc_max=battery.soc_max,
-        soc_start=battery.soc_min if battery.soc_start is None else battery.soc_start,
+        soc_start=soc_start,
         max_starts=_limit(battery.max_starts_per_day),
-        import_limit_kw=_limit(grid.import_limit_kw),
-        export_limit_kw=_limit(grid.export_limit_kw),
         battery_export=float(grid.battery_export),
         wear_per_kwh=float(battery.om_per_kwh if battery.wear_per_kwh == "auto" else battery.wear_per_kwh),
+        lost_per_kwh=float(grid.lost_load_per_kwh or 0),
     )
     if generator := settings.generator:
-        standby_kw = rules.import_limit_kw if generator.standby else -1.0
-        rules = rules._replace(fuel_per_kwh=float(generator.fuel_per_kwh + generator.om_per_kwh), standby_kw=standby_kw)
+        rules = rules._replace(
+            fuel_per_kwh=float(generator.fuel_per_kwh + generator.om_per_kwh), standby=float(generator.standby)
+        )
     error = forecast and ForecastError(
         forecast.noise, forecast.offset, forecast.bias, forecast.draws if forecast.noise else 1, forecast.seed
     )
@@ -72,6 +96,14 @@ def _setup(settings: Settings, battery: Battery, inputs: Inputs) -> Setup:
         solver=settings.solver.name,
         control=_control(settings),
         is_controlled=settings.controller is not None,
+        outage=outage
+        and Outage(
+            float(outage.critical_load) if isinstance(outage.critical_load, int | float) else 1.0,
+            float(outage.hours),
+            float(outage.pv_fraction),
+            _limit(outage.fuel_hours),
+            free_soc_start,
+        ),
     )
 
 
@@ -82,7 +114,7 @@ def _equipment(own: Pv | Battery | equipment.Generator, per_kwh: float) -> Equip
     ownership = Ownership(
         schedule,
         own.bonus_fraction,
-        own.tax_credit_fraction,
+        _by_year(own.tax_credit_fraction),
         own.replacement_fraction,
         own.decommission_fraction,
         own.salvage,
@@ -109,7 +141,8 @@ def _costs(settings: Settings, battery: Battery, inputs: Inputs) -> Costs:
         feed_in_drift=(1 + finance.feed_in_growth) / (1 + finance.price_growth) - 1 if exports_earn else 0.0,
         fuel_per_kwh=generator.fuel_per_kwh if generator else 0.0,
         fuel_drift=(1 + finance.fuel_growth) / (1 + finance.price_growth) - 1 if generator else 0.0,
-        is_limited=settings.grid.import_limit_kw is not None,
+        is_limited=(inputs.import_limit != math.inf and not settings.grid.lost_load_per_kwh)
+        or bool(settings.outage and settings.outage.hours),
     )
     borrowing = (loan.fraction, loan.rate, loan.years) if loan else (0.0, 0.0, 1)
     delivered = (battery.soc_max - battery.soc_min) * battery.discharge_efficiency * (battery.cycle_life or 0.0)
@@ -117,13 +150,21 @@ def _costs(settings: Settings, battery: Battery, inputs: Inputs) -> Costs:
     return Costs(
         pv=_equipment(pv or _NO_BATTERY, 0.0),
         battery=_equipment(battery, battery.cost_per_kwh),
-        financing=Financing(finance.discount_rate, finance.horizon_years, finance.tax_rate, *borrowing),
+        financing=Financing(
+            finance.discount_rate,
+            finance.horizon_years,
+            _by_year(finance.tax_rate),
+            *borrowing,
+            finance.loss_carry_forward_years,
+            _contract(settings),
+        ),
         lifetime=lifetime,
         price_growth=finance.price_growth,
         om_growth=finance.om_growth,
         existing_kw=float(pv.existing_kw) if pv else 0.0,
         wear_spread_over=delivered if battery.wear_per_kwh == "auto" else 0.0,
         co2_per_kwh=co2 if isinstance(co2, int | float) else math.nan,
+        lost_per_kwh=float(settings.grid.lost_load_per_kwh or 0),
         sources=tuple(
             Source(_equipment(one, 0.0), float(one.existing_kw), kwh_per_kw)
             for one, kwh_per_kw in zip(sources, inputs.source_yields, strict=True)

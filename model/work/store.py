@@ -1,6 +1,7 @@
 """A study's inputs, each read once however many points use it, and named by what it was made from."""
 
 import hashlib
+import math
 from collections.abc import Callable, Iterable
 from functools import cache, lru_cache, partial
 from pathlib import Path
@@ -26,7 +27,8 @@ from ..study.settings import Settings
 from ..study.sources import Source as SourceSection
 from ..tariff.rates import Rates
 from ..tariff.reading import TariffReader
-from .plant_checks import check_generator, unlikely_yields
+from .grid_inputs import GridReader
+from .plant_checks import check_backup, is_limit_met, unlikely_yields
 
 ARRAYS_KEPT = 256  # a sweep over a price or a tilt has one for each point; the rest are made again
 
@@ -44,7 +46,7 @@ class InputStore:
         self._load: Callable[..., tuple[Calendar, str]] = cache(self._read_load)
         self._series: Callable[..., str] = cache(self._read_series)
         self._consumption: Callable[..., str] = cache(self._with_own_pv)
-        self._tariffs = TariffReader(self, study.label)
+        self._tariffs, self._grid = TariffReader(self, study.label), GridReader(self)
         self._is_load_scale_swept = bool(study.settings.sweep and "site.load.scale" in study.settings.sweep.axes)
 
     @property
@@ -92,6 +94,12 @@ class InputStore:
             options = self._tariffs.read(tariff, calendar)
         except InputError as error:
             faults.append(str(error))
+        limits: list[float | str] = []
+        for way in ("import", "export"):
+            try:
+                limits.append(self._grid.limit(settings.grid, way, calendar))
+            except InputError as error:
+                faults.append(str(error))
         if faults:
             raise InputError("\n".join(faults))
         if (site.export or site.net_meter) and pv:
@@ -99,7 +107,7 @@ class InputStore:
             load = self._consumption(load, exported, names[0], pv.existing_kw)
         if tariff.options:
             self._require_an_option(options, load, calendar)
-        if any(rates.charges for rates in options) or settings.grid.import_limit_kw is not None:
+        if any(rates.charges for rates in options) or limits[0] != math.inf:
             self._warn_of_hidden_peak(site, calendar)
         *names, load_forecast, pv_forecast = names
         if load_forecast:
@@ -110,10 +118,15 @@ class InputStore:
                 f"{calendar.days}. It may do better here than on days that it has not seen."
             )
             self.add_notes([Note("warning", text)])
-        if settings.generator:
+        critical, is_met = "", False
+        if settings.outage and isinstance(settings.outage.critical_load, Series):
+            critical = self._grid.critical_load(settings.outage.critical_load, calendar, load, load_scale)
+        if settings.generator or settings.grid.lost_load_per_kwh:
+            load_kw, (import_kw, export_kw) = self.array(load) * load_scale, map(self._grid.values, limits)
             self.add_notes(
-                check_generator(settings, options, self.array(load) * load_scale, self.array, self._study.label)
+                check_backup(settings, options, load_kw, import_kw, export_kw, self.array, self._study.label)
             )
+            is_met = is_limit_met(settings, load_kw, import_kw)
         to_kwh = calendar.step_minutes / 60 * calendar.year_scale
         yields = tuple(float(self.array(name).sum()) * to_kwh for name in sources)
         self.add_notes(unlikely_yields(settings, yields) if calendar.days >= LEAST_DAYS_OF_A_YEAR else ())
@@ -127,6 +140,10 @@ class InputStore:
             pv_forecast=pv_forecast,
             sources=tuple(sources),
             source_yields=yields,
+            import_limit=limits[0],
+            export_limit=limits[1],
+            critical_load=critical,
+            is_limit_met=is_met,
         )
 
     def _source_output(self, source: SourceSection, calendar: Calendar) -> str:

@@ -42,11 +42,11 @@ class Worker:
     def _compute(self, setup: Setup, call: Call) -> Answer:
         if isinstance(call, Audit):
             return audit_day(call, setup, self._engines)
-        if isinstance(call, Relax):
-            known = unpacked(self._fetch(call.cuts)) if call.cuts else {}
-            return relax(setup.under(max(call.option, 0)), self._year, call, known)
-        if isinstance(call, Extremes):
-            return extremes(setup.under(max(call.option, 0)), self._year, call)
+        if isinstance(call, Relax | Extremes):
+            setup = (setup if call.reserved else setup.without_reserve()).under(max(call.option, 0))
+            if isinstance(call, Extremes):
+                return extremes(setup, self._year, call)
+            return relax(setup, self._year, call, unpacked(self._fetch(call.cuts)) if call.cuts else {})
         if isinstance(call, Describe):
             return self._year(setup.under(0)).describe()
         calls = call.calls if isinstance(call, Together) else (call,)
@@ -55,6 +55,7 @@ class Worker:
         return bundled(answers) if isinstance(call, Together) else answers[0]
 
     def _evaluate(self, setup: Setup, call: Evaluate, learnt: Learnt) -> Answer:
+        setup = setup if call.reserved else setup.without_reserve()
         setup = setup._replace(is_controlled=call.controlled) if call.controlled != setup.is_controlled else setup
         setup = setup.varied(call.what_if).in_conditions(call.conditions)
         if setup.has_options:

@@ -45,17 +45,32 @@ class _Answers:
 
 
 @lru_cache(8)
-def _dispatched(case: Case, design: Design, life: float, answers: _Answers, today: Dispatched | None) -> Dispatched:
+def _dispatched(
+    case: Case,
+    design: Design,
+    life: float,
+    answers: _Answers,
+    today: Dispatched | None,
+    without_battery: Dispatched | None = None,
+) -> Dispatched:
     """Remembered, since the points of a sweep over the battery's size share their scenarios without one."""
     mix, each = _mix(case, design, life), iter(answers.answers)
     draws = range(len(answers.answers) // len(mix.states))
     return Dispatched(
-        case, design, life, mix, [[billed(case.setup, state, next(each)) for _ in draws] for state in mix.states], today
+        case,
+        design,
+        life,
+        mix,
+        [[billed(case.setup, state, next(each)) for _ in draws] for state in mix.states],
+        today,
+        without_battery,
     )
 
 
 def _reported_calls(case: Case, design: Design, mix: Mix) -> list[list[list[Evaluate]]]:
     calls = years_of(case, design, mix.states, REPORTED)
+    if case.setup.outage:
+        calls[0][0] = [call._replace(with_outages=True) for call in calls[0][0]]
     if case.keep_series:
         calls[0][0] = [call._replace(depth=WITH_FLOWS) for call in calls[0][0]]
     return calls
@@ -74,10 +89,17 @@ def dispatch_years(
         with_audit_days(case, design, years)
     answers = _Answers((yield from gather(case, years)))
     if design.battery_kwh or case.keep_series:
-        return _dispatched.__wrapped__(case, design, life, answers, today)
+        is_needed = case.costs.sells_energy and design.battery_kwh
+        without = (yield from years_without_battery(case, design)) if is_needed else None
+        return _dispatched.__wrapped__(case, design, life, answers, today, without)
     nothing = case.ranges.nothing
     any_ranges = Ranges(case.ranges.names, nothing, nothing, nothing)
     return _dispatched(case._replace(ranges=any_ranges), design, life, answers, today)
+
+
+def years_without_battery(case: Case, design: Design) -> Asking[Dispatched]:
+    """What the battery's own saving is measured against, whatever the import limit and the reserve."""
+    return (yield from dispatch_years(case._replace(keep_series=False), design.without_battery(), None))
 
 
 def in_few_years(plant: Dispatched, case: Case, count: int) -> Asking[tuple[Dispatched, Dispatched]]:
@@ -91,8 +113,8 @@ def in_few_years(plant: Dispatched, case: Case, count: int) -> Asking[tuple[Disp
         for state, draws in zip(mix.states, calls, strict=True)
     ]
     return (
-        Dispatched(plant.case, plant.design, plant.life, mix, known, plant.today),
-        Dispatched(case, plant.design, plant.life, mix, other, plant.today),
+        Dispatched(plant.case, plant.design, plant.life, mix, known, plant.today, plant.without_battery),
+        Dispatched(case, plant.design, plant.life, mix, other, plant.today, plant.without_battery),
     )
 
 

@@ -1,5 +1,6 @@
 """The report, opened in headless Chromium."""
 
+import re
 import shutil
 
 import numpy as np
@@ -35,9 +36,9 @@ def show(browser, tmp_path):
         "request", lambda request: request.url.startswith(("file:", "data:", "blob:")) or faults.append(request.url)
     )
 
-    def opened(result):
+    def opened(result, *flags):
         result.to_netcdf(tmp_path / "shown.nc")
-        assert cli("report", tmp_path / "shown.nc").exit_code == 0
+        assert cli("report", tmp_path / "shown.nc", *flags).exit_code == 0
         page.goto((tmp_path / "shown.html").as_uri())
         page.wait_for_selector("body[data-drawn]")
         assert page.locator(".figure").count() == page.locator(".figure.js-plotly-plot").count()
@@ -104,8 +105,8 @@ def test_a_grids_heat_map_follows_its_selectors(show, tmp_path):
     assert plane() == pytest.approx(best["benefit"].sel(forecast_bias=0).T.values)
     variable, _, up, _, cost, _ = page.locator("#heat select").all()
     variable.select_option(label="Net present value (EUR)")
-    up.select_option(label="forecast.bias")
-    cost.select_option(label="2000")
+    up.select_option(label="forecast bias")
+    cost.select_option(label="2,000 EUR/kWh")
     assert plane() == pytest.approx(best["npv"].sel(battery_cost_per_kwh=2000).T.values)
 
 
@@ -118,7 +119,7 @@ ODD_RESULTS = {
         {"size": FIXED, "sweep.axes": {"grid.import_limit_kw": [1, 500, None]}},
         "1 of 3 points are inf",
     ),
-    "one value": ({"sweep.axes": {"tariff.scale": [1], "forecast.bias": [0.1]}}, "tariff.scale = 1"),
+    "one value": ({"sweep.axes": {"tariff.scale": [1], "forecast.bias": [0.1]}}, "tariff scale 1, forecast bias 10 %"),
     "words": (
         {
             "size": FIXED,
@@ -176,4 +177,85 @@ def test_a_sweep_that_chooses_opens_with_the_decision(show, tmp_path, method):
     assert amount(float(best["chosen_pv_kw"]), "kW") in page.inner_text("#answer")
     assert number(float(best["chosen_npv"].quantile(0.1))) in page.inner_text("#tiles")
     assert page.locator("section").first.get_attribute("id") == "decision"
-    assert "battery.cost_per_kwh" in page.inner_text("#risk table")
+    assert "battery cost per kWh" in page.inner_text("#risk table")
+
+
+GENERATOR = {"generator": {"cost_per_kw": 300, "fuel_per_kwh": 0.7, "life_years": 20}, "size.generator_kw": 20}
+ISLAND = {"grid": {"import_limit_kw": 0, "export_limit_kw": 0, "lost_load_per_kwh": 3}, "tariff": None}
+OUTAGE = {"outage": {"critical_load": 0.4, "hours": 3}}
+DEAL = {"contract": {"years": 12, "saving_share": 0.8}}
+
+
+def test_an_islands_report_leads_with_the_cost_of_a_kwh_and_has_no_bill(show, tmp_path):
+    result = solve(varied_site(tmp_path, size=FIXED), ISLAND | GENERATOR)
+    page, best = show(result), result.sel(scenario="pv_storage")
+    first, second = page.locator("#tiles div").all_inner_texts()[:2]
+    assert number(float(best["cost_per_kwh_served"])) in first and amount(
+        float(best["unserved_kwh"]), "kWh"
+    ) in " ".join(second.split())
+    assert "lost-load" in sections(page) and not {"months", "bill"} & sections(page)
+    assert "frequency and voltage" in page.inner_text("#lost-load")
+
+
+@pytest.mark.long
+def test_outages_are_drawn_for_each_scenario_and_a_sweep_draws_their_cost(show, tmp_path):
+    result = solve(varied_site(tmp_path, size=FIXED), OUTAGE)
+    page = show(result)
+    for name, scenario in (("PV only", "pv_only"), ("PV and battery", "pv_storage")):
+        expected = 100 * result["outage_coverage"].sel(scenario=scenario).values
+        assert drawn(page, "outages-0", f"t.name == '{name}'", "y") == pytest.approx(expected)
+    assert "weakest" in sections(page) and number(float(result["reserve_cost"][-1])) in page.inner_text("#outages")
+    swept = solve(tmp_path / "study.yaml", OUTAGE | {"sweep.axes": {"outage.hours": [0, 2, 4]}})
+    page, best = show(swept), swept.sel(scenario="pv_storage")
+    assert drawn(page, "reliability-0", "true", "y") == pytest.approx(best["net_cost"].values)
+    assert drawn(page, "reliability-0", "true", "x") == pytest.approx(100 * (1 - best["outage_coverage"].values[:, 3]))
+
+
+def test_the_deal_shows_both_parties_against_the_share(show, tmp_path):
+    result = solve(varied_site(tmp_path, size=FIXED), DEAL)
+    page, best = show(result), result.sel(scenario="pv_storage")
+    assert drawn(page, "deal-0", "t.name == 'Site'", "y")[16] == pytest.approx(float(best["site_npv"]))
+    assert f"from {100 * float(best['break_even_share']):.1f} %" in page.inner_text("#deal")
+    assert {"cash", "site-cash"} <= sections(page)
+
+
+def test_full_roofs_are_told_once_and_no_currency_is_not_a_word(show, tmp_path):
+    changes = {"currency": None, "size.pv_kw.max": 20, "sweep.axes": {"finance.discount_rate": [0.05, 0.07]}}
+    page = show(solve(varied_site(tmp_path, days=2), changes))
+    (told,) = [words for words in page.locator("#caveats li").all_inner_texts() if "pv_kw" in words]
+    assert "Another kW would add about" in told
+    shown = "".join(page.locator("header, section:not(#record)").all_text_contents())
+    assert "discount rate 5 %" in shown and "discount_rate" not in shown and "currency" not in shown
+
+
+IN_CHINESE = {
+    "sizing": OUTAGE | DEAL | {"search.near_best": 0.01, "tariff.demand_charge": {"price_per_kw": 9, "per": "month"}},
+    "island": ISLAND | {"size": FIXED, "sweep.axes": {"grid.lost_load_per_kwh": [1, 3], "pv.life_years": [9, 20]}},
+    "infeasible": OUTAGE | {"size": FIXED, "outage.hours": 60, "finance.load_growth": 0.01},
+    "decision": {"sweep": {"method": "random", "samples": 6, "axes": {"tariff.scale": SPAN}, "choose": "mean"}},
+}
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", IN_CHINESE)
+def test_a_report_in_chinese_has_no_english_left(show, tmp_path, name):
+    tariff = {
+        "periods": [{"name": "谷", "price": 0.1}, {"name": "峰", "price": 5, "hours": "08:00-20:00"}],
+        "feed_in": 0,
+    }
+    study = varied_site(tmp_path, days=2, name="园区", currency="RMB", language="zh", tariff=tariff)
+    page = show(solve(study, IN_CHINESE[name]))
+    shown = " ".join(
+        page.locator("header, section:not(#record)").all_inner_texts() + page.locator("svg text").all_text_contents()
+    )
+    english = set(
+        re.findall(r"[A-Za-z]{3,}", re.sub(r"[\w.]*[a-z]_[\w.]+|\w+\.[a-z.]+|controller: ", "", shown, flags=re.ASCII))
+    )
+    assert english <= {"kWh", "MWh", "GWh", "true", "auto"} and "万" in shown
+
+
+def test_the_flag_goes_before_the_studys_language(show, tmp_path):
+    result = solve(write_site(tmp_path, language="zh"))
+    assert "Monthly bills" in show(result, "--language", "en").inner_text("#months")
+    refused = cli("report", tmp_path / "shown.nc", "--language", "fr")
+    assert refused.exit_code == 2 and "en, zh" in refused.stderr

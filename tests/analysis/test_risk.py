@@ -26,6 +26,7 @@ def test_figures_are_those_worked_by_hand(tmp_path):
 
     drivers, spreads = analysis.risk_drivers(result), np.array([800 * 200 * (1 + 1.05**-10), 200 * 100]) ** 2
     assert drivers["share"].tolist() == pytest.approx(spreads / spreads.sum(), abs=0.03)
+    assert drivers["share"].sum() == pytest.approx(1, abs=1e-9)
     assert drivers.loc["battery_cost_per_kwh", "stops_paying"] == pytest.approx(
         analysis.break_even(result)["break_even"][0]
     )

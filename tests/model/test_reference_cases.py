@@ -30,6 +30,10 @@ COUPLED = [
 ]  # fmt: skip
 URDB = ["sce_gs2", "nebraska_lp1", "tiers_everywhere", "falling_tiers"]
 PLANT = ["two_sources", "five_sizes", "generator_shaves_peaks"]
+OUTAGES = [
+    "dervet_least_battery", "dervet_reserve", "reserve_with_pv", "reserve_with_generator", "rationing",
+    "rationing_sized", "island",
+]  # fmt: skip
 EVERYDAY = sorted({path.stem for path in CASES.glob("everyday/*.yaml")} - {"base"})
 QUICK_AUDIT = {"solver.audit_days": 3}
 
@@ -37,7 +41,7 @@ QUICK_AUDIT = {"solver.audit_days": 3}
 def case(name):
     listed = [
         one
-        for file in ("expected", "year", "urdb", "plant")
+        for file in ("expected", "year", "urdb", "plant", "outages")
         for one in json.loads((CASES / f"{file}.json").read_text())
     ]
     return next(one for one in listed if one["name"] == name)
@@ -47,7 +51,7 @@ def daily_bills(name):
     return pd.read_csv(CASES / "daily-bills.csv")[name].to_numpy()
 
 
-@pytest.mark.parametrize("name", BY_DAY + OTHERS + COUPLED + URDB + PLANT)
+@pytest.mark.parametrize("name", BY_DAY + OTHERS + COUPLED + URDB + PLANT + OUTAGES)
 def test_case_gives_its_expected_results(name):
     reference = case(name)
     result = solve(CASES / reference["study"], reference["set"] | QUICK_AUDIT)

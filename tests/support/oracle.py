@@ -5,8 +5,9 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 
-def broken_rules(plant, load, pv, flows):
-    """The names of the rules that one day's flows break."""
+def broken_rules(plant, days, flows):
+    """The names of the rules that the first day's flows break."""
+    load, pv = days.load_kw[0], days.pv_per_kw[0] * plant.pv_kw
     _, curtail, charge, discharge, bought, sold, stored = flows[:7]
     energy, hours = plant.battery_kwh, plant.step_hours
     tiny = 1e-7 * (plant.battery_kw + energy) + 1e-11 * (load + pv).max()
@@ -24,18 +25,19 @@ def broken_rules(plant, load, pv, flows):
         "power": max(charge.max(), discharge.max()) - plant.battery_kw,
         "one mode": np.minimum(charge, discharge).max(),
         "one direction": np.minimum(bought, sold).max(),
-        "import limit": bought.max() - plant.import_limit_kw,
-        "export limit": sold.max() - plant.export_limit_kw,
+        "import limit": (bought - days.import_limit_kw[0]).max(),
+        "export limit": (sold - days.export_limit_kw[0]).max(),
         "battery export": 0 if plant.battery_export else (discharge - np.maximum(load - pv, 0)).max(),
         "starts": np.inf if max(starts.count(1), starts.count(-1)) > plant.max_starts else 0,
     }
     return [rule for rule, amount in excess.items() if amount > tiny]
 
 
-def period_bill(plant, load, pv, price, feed_in, demand_price):
-    """The least bill of `[day, step]` arrays as one billing period, from one MILP; None if infeasible."""
-    days, steps = load.shape
-    load, pv, price, feed_in = (array.ravel() for array in (load, pv, price, feed_in))
+def period_bill(plant, given, demand_price):
+    """The least bill of the `given` days as one billing period, from one MILP; None if infeasible."""
+    days, steps = given.load_kw.shape
+    load, pv, price, feed_in, _, most_in, most_out, _ = (array.ravel() for array in given)
+    pv = pv * plant.pv_kw
     n, hours, power, energy = load.size, plant.step_hours, plant.battery_kw, plant.battery_kwh
     names = ["buy", "sell", "spill", "charge", "discharge", "stored", "on_c", "on_d", "buying", "up_c", "up_d"]
     one, big = sparse.eye(n), (load + pv).max() + power
@@ -65,8 +67,8 @@ def period_bill(plant, load, pv, price, feed_in, demand_price):
         rule(-np.inf, 0, peak=-1, buy=one),
     ]
     high = {
-        "buy": plant.import_limit_kw,
-        "sell": plant.export_limit_kw if plant.battery_export else np.clip(pv - load, 0, plant.export_limit_kw),
+        "buy": most_in,
+        "sell": most_out if plant.battery_export else np.clip(pv - load, 0, most_out),
         "spill": pv,
         "charge": power,
         "discharge": power if plant.battery_export else np.maximum(load - pv, 0),

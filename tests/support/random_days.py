@@ -14,6 +14,11 @@ def _prices(rng, steps):
     return rng.choice(levels, len(edges) + 1)[np.searchsorted(edges, np.arange(steps) * 24 // steps, "right")]
 
 
+def days_of(load, pv, price, feed_in, import_limit_kw=np.inf, export_limit_kw=np.inf):
+    limits = (np.full(load.shape, kw, float) for kw in (import_limit_kw, export_limit_kw))
+    return Days(load, pv, price, feed_in, holding_prices(price, feed_in), *limits, np.zeros(load.shape))
+
+
 def random_days(rng, steps, count=1):
     hour, scale = (np.arange(steps) + 0.5) * 24 / steps, 10 ** rng.uniform(0, 4)
     load = np.maximum(
@@ -38,8 +43,8 @@ def random_days(rng, steps, count=1):
         soc_max=high,
         soc_start=rng.choice([low, low, 0.5, high]),
         max_starts=rng.choice([1, 2, 2, 3, np.inf]),
-        import_limit_kw=scale * rng.choice([np.inf, np.inf, 1.5, 2.2]),
-        export_limit_kw=scale * rng.choice([np.inf, np.inf, 0, 0.5]),
-        battery_export=rng.random() < 0.4,
+        battery_export=0,
     )
-    return Days(load * scale, pv, price, feed_in, holding_prices(price, feed_in)), Plant(*map(float, plant))
+    limits = scale * rng.choice([np.inf, np.inf, 1.5, 2.2]), scale * rng.choice([np.inf, np.inf, 0, 0.5])
+    plant = plant._replace(battery_export=rng.random() < 0.4)
+    return days_of(load * scale, pv, price, feed_in, *limits), Plant(*map(float, plant))

@@ -46,7 +46,7 @@ def random_span(folder, seed, most_days=14):
     }
     battery |= {"soc_start": plant.soc_start, "max_starts_per_day": limit(plant.max_starts)}
     battery |= {"carry_over": bool(rng.random() < 0.75), "wear_per_kwh": float(rng.choice([0, 0, 0, 0.05]))}
-    grid = {name: limit(getattr(plant, name)) for name in ("import_limit_kw", "export_limit_kw")}
+    grid = {name: limit(getattr(days, name)[0, 0]) for name in ("import_limit_kw", "export_limit_kw")}
     grid["battery_export"] = bool(plant.battery_export)
     level, scale = np.abs(price).mean() + 0.01, float(load.mean())
     charges = [_charge(rng, level, scale, minutes, times) for _ in range(rng.integers(not battery["carry_over"], 4))]

@@ -1,11 +1,11 @@
-"""NREL's SAM as a peer: its utility bill, and its commercial owner's cash flow."""
+"""NREL's SAM as a peer: its utility bill, and the cash flows of a commercial owner, a host and a developer."""
 
 import contextlib
 import copy
 import io
 
 import numpy as np
-from PySAM import Cashloan, Utilityrate5
+from PySAM import Cashloan, HostDeveloper, Utilityrate5
 from PySAM.UtilityRateTools import URDBv8_to_ElectricityRates
 
 
@@ -60,3 +60,31 @@ def commercial_npv(rate, load, pv, pv_kw, sell, study):
         model.value(name, value)
     model.execute()
     return model.Outputs.npv
+
+
+def host_developer_npvs(rate, load, pv, pv_kw, sell, study):
+    """The developer's and the host's, for a contract as long as the horizon. Reserves and fees are set to 0."""
+    finance, own, contract = study["finance"], study["pv"], study["contract"]
+    years, loan = finance["horizon_years"], finance.get("loan", {"fraction": 0, "rate": 0, "years": 1})
+    bills = _bills(rate, load, pv, years, sell, growth=finance["price_growth"], fade=own["fade_per_year"])
+    outputs = bills.Outputs.export()
+    model = HostDeveloper.from_existing(bills, "PVWattsHostDeveloper")
+    for name in ("annual_energy_value", "utility_bill_w_sys", "elec_cost_with_system", "elec_cost_without_system"):
+        model.value(name, outputs[name])
+    values = {
+        "analysis_period": years, "inflation_rate": 0, "real_discount_rate": 100 * finance["discount_rate"],
+        "host_real_discount_rate": 100 * contract["site_discount_rate"], "ppa_soln_mode": 1,
+        "federal_tax_rate": [100 * finance["tax_rate"]], "state_tax_rate": [0], "system_capacity": pv_kw,
+        "ppa_price_input": [contract["pv_price_per_kwh"]], "ppa_escalation": 100 * contract["pv_price_growth"],
+        "debt_option": 0, "debt_percent": 100 * loan["fraction"], "term_int_rate": 100 * loan["rate"],
+        "term_tenor": loan["years"], "cost_debt_fee": 0, "dscr_reserve_months": 0, "months_working_reserve": 0,
+        "equip1_reserve_cost": 0, "construction_financing_cost": 0, "total_installed_cost": own["cost_per_kw"] * pv_kw,
+        "om_capacity": [own["om_per_kw_year"]], "om_capacity_escal": 100 * finance["om_growth"],
+        "itc_fed_percent": [100 * own["tax_credit_fraction"]], "depr_alloc_macrs_5_percent": 100,
+        "depr_alloc_macrs_15_percent": 0, "depr_alloc_sl_15_percent": 0, "depr_alloc_sl_20_percent": 0,
+        "gen": list(pv), "degradation": [100 * own["fade_per_year"]], "system_use_lifetime_output": 0,
+    }  # fmt: skip
+    for name, value in values.items():
+        model.value(name, value)
+    model.execute()
+    return model.Outputs.project_return_aftertax_npv, model.Outputs.npv

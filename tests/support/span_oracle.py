@@ -22,6 +22,12 @@ class Site:
     charges: list = field(default_factory=list)
     most_generated: np.ndarray | float = 0.0
     fuel: float = 0.0
+    lost_price: float = 0.0  # 0 if no load may be lost
+    reserve: np.ndarray | float = 0.0  # the least charge at each step's start
+
+    @property
+    def most_lost(self):
+        return np.maximum(self.load - self.limit("import_limit_kw"), 0) * (self.lost_price > 0)
 
     @property
     def hours(self):
@@ -58,9 +64,10 @@ def looks_back(charge, month, other):
     return "ratchet" in charge and 1 <= (month - other) % 12 <= charge["ratchet"]["months_back"]
 
 
-def yearly_cost(site, bought, sold, discharge, generated=0.0):
-    """The bill, the fuel and the wear, scaled to a year."""
+def yearly_cost(site, bought, sold, discharge, generated=0.0, lost=0.0):
+    """The bill, the fuel, the lost load and the wear, scaled to a year."""
     wear = site.rules.get("wear_per_kwh", 0) * discharge.sum() + site.fuel * np.sum(generated)
+    wear += site.lost_price * np.sum(lost)
     cost = (site.price @ bought - site.feed_in @ sold + wear) * site.hours * site.to_year
     for charge in site.charges:
         periods = site.measured(charge)
@@ -80,6 +87,7 @@ def broken_rules(site, flows):
     tiny, ends = 1e-6 * (site.power + site.energy), rules["soc_start"] * site.energy
     gained = (rules["charge_efficiency"] * charge - discharge / rules["discharge_efficiency"]) * site.hours
     made = flows["generator_output_kw"].values if "generator_output_kw" in flows else 0 * bought
+    lost = flows["unserved_kw"].values if "unserved_kw" in flows else 0 * bought
     starts = 0
     for power in (charge - discharge).reshape(-1, site.per_day):
         modes = np.sign(power[np.abs(power) > tiny])
@@ -87,8 +95,8 @@ def broken_rules(site, flows):
         starts = max(starts, (runs > 0).sum(), (runs < 0).sum())
     fixed = stored[-1:] if rules["carry_over"] else stored[site.per_day - 1 :: site.per_day]
     excess = {
-        "flows are not negative": -np.min([curtail, charge, discharge, bought, sold, made]),
-        "balance": np.abs(site.pv - curtail + made + discharge + bought - site.load - charge - sold).max(),
+        "flows are not negative": -np.min([curtail, charge, discharge, bought, sold, made, lost]),
+        "balance": np.abs(site.pv - curtail + made + discharge + bought + lost - site.load - charge - sold).max(),
         "curtailment": (curtail - site.pv).max(),
         "storage": np.abs(ends + gained.cumsum() - stored).max(),
         "least charge": rules["soc_min"] * site.energy - stored.min(),
@@ -99,8 +107,10 @@ def broken_rules(site, flows):
         "one direction": np.minimum(bought, sold).max(),
         "generator's rating": (made - site.most_generated).max(),
         "generator feeds no grid": np.minimum(made, sold).max(),
-        "import limit": bought.max() - site.limit("import_limit_kw"),
-        "export limit": sold.max() - site.limit("export_limit_kw"),
+        "import limit": (bought - site.limit("import_limit_kw")).max(),
+        "lost load": (lost - site.most_lost).max(),
+        "reserve": (site.reserve - np.append(ends, stored[:-1])).max(),
+        "export limit": (sold - site.limit("export_limit_kw")).max(),
         "battery export": 0 if rules["battery_export"] else (discharge - np.maximum(site.load - site.pv, 0)).max(),
         "starts": np.inf if starts > site.limit("max_starts_per_day") else 0,
     }
@@ -124,11 +134,13 @@ def physics(site, *, priced=True):
     is_fixed = edge % (n if rules["carry_over"] else site.per_day) == 0
     low, high = (np.where(is_fixed, rules["soc_start"], rules[key]) * site.energy for key in ("soc_min", "soc_max"))
     stored = lp.columns(n + 1, low, high)
+    lp.rows(site.reserve, np.inf, (1, stored[:-1]))
     charging, buying = lp.columns(n, 0, 1, whole=True), lp.columns(n, 0, 1, whole=True)
 
     net = site.load - site.pv
     made = lp.columns(n, 0, site.most_generated, weight * site.fuel)
-    lp.rows(net, net, (1, buy), (-1, sell), (-1, spill), (-1, charge), (1, discharge), (1, made))
+    lost = lp.columns(n, 0, site.most_lost, weight * site.lost_price)
+    lp.rows(net, net, (1, buy), (-1, sell), (-1, spill), (-1, charge), (1, discharge), (1, made), (1, lost))
     if np.any(site.most_generated):
         lp.rows(-np.inf, 0, (1, made), (-site.most_generated, buying))
     gain, drain = rules["charge_efficiency"] * hours, hours / rules["discharge_efficiency"]

@@ -82,4 +82,6 @@ def outlook_of(
         np.exp(-hours / SLOW_HOURS),
         HISTORY_DAYS * calendar.steps,
         calendar.steps,
+        np.empty(0),
+        0,
     )

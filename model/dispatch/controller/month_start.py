@@ -43,10 +43,10 @@ def targets_kw(span: Span, plant: Plant, days: Days, first: int, floors_kw: Floa
     low, high = floors_kw, np.maximum(top_kw, floors_kw)
     price = (metering.price_of(high + 1.0) - metering.price_of(high)) * days_seen / np.maximum(days_left, 1)
     spread = float(np.ptp(days.import_price, axis=1).max())
-    dearer = plant.fuel_per_kwh - float(days.import_price.min()) if plant.generator_kw > 0 > plant.standby_kw else 0.0
+    dearer = plant.fuel_per_kwh - float(days.import_price.min()) if plant.generator_kw and not plant.standby else 0.0
     penalty = max(2 * spread, dearer)
-    box = Relaxation(net_kw, net_kw, plant.battery_kw, plant.battery_kw, 1.0, penalty, span.carry_over, False)
-    pattern, uncapped = np.full(net_kw.shape, ANY), plant._replace(import_limit_kw=np.inf)
+    box = Relaxation(net_kw, net_kw, plant.battery_kw, plant.battery_kw, 1.0, 1.0, penalty, span.carry_over, False)
+    pattern, uncapped = np.full(net_kw.shape, ANY), plant._replace(keeps_limit=0.0, lost_per_kwh=0.0)
     for _ in range(BISECTIONS if penalty else 0):
         middle = (low + high) / 2
         by_charge = np.append(middle, np.inf)[cap_of]
@@ -61,7 +61,7 @@ def targets_kw(span: Span, plant: Plant, days: Days, first: int, floors_kw: Floa
 def likely_peaks_kw(span: Span, plant: Plant, days: Days, first: int, stop: int) -> Floats:
     """`[day, charge]`: a level that some day from then to the month's end will very likely need, going by the least
     cap that the battery could have held on each of the rehearsed `days`."""
-    net_kw = days.load_kw - days.pv_per_kw * plant.pv_kw - generator_limits_kw(plant, days.load_kw)
+    net_kw = days.load_kw - days.pv_per_kw * plant.pv_kw - generator_limits_kw(days, plant)
     count = len(net_kw)
     full = plant._replace(soc_start=plant.soc_max) if span.carry_over else plant
     found = np.empty((stop - first, len(span.metering.charges)))
@@ -70,12 +70,12 @@ def likely_peaks_kw(span: Span, plant: Plant, days: Days, first: int, stop: int)
         is_measured = span.metering.cap_of[first : first + count, :, charge] != UNMEASURED
         caps = np.maximum(np.where(is_measured, means, 0.0).max(axis=1) - plant.battery_kw, 0.0)
         day_of = np.where(is_measured, np.arange(count)[:, None], UNMEASURED)
-        raise_caps(means, full, day_of, np.full(means.shape, ANY), span.carry_over, caps, caps.copy())
+        raise_caps(means, days.floor_kwh, full, day_of, np.full(means.shape, ANY), span.carry_over, caps, caps.copy())
         found[:, charge] = np.quantile(caps, UNLIKELY ** (1 / np.arange(stop - first, 0, -1)))
     return found
 
 
-def margins_ahead(prices: EnergyPrices, metering: Metering, grid_kw: Floats, export_limit_kw: float) -> Margins:
+def margins_ahead(prices: EnergyPrices, metering: Metering, grid_kw: Floats, export_limit_kw: Floats) -> Margins:
     """`grid_kw` is the net import that was metered so far, and then what is expected."""
     billed = metering.billed_kw(metering.peaks(grid_kw)) if len(metering) else np.empty(0)
     totals = prices.totals(grid_kw.clip(0), (-grid_kw).clip(0, export_limit_kw), billed[metering.sizes_tiers])

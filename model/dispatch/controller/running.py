@@ -10,7 +10,8 @@ from ...arrays import Floats
 from ...tariff.margins import EnergyPrices
 from ..kernel.control import ALWAYS, Levels, Record, Tuning
 from ..kernel.outlook import Outlook
-from ..kernel.replan import Horizon, Plan
+from ..kernel.replan import Plan
+from ..kernel.reserve import Horizon
 from ..plant import Days, Plant
 from ..setup import Setup
 from ..span import Schedule, Span
@@ -24,12 +25,13 @@ class Controlled(NamedTuple):
     expected_net_kw: Floats  # [day, step]: the load less the sources, as each midnight foresaw it
 
 
-def _tuning(setup: Setup, plant: Plant) -> Tuning:
+def _tuning(setup: Setup, span: Span, plant: Plant) -> Tuning:
     control, calendar, rates = setup.control, setup.inputs.calendar, setup.rates
     replan_steps = max(control.replan_minutes // calendar.step_minutes, 1)
     known_from = math.ceil(control.prices_known_from / calendar.step_minutes)
     return Tuning(
         ahead=calendar.steps * (2 if control.is_perfect else 1),
+        known_steps=2 * calendar.steps * control.is_perfect,
         replan_steps=replan_steps,
         row_steps=math.gcd(replan_steps, 60 // calendar.step_minutes),
         prices_known_from=ALWAYS if rates.periods else known_from,
@@ -37,20 +39,31 @@ def _tuning(setup: Setup, plant: Plant) -> Tuning:
         reserve_margin_kw=0.0 if control.is_perfect else float(control.reserve_margin * plant.battery_kw),
         may_fail=0 if control.is_perfect else int((1 - control.hold_share) * control.scenarios - 1e-9),
         carry_over=setup.carry_over,
+        is_limited=bool(span.import_limits_kw.min() < np.inf),
     )
 
 
 class _Run:
     def __init__(self, setup: Setup, span: Span, sizes: Floats, outlook: Outlook, prices: EnergyPrices | None) -> None:
         self._setup, self._span, self._prices = setup, span, prices
-        self._days, self._plant = days, plant = span.with_plant(sizes)
+        days, plant = span.with_plant(sizes)
+        self._days, self._plant = days._replace(floor_kwh=span.days.floor_kwh), plant  # it does not know the reserve
         self._seen, self._weekdays = Days(*map(with_history, days)), weekdays_of(setup.inputs.calendar)
-        self._outlook, self._tuning = outlook._replace(pv_kw=plant.pv_kw), _tuning(setup, plant)
+        if span.outages:
+            outlook = outlook._replace(
+                floor_kwh=self._seen.floor_kwh.ravel(), outage_steps=math.ceil(span.outages.steps)
+            )
+            weeks = math.ceil(span.outages.rule.hours / 168)  # after which any day's outages are over
+            earlier = np.maximum(np.arange(len(self._seen.floor_kwh)) - 7 * weeks, 0)
+            self._seen = self._seen._replace(floor_kwh=self._seen.floor_kwh[earlier])
+        self._outlook, self._tuning = outlook._replace(pv_kw=plant.pv_kw), _tuning(setup, span, plant)
         (length, steps), ahead, scenarios = days.load_kw.shape, self._tuning.ahead, outlook.load.lags.shape[1]
         caps, charges = len(span.metering), len(span.metering.charges)
         self.record = Record._make([*np.zeros((4, length, steps)), np.zeros((length, 2))])
         self._levels = Levels(np.full(caps, np.inf), np.zeros(caps), np.zeros((length, charges)))
-        self._horizon = Horizon._make([np.zeros((scenarios, ahead)), *np.zeros((5, ahead)), np.zeros(scenarios)])
+        self._horizon = Horizon._make(
+            [np.zeros((scenarios, ahead)), *np.zeros((len(Horizon._fields) - 2, ahead)), np.zeros(scenarios)]
+        )
         self._plan = Plan(Days(*(np.zeros((2, ahead)) for _ in Days._fields)), np.zeros(ahead), np.zeros(ahead))
 
     def _set_prices(self, first: int, prices: EnergyPrices) -> Span:
@@ -61,7 +74,7 @@ class _Run:
         grid_kw[:first] = net_kw[HISTORY_DAYS:] + self.record.power_kw[:first]
         like = rehearsal_days(self._weekdays, first, min(len(grid_kw) - first, 31))
         grid_kw[first : first + len(like)] = net_kw[like]
-        margins = margins_ahead(prices, metering, grid_kw, plant.export_limit_kw)
+        margins = margins_ahead(prices, metering, grid_kw, days.export_limit_kw)
         price = prices.by_step(margins.per_kwh)
         self._days = days._replace(import_price=price, feed_in=price if prices.netting else days.feed_in)
         return self._span._replace(metering=metering.with_sizing_prices(margins.per_kw))
@@ -73,6 +86,8 @@ class _Run:
         days = past._replace(
             import_price=(coming if tuning.prices_known_from == ALWAYS else past).import_price,
             feed_in=(coming if tuning.feed_in_known_from == ALWAYS else past).feed_in,
+            import_limit_kw=coming.import_limit_kw,
+            export_limit_kw=coming.export_limit_kw,
         )
         floors_kw, more = metering.billed_kw(levels.peak_kw), 1 + self._setup.control.demand_margin
         targets = targets_kw(span, self._plant, days, first, floors_kw)

@@ -15,8 +15,7 @@ from ...arrays import Floats
 from ...lp import SparseLp
 from ...tariff.margins import EnergyPrices, Margins, Totals
 from ..columns import EXPORT_FLOW, IMPORT_FLOW, REVENUE, STORED_FLOW
-from ..engines import fuel_and_wear
-from ..plant import Days, Plant
+from ..plant import Days, Plant, unbilled_cost
 from ..span import Flows, Schedule, Span, settled
 
 SCHEDULES_KEPT = 5  # from the passes over other plants
@@ -28,7 +27,7 @@ class Costed(NamedTuple):
     schedule: Schedule
     flows: Flows
     totals: Totals
-    others: Floats  # by month: fuel, wear and demand charges, less plain feed-in
+    others: Floats  # by month: fuel, lost load, wear and demand charges, less plain feed-in
     cost: float  # inf if it is infeasible
 
 
@@ -59,7 +58,7 @@ class PriceSearch:
         bought, sold, starts = flows.series[:, IMPORT_FLOW], flows.series[:, EXPORT_FLOW], metering.month_edges[:-1]
         billed = metering.billed_kw(metering.peaks(bought)) if len(metering) else np.empty(0)
         totals, demand = self.prices.totals(bought, sold, billed[metering.sizes_tiers]), metering.price_of(billed)
-        daily = fuel_and_wear(flows.totals, plant) - flows.totals[:, REVENUE] * (not self.prices.netting)
+        daily = unbilled_cost(flows.totals, plant) - flows.totals[:, REVENUE] * (not self.prices.netting)
         is_monthly = metering.month_of >= 0
         others = np.add.reduceat(daily, starts) + demand[~is_monthly].sum() / len(starts)
         others += np.bincount(metering.month_of[is_monthly], demand[is_monthly], len(starts))
@@ -103,7 +102,7 @@ class PriceSearch:
         stored = plant.soc_start * plant.battery_kwh + np.append(0.0, change.sum(axis=1).cumsum() * plant.step_hours)
         stored = stored.clip(plant.soc_min * plant.battery_kwh, plant.soc_max * plant.battery_kwh)
         midnights, every = np.column_stack([stored[:-1], stored[1:]]), np.ones(len(power_kw), bool)
-        cap_kw = cap_kw if plant.generator_kw else np.full((len(power_kw), 1), np.inf)
+        cap_kw = cap_kw if plant.generator_kw or plant.lost_per_kwh else np.full((len(power_kw), 1), np.inf)
         return self.costed(days, plant, Schedule(power_kw, midnights, cap_kw, every, ~every, np.zeros(1)))
 
     def next_margins(self, days: Days, plant: Plant) -> Margins:

@@ -8,7 +8,7 @@ A *term* stands for some of the years. It has its own caps, and its own charge a
 A cut enters the LP only once a proposal breaks it, so a large store of cuts costs little.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,8 @@ from .cuts import Box
 from .subproblem import Subproblem
 
 TYPICAL_BILL = 1e3  # a month's bill in the LP's unit of money, so that its tolerances are far below what matters
+MOST_LAZY_LIMITS = 2000  # in case the LP's tolerance should leave one broken
+SHORTFALL_BILLS = 1e3  # what it costs to break a lazy limit by the peak load, or by an hour of it
 
 
 class Term(NamedTuple):
@@ -42,6 +44,8 @@ class Choices(NamedTuple):
     box: Box
     limits: Sequence[Floats] = ()  # each must give  limit · (1, design) ≥ 0
     owning: Sequence[Floats] = ()  # for each piece of equipment: planes over (1, design), of which the highest counts
+    # More limits, too many to list: those that a design breaks. They give way at a high price, so some design is left.
+    lazy_limits: Callable[[Floats], list[Floats]] | None = None
 
 
 class Proposal(NamedTuple):
@@ -151,7 +155,8 @@ class Master:
         self._lp = lp = SparseLp()
         self._kw = float(days.load_kw.max())
         bill = float(np.abs(days.import_price).mean() * days.load_kw.sum()) * first.span.rules.step_hours
-        self._money = (bill or self._kw) / first.months / TYPICAL_BILL
+        bill = bill or first.span.price_level * float(days.load_kw.sum()) * first.span.rules.step_hours
+        self._money = bill / first.months / TYPICAL_BILL
         self._design = lp.columns(choices.box.low / self._kw, choices.box.high / self._kw)
         for limit in choices.limits:
             scale = np.abs(limit[1:]).max() * self._kw
@@ -162,10 +167,29 @@ class Master:
             lp.dense_rows(planes[:, 0] / self._money, np.inf, matrix, columns)
         self._blocks = [_Block(lp, term, self._design, self._kw, self._money, near) for term in terms]
         self._values: Floats | None = None
+        self._limits_added = 0
+        self._shortfall = lp.columns(np.zeros(1 if choices.lazy_limits else 0), np.inf, SHORTFALL_BILLS * TYPICAL_BILL)
+
+    def _broken_limits(self, design: Floats) -> list[tuple[float, Floats]]:
+        """Each with how far it is broken, in the LP's units."""
+        limits = self.choices.lazy_limits(design) if self.choices.lazy_limits else []
+        return [(-float(limit @ np.append(1.0, design)) / self._kw, limit) for limit in limits]
+
+    def _add_broken_limits(self) -> bool:
+        if self._values is None or not len(self._shortfall):
+            return False
+        allowed, columns = self._values[self._shortfall[0]] + 2e-8, np.append(self._design, self._shortfall)
+        broken = [one for excess, one in self._broken_limits(self._values[self._design] * self._kw) if excess > allowed]
+        for limit in broken:
+            self._lp.dense_rows(-limit[0] / self._kw, np.inf, np.append(limit[1:], 1.0)[None], columns)
+        self._limits_added += len(broken)
+        return bool(broken) and self._limits_added < MOST_LAZY_LIMITS
 
     def own_cost(self, design: Floats, caps: Sequence[Floats]) -> float:
         """All that is not in the cuts."""
         owning = sum(float((planes @ np.append(1.0, design)).max()) for planes in self.choices.owning)
+        shortfall = max((excess - 4e-8 for excess, _ in self._broken_limits(design)), default=0.0)
+        owning += max(shortfall, 0.0) * SHORTFALL_BILLS * TYPICAL_BILL * self._money
         return owning + sum(
             block.term.weight * block.demand_cost(own) for block, own in zip(self._blocks, caps, strict=True)
         )
@@ -177,7 +201,7 @@ class Master:
     def _solved(self) -> Proposal | None:
         lp, is_first = self._lp, self._values is None
         assert self.has_cuts
-        while any([block.add_broken(self._values) for block in self._blocks]) or is_first:
+        while any([block.add_broken(self._values) for block in self._blocks]) or is_first or self._add_broken_limits():
             if not lp.solve():
                 return None
             self._values, is_first = lp.values, False

@@ -9,6 +9,7 @@ import numpy as np
 from ...arrays import Floats
 from ...design import BATTERY_KW, BATTERY_KWH
 from ...tariff.margins import EnergyPrices, Limits, MonthRanges
+from ..plant import lost_limits_kw
 from ..span import Span
 from .cuts import LOAD, SIZES_OF_POINT, Box
 
@@ -21,6 +22,7 @@ def _most_drawn_kw(span: Span, prices: EnergyPrices, box: Box) -> float:
     """
     sizes, rules = box.high[SIZES_OF_POINT], span.rules
     is_flat = prices.is_flat and span.days.feed_in.max() <= prices.least_price and not rules.battery_export
+    is_flat &= not span.outages and np.unique(span.days.import_limit_kw).size == 1
     if not is_flat or any(charge.measured or charge.window_steps > 1 for charge in span.metering.charges):
         return sizes[BATTERY_KW]
     hours = 24 * (np.diff(span.metering.month_edges).min() if span.carry_over else 1)
@@ -33,6 +35,7 @@ def month_ranges(span: Span, prices: EnergyPrices, box: Box, *, open_end: bool) 
     power, usable = most[BATTERY_KW], (rules.soc_max - rules.soc_min) * most[BATTERY_KWH]
     round_trip = rules.charge_efficiency * rules.discharge_efficiency
     lowest_kw = span.net_kw(most, box.low[LOAD]) - span.generator_kw(most)
+    lowest_kw -= lost_limits_kw(span.days, rules, box.high[LOAD] / span.load_scale) if rules.lost_per_kwh else 0.0
     # Unless more import can lower the bill, no good schedule curtails PV while it imports.
     highest_kw = span.net_kw(least * (not prices.may_reward_import), box.high[LOAD])
 

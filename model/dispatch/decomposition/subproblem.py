@@ -23,7 +23,7 @@ from ..kernel.cuts import (
 )
 from ..kernel.least_caps import raise_caps
 from ..kernel.span import CLOSING, OPENING
-from ..plant import generator_limits_kw
+from ..plant import backup_limits_kw, lost_limits_kw
 from ..span import Span
 from .cuts import LOAD, SIZES_OF_POINT, Box, Cuts, Planes
 from .marginal_prices import PriceSearch
@@ -48,9 +48,12 @@ def step_caps(span: Span, sizes: Floats, caps: Floats, shift_kw: Floats | None =
 def cap_penalty(span: Span, more_per_kw: float = 0.0) -> float:
     """A price on each kWh past a cap, at which it is always cheaper to raise the cap, or to keep the import limit."""
     steepest = span.metering.steepest_price() + more_per_kw if len(span.metering) else 0.0
-    is_limit_reached = span.rules.import_limit_kw < span.days.load_kw.max()
-    level = span.price_level + span.rules.fuel_per_kwh
-    return max(1.05 * steepest / span.rules.step_hours, level * (PAST_THE_LIMIT if is_limit_reached else 1))
+    rules, level = span.rules, span.price_level + span.rules.fuel_per_kwh
+    if rules.lost_per_kwh:
+        level += 1.05 * rules.lost_per_kwh / (rules.charge_efficiency * rules.discharge_efficiency)
+    elif (span.import_limits_kw < span.days.load_kw).any():
+        level *= PAST_THE_LIMIT
+    return max(1.05 * steepest / rules.step_hours, level)
 
 
 class Subproblem:
@@ -74,6 +77,7 @@ class Subproblem:
         self._pattern = np.full(span.days.load_kw.shape, ANY) if pattern is None else pattern
         self._prices = prices and PriceSearch(span, prices)
         self._ranges: MonthRanges | None = None
+        self._is_limited = span.import_limits_kw.min() < np.inf
         self._least_caps = b"", np.empty(0)  # for the sizes last asked about
         edges = span.metering.month_edges
         # Without caps or credits the master has nothing to choose by month, and the year is one.
@@ -95,8 +99,8 @@ class Subproblem:
         net_low, net_high = span.net_kw(high[SIZES_OF_POINT], low[LOAD]), span.net_kw(low[SIZES_OF_POINT], high[LOAD])
         power = float(low[SIZES_OF_POINT][BATTERY_KW]), float(high[SIZES_OF_POINT][BATTERY_KW])
         penalty = cap_penalty(span, self._prices.prices.most_per_kw() if self._prices else 0.0)
-        most_load = float(high[LOAD] / span.load_scale)
-        return Relaxation(net_low, net_high, *power, most_load, penalty, span.carry_over, self._open_end)
+        loads = float(low[LOAD] / span.load_scale), float(high[LOAD] / span.load_scale)
+        return Relaxation(net_low, net_high, *power, *loads, penalty, span.carry_over, self._open_end)
 
     @cached_property
     def peak_range_kw(self) -> tuple[Floats, Floats]:
@@ -104,19 +108,28 @@ class Subproblem:
         span, box = self.span, self._relaxation
         most = span.metering.peaks(span.days.load_kw) * box.most_load + box.battery_high_kw
         least_kw = box.net_low_kw - box.battery_high_kw - span.generator_kw(self.box.high[SIZES_OF_POINT])
-        return span.metering.peaks(least_kw), np.minimum(most, span.rules.import_limit_kw)
+        least_kw -= lost_limits_kw(span.days, span.rules, box.most_load) if span.rules.lost_per_kwh else 0.0
+        return span.metering.peaks(least_kw), np.minimum(most, span.import_limits_kw.max())
 
     def least_caps(self, sizes: Floats) -> Floats:
         """The lowest that the battery could hold if each charge were the only one. The best caps are often these."""
-        span, metering, (_, plant) = self.span, self.span.metering, self.span.with_plant(sizes)
+        span, metering = self.span, self.span.metering
         if not len(metering) or self._least_caps[0] == sizes.tobytes():
             return self._least_caps[1]
-        net = span.net_kw(sizes) - (generator_limits_kw(plant, span.days.load_kw) if plant.generator_kw else 0.0)
+        days, plant = span.with_plant(sizes)
+        net = span.net_kw(sizes) - backup_limits_kw(days, plant)
         caps = np.maximum(metering.peaks(net - plant.battery_kw * (self._pattern & CHARGES == 0)), metering.min_kw)
         for charge, width in enumerate(metering.window_steps.tolist()):
             means = net if width == 1 else net.reshape(len(net), -1, width).mean(axis=2).repeat(width, axis=1)
             raise_caps(
-                means, plant, metering.cap_of[..., charge].copy(), self._pattern, span.carry_over, caps, caps.copy()
+                means,
+                days.floor_kwh,
+                plant,
+                metering.cap_of[..., charge].copy(),
+                self._pattern,
+                span.carry_over,
+                caps,
+                caps.copy(),
             )
         self._least_caps = sizes.tobytes(), np.maximum(np.minimum(caps, self.peak_range_kw[1]), metering.min_kw)
         return self._least_caps[1]
@@ -131,7 +144,9 @@ class Subproblem:
         cap_kw = limits.cap_kw if limits else np.full(days.load_kw.shape, np.inf)
         box = self._box_for(sizes)
         relaxation = self._relaxation if box is self.box else self._relaxation_in(box)
-        found = span.engines.cut_days(days, plant, cap_kw, self._pattern, relaxation, with_power=bool(margins))
+        found = span.engines.cut_days(
+            days, plant, cap_kw, self._pattern, relaxation, with_power=bool(margins), with_floors=bool(span.outages)
+        )
 
         by_month = np.add.reduceat(found.cuts, self.edges[:-1])
         per_point = np.zeros((self.months, 1 + len(sizes)))
@@ -142,8 +157,9 @@ class Subproblem:
         for at, output in span.outputs.items():
             worth = np.einsum("dt,dt->d", found.pv_price, output)
             per_size[:, at] = -plant.step_hours * np.add.reduceat(worth, self.edges[:-1])
-        constant = by_month[:, AT_PLANT] + by_month[:, AT_CAPS] - per_point @ np.append(span.load_scale, sizes)
-        per_stored = self._per_stored(found, per_size)
+        is_for_one_plant = self._add_reserve(found, sizes, by_month, per_point)
+        constant = by_month[:, AT_PLANT] + by_month[:, AT_CAPS] - per_point @ span.point(sizes)
+        per_stored = self._per_stored(found, per_size, days.floor_kwh)
         per_cap = self._per_cap(found, limits) if limits else np.zeros((self.months, 0))
         cost, per_credit = float(by_month[:, AT_PLANT].sum()), np.zeros((self.months, 0))
         if self._prices and margins:
@@ -154,21 +170,37 @@ class Subproblem:
             cost = self._prices.least_cost_with(found.power_kw, cap_kw, days, plant) - float(metering.costs(caps).sum())
 
         low, high = (np.tile(end, (self.months, 1)) for end in self.box)
-        low[:, 1 + BATTERY_KWH] = 0.0
-        if not self._prices:  # or else the remainder depends on the greatest capacity
+        if not is_for_one_plant:
+            low[:, 1 + BATTERY_KWH] = 0.0
+        if not (self._prices or is_for_one_plant):  # the remainder depends on the greatest capacity
             high[:, 1 + BATTERY_KWH] = np.inf
         planes = np.column_stack([constant, per_point, per_cap, per_stored, per_credit])
         self.cuts.add(Planes(np.arange(self.months), planes, low, high))
         return cost
 
-    def _per_stored(self, found: DayCuts, per_size: Floats) -> Floats:
-        """The kernel gave each midnight its cheapest charge. Between months, the master chooses that instead."""
+    def _add_reserve(self, found: DayCuts, sizes: Floats, by_month: Floats, per_point: Floats) -> bool:
+        """Add what the reserve costs, and its slopes. Returns whether the cuts then hold for this plant alone."""
+        outages, point = self.span.outages, self.span.point(sizes)
+        if outages is None:
+            return False
+        reserve, priced = outages.reserve(point), np.flatnonzero(found.floor_price)
+        starts, price = (priced + 1) % found.floor_price.size, found.floor_price.ravel()[priced]
+        month = np.searchsorted(self.edges[1:] * found.floor_price.shape[1], priced, "right")
+        np.add.at(per_point, month, price[:, None] * outages.tangents(point, reserve.estimates, starts))
+        is_exact = outages.tank_can_run_dry(point) and bool((self.box.low == self.box.high).all())
+        is_exact = is_exact and reserve.need_kwh.max() < np.inf
+        need_kwh = reserve.need_kwh if is_exact else reserve.convex_kwh
+        by_month[:, AT_PLANT] += np.bincount(month, price * need_kwh[starts], self.months)
+        return is_exact
+
+    def _per_stored(self, found: DayCuts, per_size: Floats, floor_kwh: Floats) -> Floats:
+        """The kernel gave each midnight its cheapest charge. Between months, the master chooses that instead. It knows
+        no reserve, so one that holds the charge up keeps its price."""
         slopes, rules = np.zeros((self.months, self.stored_count)), self.span.rules
         if self.stored_count:
-            before, after = (
-                found.stored_price[self.edges[1:-1] - 1, CLOSING],
-                found.stored_price[self.edges[1:-1], OPENING],
-            )
+            last_days = self.edges[1:-1] - 1
+            before, after = found.stored_price[last_days, CLOSING], found.stored_price[last_days + 1, OPENING]
+            before = np.where(floor_kwh[last_days, -1] > 0, np.minimum(before, after), before)
             per_size[:-1, BATTERY_KWH] -= (before - after) * np.where(before > after, rules.soc_min, rules.soc_max)
             slopes[:-1] += np.diag(before)
             slopes[1:] -= np.diag(after)
@@ -178,8 +210,8 @@ class Subproblem:
         span, steps = self.span, self.span.days.load_kw.shape[1]
         worth, step_price = np.zeros((self.months, len(span.metering))), np.zeros_like(limits.cap_kw)
         cap_price = found.cap_price
-        if span.rules.import_limit_kw < np.inf:  # the price of that limit is in the constant
-            cap_price = np.where(limits.cap_kw < span.rules.import_limit_kw, cap_price, 0.0)
+        if self._is_limited:  # the price of that limit is in the constant
+            cap_price = np.where(limits.cap_kw < span.import_limits_kw, cap_price, 0.0)
         gather_prices(span.windows, limits.set_by, cap_price, span.metering.month_of_day, worth, step_price)
         priced = np.flatnonzero(step_price)
         for month, own in enumerate(
@@ -200,5 +232,5 @@ class Tangents(Subproblem):
     """Its cuts touch the cost at their own point, and are used all over the box, where they may be too high."""
 
     def _box_for(self, sizes: Floats) -> Box:
-        point = np.append(self.span.load_scale, sizes)
+        point = self.span.point(sizes)
         return Box(point, point + 1e-6 * (self.box.high - self.box.low))

@@ -7,5 +7,6 @@ lower bounds that prove results, `caps` turns demand charges into limits on each
 of those.
 
 `control` runs a battery that knows only the past, with the scenarios of `outlook`, its `reserve` and its `replan`.
+`outages` finds the charge that an outage needs, and how long a charge lasts in one.
 `jit` and `arrays` are how it is all compiled.
 """

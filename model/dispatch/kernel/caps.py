@@ -14,6 +14,7 @@ from ...tariff.metering import UNMEASURED
 from ..plant import Days, Plant
 from .arrays import bare
 from .jit import entry, inlined, inner
+from .step import import_limit
 
 
 class Windows(NamedTuple):
@@ -21,6 +22,18 @@ class Windows(NamedTuple):
 
     cap_of: Ints  # [day, step, charge]: which cap holds there, or UNMEASURED
     steps: Ints  # in each charge's window
+
+
+@inlined
+def raise_peaks(windows: Windows, day: int, t: int, import_kw: Floats, peak_kw: Floats) -> None:
+    """Raise each cap's `peak_kw` to the mean import of a window that ends with this step."""
+    for charge in range(len(windows.steps)):
+        cap, width = windows.cap_of[day, t, charge], windows.steps[charge]
+        if cap != UNMEASURED and (t + 1) % width == 0:
+            total = 0.0
+            for earlier in range(t + 1 - width, t + 1):
+                total += import_kw[day, earlier]
+            peak_kw[cap] = max(peak_kw[cap], total / width)
 
 
 @inlined
@@ -63,7 +76,7 @@ def spread_caps(
     for day in range(length):
         for t in range(count):
             most = days.load_kw[day, t] + plant.battery_kw
-            cap_kw[day, t], set_by[day, t] = min(most, plant.import_limit_kw), UNMEASURED
+            cap_kw[day, t], set_by[day, t] = min(most, import_limit(plant, days.import_limit_kw[day, t])), UNMEASURED
         for charge in range(len(windows.steps)):
             width = windows.steps[charge]
             for first in range(0, count, width):

@@ -12,15 +12,15 @@ from ...arrays import Floats, Ints
 from ...tariff.metering import UNMEASURED
 from ..plant import Days, Plant
 from .arrays import bare
-from .caps import Windows
+from .caps import Windows, raise_peaks
 from .curves import LEFT, PAIRS, end_of
 from .jit import entry, inlined, inner
-from .outlook import Outlook, write_scenarios
-from .replan import Horizon, Plan, replan
-from .reserve import Risk, are_held, least_level_kw, write_reserve
-from .settle import possible_kw
+from .outlook import Outlook, expected_floor_kwh, write_scenarios
+from .replan import Plan, replan
+from .reserve import Horizon, Risk, are_held, least_level_kw, write_reserve
+from .settle import import_under_level, possible_kw
 from .span import CLOSING, OPENING
-from .step import Offer, best_grid_kw, discharge_limit, generated_kw, generator_limit, step_curve, useful_import
+from .step import Offer, discharge_limit, import_limit, step_at, step_curve, useful_import
 from .stretch import power_of
 from .workspace import RUNS, SIDE, Workspace
 
@@ -29,6 +29,7 @@ ALWAYS = -1
 
 class Tuning(NamedTuple):
     ahead: int  # steps
+    known_steps: int  # of those, for which it is told the truth
     replan_steps: int
     row_steps: int  # the most in a row of the plan
     prices_known_from: int  # the step of the day at which the next day's are; ALWAYS for a fixed tariff
@@ -36,6 +37,7 @@ class Tuning(NamedTuple):
     reserve_margin_kw: float
     may_fail: int  # of the scenarios, at the level that it holds
     carry_over: bool
+    is_limited: bool  # whether there is an import limit in any step
 
 
 class Levels(NamedTuple):
@@ -56,9 +58,17 @@ class Record(NamedTuple):
 
 @inner
 def _look_ahead(
-    days: Days, windows: Windows, levels: Levels, outlook: Outlook, step: int, ahead: int, out: Horizon
+    days: Days,
+    plant: Plant,
+    windows: Windows,
+    levels: Levels,
+    outlook: Outlook,
+    tuning: Tuning,
+    step: int,
+    ahead: int,
+    out: Horizon,
 ) -> None:
-    """Write the scenarios and the caps."""
+    """Write the scenarios, the caps, the limits and the floors."""
     count = days.load_kw.shape[1]
     day, t = step // count, step % count
     write_scenarios(outlook, step, ahead, out.net_kw)
@@ -70,7 +80,9 @@ def _look_ahead(
             cap = int(windows.cap_of[day, t, charge])
             if cap != UNMEASURED:
                 cap_kw = min(cap_kw, max(levels.target_kw[cap], levels.peak_kw[cap]))
-        out.cap_kw[h] = cap_kw
+        floor_kwh = max(expected_floor_kwh(outlook, step, h, tuning.known_steps), plant.soc_min * plant.battery_kwh)
+        out.cap_kw[h], out.floor_kwh[h] = cap_kw, floor_kwh
+        out.import_limit_kw[h], out.export_limit_kw[h] = days.import_limit_kw[day, t], days.export_limit_kw[day, t]
         day, t = (day, t + 1) if t + 1 < count else (day + 1, 0)
 
 
@@ -121,28 +133,15 @@ def _conceded_kw(horizon: Horizon, ahead: int, plant: Plant, stored: float, tuni
     Up to what the period will likely reach anyway, it must be held in every scenario. No level is worth a risk to the
     import limit.
     """
-    net_kw, cap_kw, limit_kw = horizon.net_kw, horizon.cap_kw, plant.import_limit_kw
-    if cap_kw[0] == np.inf:
+    cap_kw = horizon.cap_kw[0]
+    if cap_kw == np.inf:
         return 0.0
-    if limit_kw < np.inf and not are_held(
-        net_kw, cap_kw, ahead, plant, stored, limit_kw, Risk(tuning.reserve_margin_kw, 0)
-    ):
-        return limit_kw
-    level_kw = least_level_kw(net_kw, cap_kw, ahead, plant, stored, cap_kw[0], likely_kw, Risk(0.0, 0))
+    if tuning.is_limited and not are_held(horizon, ahead, plant, stored, np.inf, Risk(tuning.reserve_margin_kw, 0)):
+        return import_limit(plant, horizon.import_limit_kw[0])
+    level_kw = least_level_kw(horizon, ahead, plant, stored, cap_kw, likely_kw, Risk(0.0, 0))
     risk, highest_kw = Risk(0.0, tuning.may_fail), level_kw + 2 * plant.battery_kw
-    level_kw = least_level_kw(net_kw, cap_kw, ahead, plant, stored, level_kw, highest_kw, risk)
-    return level_kw if level_kw > cap_kw[0] else 0.0
-
-
-@inlined
-def _measure(windows: Windows, levels: Levels, day: int, t: int, import_kw: Floats) -> None:
-    for charge in range(len(windows.steps)):
-        cap, width = windows.cap_of[day, t, charge], windows.steps[charge]
-        if cap != UNMEASURED and (t + 1) % width == 0:
-            total = 0.0
-            for earlier in range(t + 1 - width, t + 1):
-                total += import_kw[day, earlier]
-            levels.peak_kw[cap] = max(levels.peak_kw[cap], total / width)
+    level_kw = least_level_kw(horizon, ahead, plant, stored, level_kw, highest_kw, risk)
+    return level_kw if level_kw > cap_kw else 0.0
 
 
 @inner
@@ -153,7 +152,7 @@ def _worthwhile_kw(memory: Floats, offer: Offer, plant: Plant, worth: float, pla
     if end < 0 or is_loose or np.isnan(worth):
         return power_of(planned_kwh, plant)
     least = most = memory[LEFT]
-    tie = 1e-3 * (abs(offer.import_price) + abs(offer.feed_in))
+    tie = 1e-3 * (abs(offer.import_price) + abs(offer.feed_in) + plant.fuel_per_kwh)
     for pair in range(PAIRS, end_of(memory, 0), 2):
         least += memory[pair + 1] * (memory[pair] < worth - tie)
         most += memory[pair + 1] * (memory[pair] <= worth + tie)
@@ -205,17 +204,17 @@ def control_days(
     outlook, horizon, plan, out = bare((outlook, horizon, plan, out))
     (length, count), mode = days.load_kw.shape, work.opening_mode
     ends, low = plant.soc_start * plant.battery_kwh, plant.soc_min * plant.battery_kwh
-    is_capped, conceded_kw = len(windows.steps) > 0 or plant.import_limit_kw < np.inf, 0.0
+    is_capped, conceded_kw = len(windows.steps) > 0 or tuning.is_limited or len(outlook.floor_kwh) > 0, 0.0
     for day in range(first, stop):
         out.midnight_kwh[day, OPENING] = stored = out.midnight_kwh[day - 1, CLOSING] if day else ends
         mode[RUNS], mode[SIDE] = 0, -1
         for t in range(count):
-            load, pv = days.load_kw[day, t], days.pv_per_kw[day, t] * plant.pv_kw
-            price, feed_in, since = days.import_price[day, t], days.feed_in[day, t], t % tuning.replan_steps
+            now, since = step_at(days, day, t, plant), t % tuning.replan_steps
+            load, pv, price, feed_in, import_limit_kw, export_limit_kw, made_kw, _, _ = now
             step, left = day * count + t, (length - day if tuning.carry_over else 1) * count - t
             ahead = min(tuning.ahead if since == 0 else tuning.ahead // 2, left)
             if since == 0 or load - pv > _allowed_kw(windows, levels, conceded_kw, day, t, out.import_kw):
-                _look_ahead(days, windows, levels, outlook, step, ahead, horizon)
+                _look_ahead(days, plant, windows, levels, outlook, tuning, step, ahead, horizon)
                 this_month, likely_kw = min(ahead, stop * count - step), _likely_kw(windows, levels, day, t)
                 conceded_kw = _conceded_kw(horizon, this_month, plant, stored, tuning, likely_kw)
             if since == 0:
@@ -224,38 +223,28 @@ def control_days(
                     horizon.cap_kw[h], horizon.reserve_kwh[h] = max(horizon.cap_kw[h], conceded_kw), low
                 if is_capped or ahead == left:
                     margin_kw, closing = tuning.reserve_margin_kw, ends if ahead == left else low
-                    write_reserve(
-                        horizon.net_kw,
-                        horizon.cap_kw,
-                        ahead,
-                        plant,
-                        margin_kw,
-                        closing,
-                        horizon.scratch,
-                        horizon.reserve_kwh,
-                    )
+                    write_reserve(horizon, ahead, plant, margin_kw, closing)
                 replan(work, horizon, ahead, tuning.row_steps, count - t, ahead == left, plant, stored, plan)
             for scenario in range(len(horizon.net_kw) if t == 0 else 0):
                 for h in range(count):
                     out.expected_kw[day, h] += horizon.net_kw[scenario, h] / len(horizon.net_kw)
 
-            allowed_kw = min(_allowed_kw(windows, levels, conceded_kw, day, t, out.import_kw), plant.import_limit_kw)
-            sold_kw = min(plant.export_limit_kw, max(pv - load + discharge_limit(plant, load - pv), 0.0))
-            made_kw, bought_kw = generator_limit(plant, load), useful_import(load, pv, price, plant.battery_kw)
-            bought_kw = (
-                min(bought_kw, allowed_kw) if made_kw else bought_kw
-            )  # so that it weighs its charge against fuel
-            offer = Offer(load, pv, price, feed_in, bought_kw, sold_kw, np.inf, 0.0, made_kw)
-            wanted = _wanted_kw(
-                work, offer, plant, plan, since, stored, horizon.reserve_kwh[since] if is_capped else low
-            )
+            allowed_kw = min(_allowed_kw(windows, levels, conceded_kw, day, t, out.import_kw), import_limit_kw)
+            sold_kw = min(export_limit_kw, max(pv - load + discharge_limit(plant, load - pv), 0.0))
+            # With a generator it weighs its charge against fuel.
+            bought_kw = min(useful_import(load, pv, price, plant.battery_kw), allowed_kw if made_kw else np.inf)
+            offer = Offer(load, pv, price, feed_in, bought_kw, sold_kw, np.inf, 0.0, made_kw, 0.0)
+            reserve_kwh = horizon.reserve_kwh[since] if is_capped else low
+            wanted = _wanted_kw(work, offer, plant, plan, since, stored, reserve_kwh)
             wanted = min(wanted, allowed_kw + made_kw - load + pv)
-            power, stored = possible_kw(plant, wanted if _side_of(wanted, plant) >= 0 else 0.0, load, pv, stored)
+            if len(outlook.floor_kwh):  # what is kept for an outage is not spent on a peak
+                floor_kwh = expected_floor_kwh(outlook, step, 0, tuning.known_steps)
+                wanted = max(wanted, power_of(min(floor_kwh - stored, 0.0), plant))
+            power, stored = possible_kw(now, plant, wanted if _side_of(wanted, plant) >= 0 else 0.0, stored)
             side = _side_of(power, plant)
             if side >= 0 and side != mode[SIDE]:
                 mode[RUNS], mode[SIDE] = mode[RUNS] + 1, side
-            grid_kw = best_grid_kw(load + power, pv, price, feed_in, allowed_kw, plant.export_limit_kw)
-            grid_kw -= generated_kw(plant, load, grid_kw, price, allowed_kw)
-            out.power_kw[day, t], out.allowed_kw[day, t], out.import_kw[day, t] = power, allowed_kw, max(grid_kw, 0.0)
-            _measure(windows, levels, day, t, out.import_kw)
+            out.power_kw[day, t] = power
+            out.import_kw[day, t], out.allowed_kw[day, t] = import_under_level(now, plant, power, allowed_kw)
+            raise_peaks(windows, day, t, out.import_kw, levels.peak_kw)
         out.midnight_kwh[day, CLOSING] = stored if tuning.carry_over and day < length - 1 else ends

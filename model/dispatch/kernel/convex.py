@@ -29,12 +29,15 @@ def slack_kwh(plant: Plant) -> float:
 
 
 @inner
-def sweep_forward(work: Workspace, column: int, count: int, plant: Plant, opening: float, closing: float) -> bool:
+def sweep_forward(
+    work: Workspace, column: int, count: int, plant: Plant, opening: float, closing: float, lenient: bool
+) -> bool:
     """Carry the least cost of each amount stored from the `opening` charge to the `closing` one. False if it can't be.
 
     The steps' curves are those in `column` of `work.steps`. For each step this marks where its pairs
     landed (PLACES), which gives the schedule, and the slopes at which the storage limits cut (CHEAPEST,
     DEAREST), which give the value of stored energy. A `closing` of NaN leaves the last charge free.
+    If `lenient`, a floor or a `closing` that is out of reach gives way to the nearest charge that is not.
     """
     memory, steps, marks, front = work.memory, work.steps, work.marks, work.front
     empty, high = plant.soc_min * plant.battery_kwh, plant.soc_max * plant.battery_kwh
@@ -48,7 +51,9 @@ def sweep_forward(work: Workspace, column: int, count: int, plant: Plant, openin
         left += memory[curve + LEFT]
         right += memory[curve + RIGHT]
         if left > high + slack or right < low - slack:
-            return False
+            if not lenient:
+                return False
+            low, high = min(low, right), max(high, left)
 
         size = end_of(memory, curve) - curve - PAIRS
         i, x = tail - 2, right

@@ -11,12 +11,14 @@ is at most the true cost:
     Σ Δt·[ μ·load − max(μ, 0)·pv                                         balance, curtailment
          + min(0, (import_price − μ)·most_import, (μ − feed_in)·most_export)
          + min(0, (μ − λ·η_charge)·P, (λ/η_discharge + wear − μ)·most_discharge)
-         + min(0, fuel − μ)·G ]                                           the generator
+         + min(0, fuel − μ)·G + min(0, lost_price − μ)·most_lost ]        the generator, lost load
     + Σ min over soc of (λ[t] − λ[t+1])·soc·E  +  the two midnights
 
 That is linear in E, G and the import cap. In most steps it is linear in the load, the PV and P too. In the others it
 is concave in the net load and P, so a plane under its values at the four corners of their ranges lies under it
 throughout. A convex pass over the matching relaxation supplies good prices; poor ones could only weaken the bound.
+
+A reserve raises the least soc. The caller adds that part, at the `floor_price` of each step.
 """
 
 from typing import NamedTuple
@@ -29,7 +31,7 @@ from .arrays import bare
 from .convex import sweep_forward, trace_back
 from .jit import entry, inlined, inner
 from .span import CLOSING, OPENING
-from .step import Offer, generator_limit, step_curve, useful_import
+from .step import Offer, generator_limit, import_limit, lost_limit, step_curve, useful_import
 from .stretch import lay_out_day, marked_power_kw
 from .workspace import CHEAPEST, CHOSEN, DAY, DEAREST, FREE_KW, RELAXED, STEP, Workspace
 
@@ -48,7 +50,8 @@ class Relaxation(NamedTuple):
     net_high_kw: Floats
     battery_low_kw: float
     battery_high_kw: float
-    most_load: float  # as a factor on the days' own
+    least_load: float  # as a factor on the days' own
+    most_load: float
     penalty: float  # per kWh imported past the cap, which keeps every day feasible
     carry_over: bool
     open_end: bool  # the last midnight's charge is priced, as in a settlement, instead of fixed
@@ -61,7 +64,9 @@ class DayCuts(NamedTuple):
     cap_price: Floats  # [day, step]: what one more kWh past the cap would be worth
     pv_price: Floats  # [day, step]: what one more kWh of PV would be worth
     stored_price: Floats  # [day, OPENING or CLOSING]: λ in the day's first and last step
-    power_kw: Floats  # [day, step]: the relaxed schedule, if this has any rows
+    # Each of the last two is by day and step, and is left alone if it has no rows.
+    power_kw: Floats  # the relaxed schedule
+    floor_price: Floats  # what one more kWh of reserve would cost
 
 
 class _Step(NamedTuple):
@@ -72,11 +77,12 @@ class _Step(NamedTuple):
     import_by_cap: bool
     export_by_limit: bool
     discharge_by_power: bool
+    lost_per_load: float  # how `offer.lost_kw` grows with the factor on the load
 
 
 @inlined
 def _relaxed_step(work: Workspace, row: int, days: Days, plant: Plant, box: Relaxation) -> _Step:
-    """With the PV surplus taken from its chord across the range of the net load."""
+    """With the PV surplus, and the load that may be lost, taken from their chords across the box."""
     day, t = int(work.steps[row, DAY]), int(work.steps[row, STEP])
     held, cap_kw = work.steps[row, CHOSEN], work.marks[row, FREE_KW]
     load, price, feed_in = days.load_kw[day, t], days.import_price[day, t], days.feed_in[day, t]
@@ -88,12 +94,18 @@ def _relaxed_step(work: Workspace, row: int, days: Days, plant: Plant, box: Rela
     charge = 0.0 if held & DISCHARGES else power
     bought = 0.0 if held & EXPORTS else useful_import(load, pv, price, charge)
     sold = 0.0 if held & IMPORTS else sold
-    by_power = plant.battery_export > 0 or power < deficit
+    limit_kw, export_limit_kw = days.import_limit_kw[day, t], days.export_limit_kw[day, t]
+    # Where nothing can be exported or is worth wasting, discharge beyond the deficit needs no rule against it.
+    by_power = plant.battery_export > 0 or power < deficit or (export_limit_kw == 0 and price >= 0)
     excess_price = max(price, feed_in, 0.0) + box.penalty
-    made, most_sold = generator_limit(plant, load * box.most_load), min(sold, plant.export_limit_kw)
-    offer = Offer(load, pv, price, feed_in, min(bought, cap_kw), most_sold, excess_price, np.inf, made)
+    made, most_sold = generator_limit(plant, load * box.most_load, limit_kw), min(sold, export_limit_kw)
+    lost, per_load = lost_limit(plant, load * box.most_load, limit_kw), 0.0
+    if lost > 0 and box.most_load > box.least_load:
+        per_load = (lost - lost_limit(plant, load * box.least_load, limit_kw)) / (box.most_load - box.least_load)
+        lost = max(lost - per_load * (box.most_load - 1), 0.0)
+    offer = Offer(load, pv, price, feed_in, min(bought, cap_kw), most_sold, excess_price, np.inf, made, lost)
     discharge = 0.0 if held & CHARGES else power if by_power else deficit
-    return _Step(offer, charge, discharge, cap_kw < bought, plant.export_limit_kw < sold, by_power)
+    return _Step(offer, charge, discharge, cap_kw < bought, export_limit_kw < sold, by_power, per_load)
 
 
 @inlined
@@ -107,31 +119,33 @@ def _choices(step: _Step, mu: float, buys_at: float, sells_at: float) -> float:
 
 
 @inlined
-def _bracket(step: _Step, mu: float, buys_at: float, sells_at: float, fuel: float) -> float:
+def _bracket(step: _Step, mu: float, buys_at: float, sells_at: float, plant: Plant) -> float:
     offer = step.offer
-    linear = mu * offer.load_kw - max(mu, 0.0) * offer.pv_kw + min(fuel - mu, 0.0) * offer.generator_kw
+    linear = mu * offer.load_kw - max(mu, 0.0) * offer.pv_kw + min(plant.fuel_per_kwh - mu, 0.0) * offer.generator_kw
+    linear += min(plant.lost_per_kwh - mu, 0.0) * offer.lost_kw
     return linear + _choices(step, mu, buys_at, sells_at)
 
 
 @inlined
-def _balance_price(step: _Step, buys_at: float, sells_at: float, fuel: float) -> float:
+def _balance_price(step: _Step, buys_at: float, sells_at: float, plant: Plant) -> float:
     """The bracket is concave in μ, so its maximum is at one of its kinks. The first of equals is the one that stays
     nearest to linear."""
-    load, pv, price, feed_in, bought, sold, ceiling, _, made = step.offer
+    load, pv, price, feed_in, bought, sold, ceiling, _, made, lost = step.offer
     net, charge, discharge = load - pv, step.charge_kw, step.discharge_kw
     must_import = net > discharge or (net == discharge > 0 and sold == 0)
-    if must_import and price >= 0 and buys_at >= 0 and (price >= feed_in or sold == 0) and bought > 0 and made == 0:
+    must_import &= made == 0 and lost == 0
+    if must_import and price >= 0 and buys_at >= 0 and (price >= feed_in or sold == 0) and bought > 0:
         if not step.import_by_cap:
             return price
         # The site can only import, and the price rises until that fits the cap.
         rising = buys_at if net <= bought else sells_at if net - discharge <= bought else ceiling
         return min(max(price, rising), ceiling)
-    mu, best = price, _bracket(step, price, buys_at, sells_at, fuel)
+    mu, best = price, _bracket(step, price, buys_at, sells_at, plant)
     chord = (feed_in * sold + price * bought) / max(sold + bought, 1e-300)
     even = (buys_at * charge + sells_at * discharge) / max(charge + discharge, 1e-300)
     highest = ceiling if step.import_by_cap or not bought else price
-    for kink in (feed_in, 0.0, buys_at, sells_at, chord, even, highest, fuel if made else price):
-        bound = _bracket(step, min(kink, ceiling), buys_at, sells_at, fuel)
+    for kink in (feed_in, 0.0, buys_at, sells_at, chord, even, highest, plant.fuel_per_kwh, plant.lost_per_kwh):
+        bound = _bracket(step, min(kink, ceiling), buys_at, sells_at, plant)
         if bound > best + 1e-12 * (abs(best) + abs(price) * charge):
             mu, best = min(kink, ceiling), bound
     return mu
@@ -139,14 +153,14 @@ def _balance_price(step: _Step, buys_at: float, sells_at: float, fuel: float) ->
 
 @inlined
 def _at_corner(step: _Step, plant: Plant, box: Relaxation, net_kw: float, power_kw: float) -> _Step:
-    load, pv, price, feed_in, bought, sold, ceiling, excess, made = step.offer
+    load, pv, price, feed_in, bought, sold, ceiling, excess, made, lost = step.offer
     if not step.import_by_cap:
         bought = load * box.most_load + power_kw if price < 0 else max(net_kw + power_kw, 0.0)
     if not step.export_by_limit:
         sold = max(power_kw * plant.battery_export - net_kw, 0.0)
     discharge = power_kw if step.discharge_by_power else max(net_kw, 0.0)
-    offer = Offer(load, pv, price, feed_in, bought, sold, ceiling, excess, made)
-    return _Step(offer, power_kw, discharge, step.import_by_cap, step.export_by_limit, step.discharge_by_power)
+    offer = Offer(load, pv, price, feed_in, bought, sold, ceiling, excess, made, lost)
+    return _Step(offer, power_kw, discharge, step.import_by_cap, step.export_by_limit, step.discharge_by_power, 0.0)
 
 
 @inner
@@ -186,7 +200,7 @@ def _convex_pass(work: Workspace, rows: int, days: Days, plant: Plant, box: Rela
         work.steps[row, RELAXED] = free
         free, _ = step_curve(work.memory, free, step.offer, plant, low_kw, high_kw, 0.0, wear, not step.import_by_cap)
         lowest = min(lowest, step.offer.import_price) if work.steps[row, STEP] else step.offer.import_price
-    sweep_forward(work, RELAXED, rows, plant, ends, np.nan if box.open_end else ends)
+    sweep_forward(work, RELAXED, rows, plant, ends, np.nan if box.open_end else ends, True)
     return lowest
 
 
@@ -206,27 +220,30 @@ def _cut_day(
         per_kwh += (value - later) * (
             plant.soc_start if is_fixed else plant.soc_min if value > later else plant.soc_max
         )
+        if len(out.floor_price):
+            out.floor_price[day, t] = 0.0 if is_fixed else max(value - later, 0.0)
         later = value
         if t == count - 1:
             out.stored_price[day, CLOSING] = value
 
         step = _relaxed_step(work, row, days, plant, box)
-        load, pv, price, feed_in, bought, _, _, _, _ = step.offer
+        load, pv, price, feed_in, bought, _, _, _, _, lost = step.offer
         buys_at, sells_at = value * plant.charge_efficiency, value / plant.discharge_efficiency + plant.wear_per_kwh
-        mu = _balance_price(step, buys_at, sells_at, plant.fuel_per_kwh)
+        mu = _balance_price(step, buys_at, sells_at, plant)
         height, along_net, along_power = _choices(step, mu, buys_at, sells_at), 0.0, min(0.0, mu - buys_at)
         is_grid_linear = (mu <= price or step.import_by_cap) and (mu >= feed_in or step.export_by_limit)
         if is_grid_linear and (mu <= sells_at or step.discharge_by_power):
             along_power = min(along_power, sells_at - mu)
         elif work.steps[row, CHOSEN] == ANY:  # a pattern's cuts are for one plant
             height, along_net, along_power = _plane_under(step, plant, box, day, t, mu, buys_at, sells_at)
-        total += mu * load - max(mu, 0.0) * pv + height
-        per_load += (mu + along_net) * load
+        limit_kw, per_lost = days.import_limit_kw[day, t], min(plant.lost_per_kwh - mu, 0.0)
+        total += mu * load - max(mu, 0.0) * pv + height + per_lost * lost
+        per_load += (mu + along_net) * load + per_lost * step.lost_per_load
         per_kw += along_power
-        per_generator_kw += min(plant.fuel_per_kwh - mu, 0.0) * (load * box.most_load > plant.standby_kw)
+        per_generator_kw += min(plant.fuel_per_kwh - mu, 0.0) * (load * box.most_load > limit_kw or not plant.standby)
         out.pv_price[day, t] = max(mu, 0.0) + along_net
         out.cap_price[day, t] = max(mu - price, 0.0) if step.import_by_cap else 0.0
-        at_caps += out.cap_price[day, t] * bought if bought < plant.import_limit_kw else 0.0
+        at_caps += out.cap_price[day, t] * bought if bought < import_limit(plant, limit_kw) else 0.0
     out.stored_price[day, OPENING] = later
 
     per_kwh += ((lowest if is_last else 0.0) - (0.0 if first else later)) * plant.soc_start
@@ -247,10 +264,10 @@ def cut_days(
     for first in range(0, length, together):
         for day in range(first, first + together):
             row = (day - first) * count
-            lay_out_day(work, row, day, count)
+            lay_out_day(work, row, days, day, count)
             for t in range(count):
                 work.steps[row + t, CHOSEN] = pattern[day, t]
-                work.marks[row + t, FREE_KW] = min(cap_kw[day, t], plant.import_limit_kw)
+                work.marks[row + t, FREE_KW] = min(cap_kw[day, t], import_limit(plant, days.import_limit_kw[day, t]))
         lowest = _convex_pass(work, together * count, days, plant, box)
         for day in range(first + together - 1, first - 1, -1):
             _cut_day(work, (day - first) * count, together * count, days, plant, box, lowest, out)

@@ -18,8 +18,8 @@ def plan_days(work: Workspace, days: Days, chosen: Ints, plant: Plant, power_kw:
     work, days, power_kw = bare((work, days, power_kw))
     count, midnight = power_kw.shape[1], plant.soc_start * plant.battery_kwh
     for row in range(len(chosen)):
-        lay_out_day(work, 0, chosen[row], count)
-        status[row], _ = solve(work, days, plant, Stretch(count, midnight, midnight, plant.import_limit_kw, count))
+        lay_out_day(work, 0, days, chosen[row], count)
+        status[row], _ = solve(work, days, plant, Stretch(count, midnight, midnight, count))
         if status[row] == SOLVED:
             for t in range(count):
                 power_kw[row, t] = marked_power_kw(work, t, plant)

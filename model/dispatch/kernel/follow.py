@@ -13,11 +13,11 @@ from ...arrays import Floats
 from ...tariff.metering import UNMEASURED
 from ..plant import Days, Plant
 from .arrays import bare
-from .caps import Windows
+from .caps import Windows, raise_peaks
 from .jit import entry, inlined
-from .settle import possible_kw
+from .settle import import_under_level, possible_kw
 from .span import CLOSING, OPENING
-from .step import best_grid_kw, generated_kw, generator_limit
+from .step import step_at
 from .stretch import power_of
 
 
@@ -63,22 +63,17 @@ def follow_plan(
     for day in range(length):
         out.midnight_kwh[day, OPENING] = stored = stored if carry_over else ends
         for t in range(count):
-            load, pv, wanted = days.load_kw[day, t], days.pv_per_kw[day, t] * plant.pv_kw, plan.power_kw[day, t]
+            step, wanted = step_at(days, day, t, plant), plan.power_kw[day, t]
             if carry_over and wanted:
                 back = power_of(plan.stored_kwh[day, t] - stored, plant)
                 wanted = min(max(back, 0.0), plant.battery_kw) if wanted > 0 else min(back, 0.0)
-            out.allowed_kw[day, t] = allowed = _allowed_kw(windows, level_kw, day, t, plan, out)
-            most_kw = allowed + generator_limit(plant, load) - load + pv
-            power, stored = possible_kw(plant, min(wanted, most_kw), load, pv, stored)
-            price, feed_in, cap = days.import_price[day, t], days.feed_in[day, t], min(allowed, plant.import_limit_kw)
+            allowed = _allowed_kw(windows, level_kw, day, t, plan, out)
+            # Steering back must shed no more load than the plan's own power would.
+            supplied = step.import_limit_kw + step.generator_kw - step.load_kw + step.pv_kw
+            wanted = min(wanted, max(supplied, plan.power_kw[day, t])) if step.lost_kw else wanted
+            most_kw = allowed + step.generator_kw + step.lost_kw - step.load_kw + step.pv_kw
+            power, stored = possible_kw(step, plant, min(wanted, most_kw), stored)
             out.power_kw[day, t] = power
-            grid_kw = best_grid_kw(load + power, pv, price, feed_in, cap, plant.export_limit_kw)
-            out.import_kw[day, t] = max(grid_kw - generated_kw(plant, load, grid_kw, price, cap), 0.0)
-            for charge in range(len(windows.steps)):
-                at, width = windows.cap_of[day, t, charge], windows.steps[charge]
-                if at != UNMEASURED and (t + 1) % width == 0:
-                    total = 0.0
-                    for other in range(t + 1 - width, t + 1):
-                        total += out.import_kw[day, other]
-                    level_kw[at] = max(level_kw[at], total / width)
+            out.import_kw[day, t], out.allowed_kw[day, t] = import_under_level(step, plant, power, allowed)
+            raise_peaks(windows, day, t, out.import_kw, level_kw)
         out.midnight_kwh[day, CLOSING] = stored if carry_over and day < length - 1 else ends

@@ -18,10 +18,17 @@ MOST_ROUNDS = 12
 
 @entry
 def raise_caps(
-    net_kw: Floats, plant: Plant, cap_of: Ints, pattern: Ints, carry_over: bool, caps: Floats, raised: Floats
+    net_kw: Floats,
+    floor_kwh: Floats,
+    plant: Plant,
+    cap_of: Ints,
+    pattern: Ints,
+    carry_over: bool,
+    caps: Floats,
+    raised: Floats,
 ) -> None:
     """Raise the `caps` until they can be held. `raised` starts as `caps`. The other arrays are by day and step."""
-    net_kw, cap_of, pattern, caps, raised = bare((net_kw, cap_of, pattern, caps, raised))
+    net_kw, floor_kwh, cap_of, pattern, caps, raised = bare((net_kw, floor_kwh, cap_of, pattern, caps, raised))
     (length, count), capacity = net_kw.shape, plant.battery_kwh
     low, high, ends = plant.soc_min * capacity, plant.soc_max * capacity, plant.soc_start * capacity
     gain, drain = plant.charge_efficiency * plant.step_hours, plant.step_hours / plant.discharge_efficiency
@@ -41,7 +48,7 @@ def raise_caps(
                 stored, per_kw = stored + rate * room_kw, per_kw + rate * (room_kw < most_kw)
                 if stored >= high:
                     stored, per_kw = high, 0.0
-                short_kwh = (ends if t == count - 1 and not carry_over else low) - stored
+                short_kwh = (ends if t == count - 1 and not carry_over else max(low, floor_kwh[day, t])) - stored
                 if short_kwh > 0 and per_kw > 0 and caps[last] + short_kwh / per_kw > raised[last] * (1 + 1e-11):
                     raised[last], is_held = caps[last] + short_kwh / per_kw, False
         if is_held:

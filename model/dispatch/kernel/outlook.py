@@ -10,7 +10,7 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from .arrays import bare
-from .jit import entry, inner
+from .jit import entry, inlined, inner
 
 
 class Foreseen(NamedTuple):
@@ -31,6 +31,8 @@ class Outlook(NamedTuple):
     slow_fade: Floats  # and of the last hours'
     history: int  # steps before the first day
     day_steps: int
+    floor_kwh: Floats  # by step: the charge that an outage would have needed at its end; empty if there is no reserve
+    outage_steps: int  # how much later that is known
 
 
 @entry
@@ -86,3 +88,24 @@ def write_scenarios(outlook: Outlook, step: int, ahead: int, net_kw: Floats) -> 
             row[h] = max(load_kw, 0.0) - max(sun, 0.0) * outlook.pv_kw
         for h in range(day_steps, ahead):  # only forecasts that are perfect reach so far
             row[h] = load.forecast[now + h] - pv.forecast[now + h] * outlook.pv_kw
+
+
+@inlined
+def expected_floor_kwh(outlook: Outlook, step: int, h: int, known_steps: int) -> float:
+    """The charge to keep for an outage, `h` steps after this one: the most that was needed on any of the like days.
+
+    Only a perfect forecast has `known_steps` ahead. A like day whose outage would not be over yet gives way to the
+    same day a week before.
+    """
+    if not len(outlook.floor_kwh):
+        return 0.0
+    at, reach, most = outlook.history + step + h, h + outlook.outage_steps, 0.0
+    if reach < known_steps:
+        return outlook.floor_kwh[at]
+    lags = outlook.load.lags[step * 24 // outlook.day_steps]
+    for scenario in range(len(lags)):
+        lag = int(lags[scenario])
+        while lag < reach:
+            lag += 7 * outlook.day_steps
+        most = max(most, outlook.floor_kwh[at - lag])
+    return most

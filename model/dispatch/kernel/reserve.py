@@ -1,6 +1,6 @@
 """Holding a demand level against scenarios: the charge that this takes, and the level that the charge will hold.
 
-Scenarios and limits are by steps ahead. `cap_kw` is the level of the demand charges, or inf where none measures.
+Everything is by steps ahead.
 """
 
 from typing import NamedTuple
@@ -8,9 +8,24 @@ from typing import NamedTuple
 from ...arrays import Floats
 from ..plant import Plant
 from .jit import inlined, inner
-from .step import generator_limit
+from .step import generator_limit, import_limit
 
 BISECTIONS = 10
+
+
+class Horizon(NamedTuple):
+    """What is known and expected."""
+
+    net_kw: Floats  # [scenario, steps ahead]
+    pv_kw: Floats  # roughly: it only says how much could be curtailed
+    import_price: Floats
+    feed_in: Floats
+    import_limit_kw: Floats  # the grid's, as announced
+    export_limit_kw: Floats
+    floor_kwh: Floats  # the charge that an outage is expected to need
+    cap_kw: Floats  # the level of the demand charges, or inf where none measures
+    reserve_kwh: Floats  # the charge that the floors, the levels and the limits need together
+    scratch: Floats  # a number for each scenario
 
 
 @inlined
@@ -21,35 +36,26 @@ def stored_change_kwh(plant: Plant, power_kw: float) -> float:
 
 
 @inlined
-def left_to_cover_kw(plant: Plant, net_kw: float) -> float:
+def left_to_cover_kw(plant: Plant, net_kw: float, grid_limit_kw: float) -> float:
     """By the grid and the battery, with the generator at full power."""
-    return net_kw - generator_limit(plant, net_kw)
+    return net_kw - generator_limit(plant, net_kw, grid_limit_kw)
 
 
 @inner
-def write_reserve(
-    net_kw: Floats,
-    cap_kw: Floats,
-    ahead: int,
-    plant: Plant,
-    margin_kw: float,
-    closing: float,
-    needed: Floats,
-    out: Floats,
-) -> None:
+def write_reserve(horizon: Horizon, ahead: int, plant: Plant, margin_kw: float, closing: float) -> None:
     """The least charge, at the end of each step, with which every scenario holds the caps and ends at `closing`,
-    even if it is `margin_kw` higher. `needed` is scratch."""
-    low, high = plant.soc_min * plant.battery_kwh, plant.soc_max * plant.battery_kwh
+    even if it is `margin_kw` higher."""
+    net_kw, needed, high = horizon.net_kw, horizon.scratch, plant.soc_max * plant.battery_kwh
     for scenario in range(len(net_kw)):
         needed[scenario] = closing
-    most = closing
     for h in range(ahead - 1, -1, -1):
-        out[h], most, room_kw = most, low, min(cap_kw[h], plant.import_limit_kw) - margin_kw
+        most, limit_kw = 0.0, horizon.import_limit_kw[h]
+        room_kw = min(horizon.cap_kw[h], import_limit(plant, limit_kw)) - margin_kw
         for scenario in range(len(net_kw)):
-            change_kwh = stored_change_kwh(plant, room_kw - left_to_cover_kw(plant, net_kw[scenario, h]))
-            own = min(max(needed[scenario] - change_kwh, low), high)
-            needed[scenario] = own
-            most = max(most, own)
+            own = min(max(needed[scenario], horizon.floor_kwh[h]), high)
+            change_kwh = stored_change_kwh(plant, room_kw - left_to_cover_kw(plant, net_kw[scenario, h], limit_kw))
+            needed[scenario], most = own - change_kwh, max(most, own)
+        horizon.reserve_kwh[h] = most
 
 
 class Risk(NamedTuple):
@@ -58,20 +64,21 @@ class Risk(NamedTuple):
 
 
 @inner
-def are_held(
-    net_kw: Floats, cap_kw: Floats, ahead: int, plant: Plant, stored: float, level_kw: float, risk: Risk
-) -> bool:
+def are_held(horizon: Horizon, ahead: int, plant: Plant, stored: float, level_kw: float, risk: Risk) -> bool:
     """Whether the charge lasts until the battery is full again, under caps of at least `level_kw`."""
-    low, high, failed = plant.soc_min * plant.battery_kwh, plant.soc_max * plant.battery_kwh, 0
+    net_kw, high, failed = horizon.net_kw, plant.soc_max * plant.battery_kwh, 0
     for scenario in range(len(net_kw)):
         left, margin_kw = stored, 0.0
         for h in range(ahead):
-            allowed_kw = min(max(cap_kw[h], level_kw), plant.import_limit_kw)
-            left += stored_change_kwh(plant, allowed_kw - left_to_cover_kw(plant, net_kw[scenario, h]) - margin_kw)
-            margin_kw = risk.margin_kw
-            if not low <= left < high:
+            limit_kw = horizon.import_limit_kw[h]
+            allowed_kw = min(max(horizon.cap_kw[h], level_kw), import_limit(plant, limit_kw))
+            room_kw = allowed_kw - left_to_cover_kw(plant, net_kw[scenario, h], limit_kw) - margin_kw
+            left, margin_kw = left + stored_change_kwh(plant, room_kw), risk.margin_kw
+            if room_kw < 0 and left < horizon.floor_kwh[h]:
+                failed += 1
                 break
-        failed += left < low
+            if left >= high:
+                break
         if failed > risk.may_fail:
             return False
     return True
@@ -79,14 +86,14 @@ def are_held(
 
 @inner
 def least_level_kw(
-    net_kw: Floats, cap_kw: Floats, ahead: int, plant: Plant, stored: float, low: float, high: float, risk: Risk
+    horizon: Horizon, ahead: int, plant: Plant, stored: float, low: float, high: float, risk: Risk
 ) -> float:
     """The least level from `low` to `high` that is held."""
-    if high <= low or are_held(net_kw, cap_kw, ahead, plant, stored, low, risk):
+    if high <= low or are_held(horizon, ahead, plant, stored, low, risk):
         return low
     for _ in range(BISECTIONS):
         middle = (low + high) / 2
-        if are_held(net_kw, cap_kw, ahead, plant, stored, middle, risk):
+        if are_held(horizon, ahead, plant, stored, middle, risk):
             high = middle
         else:
             low = middle

@@ -63,7 +63,7 @@ class SolvedDays(NamedTuple):
 def _lay_out(work: Workspace, row: int, days: Days, first: int, stop: int, caps: SoftCaps) -> int:
     count = days.load_kw.shape[1]
     for day in range(first, stop):
-        lay_out_day(work, row, day, count)
+        lay_out_day(work, row, days, day, count)
         for t in range(count):
             price = days.import_price[day, t]
             work.marks[row + t, FREE_KW] = caps.cap_kw[day, t]
@@ -74,11 +74,11 @@ def _lay_out(work: Workspace, row: int, days: Days, first: int, stop: int, caps:
 
 
 @inlined
-def _lay_out_market(work: Workspace, row: int, day: int, price: float) -> int:
+def _lay_out_market(work: Workspace, row: int, day: int, price: float, floor_kwh: float) -> int:
     if np.isnan(price):
         return row
     work.steps[row, DAY], work.steps[row, STEP], work.steps[row, ENDS_DAY] = day, MARKET, 1
-    work.marks[row, SURCHARGE], work.marks[row, FLOOR] = price, 0.0
+    work.marks[row, SURCHARGE], work.marks[row, FLOOR] = price, floor_kwh
     return row + 1
 
 
@@ -116,9 +116,9 @@ def relax_span(
     length, count = days.load_kw.shape
     ends = plant.soc_start * plant.battery_kwh
     rows = _lay_out(work, 0, days, 0, length, caps)
-    stretch = Stretch(rows, ends, ends, plant.import_limit_kw, rows)
+    stretch = Stretch(rows, ends, ends, rows)
     free, noise = write_hulls(work, days, plant, stretch)
-    if free < 0 or not sweep_forward(work, RELAXED, stretch.rows, plant, ends, ends):
+    if free < 0 or not sweep_forward(work, RELAXED, stretch.rows, plant, ends, ends, False):
         return False
     trace_back(work, RELAXED, stretch.rows, ends)
     _read_schedule(work, RELAXED, days, plant, stretch, out)
@@ -130,7 +130,7 @@ def relax_span(
             worth = min(max(worth, work.marks[row, CHEAPEST]), work.marks[row, DEAREST])
         midnight_price[day] = worth - work.marks[first, HOLDING]
         is_exact[day] = keeps_start_limit(work, plant, first, stop) and (
-            chord_error(work, days, plant, plant.import_limit_kw, first, stop) <= 10 * noise / length
+            chord_error(work, days, plant, first, stop) <= 10 * noise / length
         )
     return True
 
@@ -143,10 +143,11 @@ def plan_stretches(
     work, days, caps, table, out = bare((work, days, caps, table, out))
     for at in range(len(table)):
         first, stop = int(table[at, FIRST_DAY]), int(table[at, STOP_DAY])
-        rows = _lay_out_market(work, 0, first, table[at, OPENING_PRICE])
+        floor_kwh = days.floor_kwh[first - 1, days.load_kw.shape[1] - 1] if first else 0.0
+        rows = _lay_out_market(work, 0, first, table[at, OPENING_PRICE], floor_kwh)
         rows = _lay_out(work, rows, days, first, stop, caps)
-        rows = _lay_out_market(work, rows, stop - 1, table[at, CLOSING_PRICE])
-        stretch = Stretch(rows, table[at, OPENING_KWH], table[at, CLOSING_KWH], plant.import_limit_kw, rows)
+        rows = _lay_out_market(work, rows, stop - 1, table[at, CLOSING_PRICE], 0.0)
+        stretch = Stretch(rows, table[at, OPENING_KWH], table[at, CLOSING_KWH], rows)
         status[at], column = solve(work, days, plant, stretch)
         if status[at] == SOLVED:
             _read_schedule(work, column, days, plant, stretch, out)
@@ -173,8 +174,8 @@ def roll_days(
     for day in range(length):
         if not is_exact[day] or abs(stored - kwh[day]) > slack_kwh(plant):
             stop = min(day + 2, length)
-            rows = _lay_out_market(work, _lay_out(work, 0, days, day, stop, caps), stop - 1, price[stop])
-            stretch = Stretch(rows, stored, kwh[stop], plant.import_limit_kw, count)
+            rows = _lay_out_market(work, _lay_out(work, 0, days, day, stop, caps), stop - 1, price[stop], 0.0)
+            stretch = Stretch(rows, stored, kwh[stop], count)
             status, column = solve(work, days, plant, stretch)
             if status != SOLVED:
                 return False

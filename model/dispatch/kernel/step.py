@@ -7,8 +7,10 @@ charge, with the battery's losses counted in.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ...arrays import Floats
-from ..plant import Plant
+from ..plant import Days, Plant
 from .curves import PAIRS, close
 from .jit import inlined
 
@@ -16,8 +18,22 @@ from .jit import inlined
 ROUNDING = 1e-12
 
 
+class Step(NamedTuple):
+    """One step as a plant meets it, in kW and money per kWh."""
+
+    load_kw: float
+    pv_kw: float
+    import_price: float
+    feed_in: float
+    import_limit_kw: float
+    export_limit_kw: float
+    generator_kw: float  # the most that it may make
+    lost_kw: float  # the most load that may go unserved
+    floor_kwh: float
+
+
 class Offer(NamedTuple):
-    """What the grid, the PV and the generator offer in one step, in kW and money per kWh."""
+    """What the grid, the PV, the generator and shedding load offer in one step."""
 
     load_kw: float
     pv_kw: float
@@ -25,14 +41,41 @@ class Offer(NamedTuple):
     feed_in: float
     import_kw: float
     export_kw: float
-    excess_price: float  # of import past `import_kw`; no other price may be above it
+    excess_price: float  # of import past `import_kw`; neither of the grid's other prices may be above it
     excess_kw: float
     generator_kw: float
+    lost_kw: float
 
 
 @inlined
-def generator_limit(plant: Plant, load_kw: float) -> float:
-    return plant.generator_kw if load_kw > plant.standby_kw else 0.0
+def import_limit(plant: Plant, grid_limit_kw: float) -> float:
+    return min(grid_limit_kw if plant.keeps_limit else np.inf, plant.peak_kw)
+
+
+@inlined
+def generator_limit(plant: Plant, load_kw: float, grid_limit_kw: float) -> float:
+    return plant.generator_kw if load_kw > grid_limit_kw or not plant.standby else 0.0
+
+
+@inlined
+def lost_limit(plant: Plant, load_kw: float, grid_limit_kw: float) -> float:
+    return max(load_kw - grid_limit_kw, 0.0) if plant.lost_per_kwh > 0 else 0.0
+
+
+@inlined
+def step_at(days: Days, day: int, t: int, plant: Plant) -> Step:
+    load_kw, limit_kw = days.load_kw[day, t], days.import_limit_kw[day, t]
+    return Step(
+        load_kw,
+        days.pv_per_kw[day, t] * plant.pv_kw,
+        days.import_price[day, t],
+        days.feed_in[day, t],
+        import_limit(plant, limit_kw),
+        days.export_limit_kw[day, t],
+        generator_limit(plant, load_kw, limit_kw),
+        lost_limit(plant, load_kw, limit_kw),
+        max(days.floor_kwh[day, t], plant.soc_min * plant.battery_kwh),
+    )
 
 
 @inlined
@@ -47,11 +90,10 @@ def useful_import(load_kw: float, pv_kw: float, price: float, battery_kw: float)
 
 
 @inlined
-def best_grid_kw(
-    need_kw: float, pv_kw: float, price: float, feed_in: float, cap_kw: float, export_limit_kw: float
-) -> float:
-    """The cheapest net import when load and battery need `need_kw`. Of equals, it curtails least."""
-    least = max(need_kw - pv_kw, -export_limit_kw)
+def best_grid_kw(step: Step, power_kw: float, cap_kw: float) -> float:
+    """The cheapest net import while the battery charges at `power_kw`. Of equals, it curtails least."""
+    need_kw, price, feed_in = step.load_kw + power_kw, step.import_price, step.feed_in
+    least = max(need_kw - step.pv_kw, -step.export_limit_kw)
     if price >= 0 and feed_in >= 0:
         return least
     most = max(min(need_kw, cap_kw), least)
@@ -64,10 +106,24 @@ def best_grid_kw(
 
 
 @inlined
-def generated_kw(plant: Plant, load_kw: float, grid_kw: float, price: float, cap_kw: float) -> float:
-    """How much of this import the generator takes over: all if it is the cheaper, and else what passes the cap."""
-    wanted_kw = grid_kw if price > plant.fuel_per_kwh else grid_kw - cap_kw
-    return min(max(wanted_kw, 0.0), generator_limit(plant, load_kw))
+def _taken_over_kw(step: Step, grid_kw: float, cap_kw: float, price: float, most_kw: float) -> float:
+    return min(max(grid_kw if step.import_price > price else grid_kw - cap_kw, 0.0), most_kw)
+
+
+@inlined
+def backup_kw(step: Step, plant: Plant, grid_kw: float, cap_kw: float) -> tuple[float, float]:
+    """How much of this import the generator takes over, and how much goes unserved. The cheaper of them goes first.
+    Each takes all if it is cheaper than import, and else what passes the cap."""
+    sheds_first = plant.lost_per_kwh < plant.fuel_per_kwh
+    lost = _taken_over_kw(step, grid_kw, cap_kw, plant.lost_per_kwh, step.lost_kw) if sheds_first else 0.0
+    made = _taken_over_kw(step, grid_kw - lost, cap_kw, plant.fuel_per_kwh, step.generator_kw)
+    return made, lost if sheds_first else _taken_over_kw(step, grid_kw - made, cap_kw, plant.lost_per_kwh, step.lost_kw)
+
+
+@inlined
+def _in_order(one: tuple[float, float], other: tuple[float, float]) -> tuple[tuple[float, float], tuple[float, float]]:
+    """Two pairs of a price and a size, the cheaper first."""
+    return (other, one) if one[0] > other[0] else (one, other)
 
 
 @inlined
@@ -98,33 +154,32 @@ def step_curve(
     """Write the step's least cost by change in stored kWh, for a battery power in [low_kw, high_kw].
 
     From full export and full curtailment, more power for the battery comes in merit order: less export,
-    less curtailment, more import, the generator. Where feed-in is above the import price that order would import and
-    export at once; `chord` then prices both at their mean, the hull of doing one or the other.
+    less curtailment, more import, the generator, lost load. Where feed-in is above the import price that order would
+    import and export at once; `chord` then prices both at their mean, the hull of doing one or the other.
     `holding` is charged per kWh stored, and `wear` per kWh discharged.
 
     Returns the curve's end (-1 if no power in the range is feasible), and whether it is only a lower
     bound of the true cost.
     """
-    price_a, size_a = offer.feed_in, offer.export_kw
-    price_b, size_b = 0.0, offer.pv_kw
-    price_c, size_c = offer.import_price, offer.import_kw
-    loose = price_a > price_c and size_a > 0 and size_c > 0
+    feed_in, sold, price, bought = offer.feed_in, offer.export_kw, offer.import_price, offer.import_kw
+    loose = feed_in > price and sold > 0 and bought > 0
     if loose and chord:
-        price_a = price_c = (price_a * size_a + price_c * size_c) / (size_a + size_c)
-    if price_a > price_b:
-        price_a, size_a, price_b, size_b = price_b, size_b, price_a, size_a
-    if price_b > price_c:
-        price_b, size_b, price_c, size_c = price_c, size_c, price_b, size_b
-        if price_a > price_b:
-            price_a, size_a, price_b, size_b = price_b, size_b, price_a, size_a
-    price_d, size_d, price_e, size_e = offer.excess_price, offer.excess_kw, plant.fuel_per_kwh, offer.generator_kw
-    if size_e > 0 and price_d > price_e:
-        price_d, size_d, price_e, size_e = price_e, size_e, price_d, size_d
-        if price_c > price_d:
-            price_c, size_c, price_d, size_d = price_d, size_d, price_c, size_c
+        feed_in = price = (feed_in * sold + price * bought) / (sold + bought)
+    a, b = _in_order((feed_in, sold), (0.0, offer.pv_kw))
+    b, c = _in_order(b, (price, bought))
+    a, b = _in_order(a, b)
+    d, e, f = (offer.excess_price, offer.excess_kw), (0.0, 0.0), (0.0, 0.0)
+    if offer.generator_kw > 0 or offer.lost_kw > 0:
+        e, f = _in_order((plant.fuel_per_kwh, offer.generator_kw), (plant.lost_per_kwh, offer.lost_kw))
+        d, e = _in_order(d, e)
+        c, d = _in_order(c, d)
+        b, c = _in_order(b, c)
+        e, f = _in_order(e, f)
+        d, e = _in_order(d, e)
+        c, d = _in_order(c, d)
 
     start = -offer.export_kw - offer.load_kw
-    top = offer.pv_kw - offer.load_kw + offer.import_kw + offer.excess_kw + offer.generator_kw
+    top = offer.pv_kw - offer.load_kw + offer.import_kw + offer.excess_kw + offer.generator_kw + offer.lost_kw
     left, right = max(low_kw, start), min(high_kw, top)
     if left > right + ROUNDING * (offer.load_kw + plant.battery_kw):
         return -1, False
@@ -133,7 +188,7 @@ def step_curve(
     hours, first = plant.step_hours, out + PAIRS
     gain, drain = plant.charge_efficiency * hours, hours / plant.discharge_efficiency
     cost, k = wear * max(-left, 0.0) - offer.feed_in * offer.export_kw, first
-    for price, size in ((price_a, size_a), (price_b, size_b), (price_c, size_c), (price_d, size_d), (price_e, size_e)):
+    for price, size in (a, b, c, d, e, f):
         if start >= right:
             break
         stop = start + size

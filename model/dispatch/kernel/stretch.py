@@ -19,7 +19,7 @@ from .curves import PAIRS, RIGHT, close
 from .jit import inlined, inner
 from .labels import DISCHARGING, INFEASIBLE, SOLVED, UNSETTLED, best_options, costs_to_go
 from .stages import find_stages, is_plain, one_mode
-from .step import Offer, best_grid_kw, discharge_limit, generated_kw, generator_limit, step_curve, useful_import
+from .step import Offer, backup_kw, best_grid_kw, discharge_limit, step_at, step_curve, useful_import
 from .workspace import (
     CHANGE,
     CHOSEN,
@@ -50,31 +50,29 @@ class Stretch(NamedTuple):
     rows: int  # of the workspace that are in use
     opening_kwh: float
     closing_kwh: float
-    most_import_kw: float
     exact_rows: int  # the rows after these stay relaxed, and only say what a stored kWh will be worth
 
 
 @inlined
-def lay_out_day(work: Workspace, row: int, day: int, count: int) -> int:
+def lay_out_day(work: Workspace, row: int, days: Days, day: int, count: int) -> int:
     """Put a day's steps in the rows from `row` on, with no cap. Returns the row after them."""
     for t in range(count):
         work.steps[row + t, DAY], work.steps[row + t, STEP], work.steps[row + t, ENDS_DAY] = day, t, 0
-        work.marks[row + t, FREE_KW], work.marks[row + t, FLOOR] = np.inf, 0.0
+        work.marks[row + t, FREE_KW], work.marks[row + t, FLOOR] = np.inf, days.floor_kwh[day, t]
     return row + count
 
 
 @inlined
-def offer_in(work: Workspace, days: Days, row: int, plant: Plant, most_import_kw: float) -> tuple[Offer, float]:
+def offer_in(work: Workspace, days: Days, row: int, plant: Plant) -> tuple[Offer, float]:
     """The step's offer, and the most that the battery may discharge in it."""
-    day, t, free_kw = int(work.steps[row, DAY]), int(work.steps[row, STEP]), work.marks[row, FREE_KW]
-    load, pv = days.load_kw[day, t], days.pv_per_kw[day, t] * plant.pv_kw
-    price, discharge = days.import_price[day, t], discharge_limit(plant, load - pv)
-    bought = min(most_import_kw, useful_import(load, pv, price, plant.battery_kw))
-    sold = min(plant.export_limit_kw, max(pv - load + discharge, 0.0))
+    step = step_at(days, int(work.steps[row, DAY]), int(work.steps[row, STEP]), plant)
+    load, pv, price, feed_in, import_limit_kw, export_limit_kw, made, lost, _ = step
+    free_kw, discharge = work.marks[row, FREE_KW], discharge_limit(plant, load - pv)
+    bought = min(import_limit_kw, useful_import(load, pv, price, plant.battery_kw))
+    sold = min(export_limit_kw, max(pv - load + discharge, 0.0))
     surcharge = work.marks[row, SURCHARGE] if bought > free_kw else 0.0
     dearer = bought - free_kw if surcharge else 0.0
-    feed_in, made = days.feed_in[day, t], generator_limit(plant, load)
-    return Offer(load, pv, price, feed_in, bought - dearer, sold, price + surcharge, dearer, made), discharge
+    return Offer(load, pv, price, feed_in, bought - dearer, sold, price + surcharge, dearer, made, lost), discharge
 
 
 @inlined
@@ -105,7 +103,7 @@ def write_hulls(work: Workspace, days: Days, plant: Plant, stretch: Stretch) -> 
             free, work.steps[row, LOOSE] = _market_curve(work.memory, free, plant.battery_kwh, price, spread), 0
             continue
         holding += days.holding_price[day, t]  # what is stored now is held from here on
-        offer, discharge = offer_in(work, days, row, plant, stretch.most_import_kw)
+        offer, discharge = offer_in(work, days, row, plant)
         work.marks[row, HOLDING] = holding
         free, loose = step_curve(
             work.memory, free, offer, plant, -discharge, plant.battery_kw, holding, plant.wear_per_kwh, True
@@ -114,27 +112,25 @@ def write_hulls(work: Workspace, days: Days, plant: Plant, stretch: Stretch) -> 
             return -1, 0.0
         work.steps[row, LOOSE] = loose
         prices = abs(offer.import_price) + abs(offer.feed_in) + holding + plant.wear_per_kwh
+        prices += plant.fuel_per_kwh + plant.lost_per_kwh
         turnover += prices * (offer.load_kw + offer.pv_kw + plant.battery_kw)
     return free, 1e-15 * turnover * plant.step_hours
 
 
 @inlined
-def _loose_options(
-    work: Workspace, free: int, days: Days, plant: Plant, stretch: Stretch, stage: int, every: bool
-) -> int:
+def _loose_options(work: Workspace, free: int, days: Days, plant: Plant, stage: int, every: bool) -> int:
     """Write the convex options of a step with a chord: by mode, then by grid direction."""
     row = int(work.stages[stage, LAST_ROW])
-    offer, discharge = offer_in(work, days, row, plant, stretch.most_import_kw)
-    load, pv, price, feed_in, bought, sold, excess_price, excess, made = offer
+    offer, discharge = offer_in(work, days, row, plant)
+    load, pv, price, feed_in, bought, sold, excess_price, excess, made, lost = offer
     one_way = feed_in > price and bought > 0 and sold > 0
     for slot in range(4):
         imports = slot & 1
         if imports and not one_way:
             continue
         if one_way:
-            offer = Offer(
-                load, pv, price, feed_in, bought * imports, sold * (1 - imports), excess_price, excess * imports, made
-            )
+            most_in, most_out = bought * imports, sold * (1 - imports)
+            offer = Offer(load, pv, price, feed_in, most_in, most_out, excess_price, excess * imports, made, lost)
         low, high = (0.0, plant.battery_kw) if slot < DISCHARGING else (-discharge, 0.0)
         holding = work.marks[row, HOLDING]
         end, _ = step_curve(work.memory, free, offer, plant, low, high, holding, plant.wear_per_kwh, False)
@@ -144,9 +140,7 @@ def _loose_options(
 
 
 @inner
-def _write_options(
-    work: Workspace, free: int, days: Days, plant: Plant, stretch: Stretch, count: int, every: bool
-) -> int:
+def _write_options(work: Workspace, free: int, days: Days, plant: Plant, count: int, every: bool) -> int:
     """Write the options of the first `count` stages. Only those with a chord have several, unless `every` one does."""
     memory, stages = work.memory, work.stages
     for stage in range(count):
@@ -154,7 +148,7 @@ def _write_options(
         for slot in range(4):
             stages[stage, OPTIONS + slot] = -1
         if work.steps[row, LOOSE]:
-            free = _loose_options(work, free, days, plant, stretch, stage, every)
+            free = _loose_options(work, free, days, plant, stage, every)
         elif every and is_plain(work, row):
             stages[stage, OPTIONS + DISCHARGING], free = free, one_mode(memory, hull, free, True)
             if memory[hull + RIGHT] >= -slack_kwh(plant) / 100:  # or else a cap forces it to discharge
@@ -179,17 +173,19 @@ def _write_chosen(work: Workspace, free: int, stretch: Stretch, every: bool) -> 
 
 
 @inner
-def chord_error(work: Workspace, days: Days, plant: Plant, most_import_kw: float, first: int, stop: int) -> float:
+def chord_error(work: Workspace, days: Days, plant: Plant, first: int, stop: int) -> float:
     """How much more these rows of the marked schedule really cost than their hulls say."""
     error = 0.0
     for row in range(first, stop):
         if work.steps[row, LOOSE]:
-            offer, _ = offer_in(work, days, row, plant, most_import_kw)
+            offer, _ = offer_in(work, days, row, plant)
+            step = step_at(days, int(work.steps[row, DAY]), int(work.steps[row, STEP]), plant)
             change, price, feed_in = work.marks[row, CHANGE], offer.import_price, offer.feed_in
-            power, cap = power_of(change, plant), offer.import_kw if offer.excess_kw else most_import_kw
-            grid = best_grid_kw(offer.load_kw + power, offer.pv_kw, price, feed_in, cap, plant.export_limit_kw)
-            made = generated_kw(plant, offer.load_kw, grid, price, cap)
-            grid, cost = grid - made, plant.fuel_per_kwh * made + plant.wear_per_kwh * max(-power, 0.0)
+            power, cap = power_of(change, plant), offer.import_kw if offer.excess_kw else step.import_limit_kw
+            grid = best_grid_kw(step, power, cap)
+            made, lost = backup_kw(step, plant, grid, cap)
+            grid -= made + lost
+            cost = plant.fuel_per_kwh * made + plant.lost_per_kwh * lost + plant.wear_per_kwh * max(-power, 0.0)
             cost += grid * (price if grid > 0 else feed_in)
             cost += (offer.excess_price - price) * max(grid - cap, 0.0)
             error += cost * plant.step_hours + work.marks[row, HOLDING] * change - cost_of_change(work, RELAXED, row)
@@ -212,13 +208,13 @@ def keeps_start_limit(work: Workspace, plant: Plant, first: int, stop: int) -> b
 @inner
 def solve(work: Workspace, days: Days, plant: Plant, stretch: Stretch) -> tuple[int, int]:
     """The status, and the column of the curves on which the marked schedule lies."""
-    rows, opening, closing, most_import_kw, exact_rows = stretch
+    rows, opening, closing, exact_rows = stretch
     free, noise = write_hulls(work, days, plant, stretch)
-    if free < 0 or not sweep_forward(work, RELAXED, rows, plant, opening, closing):
+    if free < 0 or not sweep_forward(work, RELAXED, rows, plant, opening, closing, False):
         return INFEASIBLE, RELAXED
     trace_back(work, RELAXED, rows, closing)
     counting = not keeps_start_limit(work, plant, 0, exact_rows)
-    if not counting and chord_error(work, days, plant, most_import_kw, 0, exact_rows) <= 10 * noise:
+    if not counting and chord_error(work, days, plant, 0, exact_rows) <= 10 * noise:
         return SOLVED, RELAXED
 
     count, free = find_stages(work, free, rows, plant.soc_min * plant.battery_kwh)
@@ -226,13 +222,13 @@ def solve(work: Workspace, days: Days, plant: Plant, stretch: Stretch) -> tuple[
     while work.stages[count - 1, LAST_ROW] >= exact_rows:
         count -= 1
     while free >= 0:
-        first_label = _write_options(work, free, days, plant, stretch, count, counting)
+        first_label = _write_options(work, free, days, plant, count, counting)
         max_runs = int(2 * plant.max_starts) if counting else 0
         status = best_options(work, first_label, count, plant, opening, max_runs, noise)
         if status != SOLVED:
             return status, CHOSEN
         _write_chosen(work, first_label, stretch, counting)
-        if not sweep_forward(work, CHOSEN, rows, plant, opening, closing):
+        if not sweep_forward(work, CHOSEN, rows, plant, opening, closing, False):
             break
         trace_back(work, CHOSEN, rows, closing)
         if counting or keeps_start_limit(work, plant, 0, exact_rows):

@@ -8,7 +8,7 @@ from ...arrays import Floats, Ints
 from .curves import PAIRS
 
 LONGEST_STRETCH = 384  # steps that the label search can take at once: 16 hourly days, or 4 of quarter hours
-MAX_PAIRS = 6  # of one step's curve: five prices, one of them split at zero power
+MAX_PAIRS = 7  # of one step's curve: six prices, one of them split at zero power
 MAX_LABELS = 100_000  # a day that needs more goes to the MILP
 NUMBERS_PER_LABEL = 40
 

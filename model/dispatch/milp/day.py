@@ -11,15 +11,17 @@ Model = Any  # Pyomo's components are attributes made at run time
 
 STEP_PARAMETERS = (
     "demand", "pv", "import_price", "feed_in", "holding_price",
-    "most_import", "most_export", "most_discharge", "most_generated", "import_big_m", "export_big_m",
+    "most_import", "most_export", "most_discharge", "most_generated", "most_lost", "least_stored",
+    "import_big_m", "export_big_m",
 )  # fmt: skip
 PLANT_PARAMETERS = (
-    "power", "gain", "drain", "least_stored", "most_stored", "opening", "closing", "max_starts", "wear", "fuel",
+    "power", "gain", "drain", "most_stored", "opening", "closing", "max_starts", "wear", "fuel", "lost_price",
 )  # fmt: skip
 
 
 def build_day(steps: int) -> Model:
-    """minimise Σ import_price·import − feed_in·export + fuel·generated + wear·discharge + holding_price·stored.
+    """minimise Σ import_price·import − feed_in·export + fuel·generated + lost_price·lost + wear·discharge
+    + holding_price·stored.
 
     Δt is in the prices. All flows are on the AC side and at least 0. The holding price only breaks ties.
     """
@@ -34,10 +36,11 @@ def build_day(steps: int) -> Model:
     m.exported = pyo.Var(m.steps, bounds=lambda m, t: (0, m.most_export[t]))
     m.curtail = pyo.Var(m.steps, bounds=lambda m, t: (0, m.pv[t]))
     m.generated = pyo.Var(m.steps, bounds=lambda m, t: (0, m.most_generated[t]))
+    m.lost = pyo.Var(m.steps, bounds=lambda m, t: (0, m.most_lost[t]))  # at most the load above the import limit
     m.charge = pyo.Var(m.steps, bounds=(0, None))
     # Unless the battery may export, most_discharge = max(load − pv, 0).
     m.discharge = pyo.Var(m.steps, bounds=lambda m, t: (0, m.most_discharge[t]))
-    m.stored = pyo.Var(m.steps, bounds=(m.least_stored, m.most_stored))
+    m.stored = pyo.Var(m.steps, bounds=lambda m, t: (m.least_stored[t], m.most_stored))  # soc_min, or the reserve
     m.charging = pyo.Var(m.steps, domain=pyo.Binary)
     m.discharging = pyo.Var(m.steps, domain=pyo.Binary)
     m.importing = pyo.Var(m.steps, domain=pyo.Binary)
@@ -50,6 +53,7 @@ def build_day(steps: int) -> Model:
             - m.feed_in[t] * m.exported[t]
             + m.holding_price[t] * m.stored[t]
             + m.fuel * m.generated[t]
+            + m.lost_price * m.lost[t]
             + m.wear * m.discharge[t]
             for t in range(steps)
         )
@@ -65,10 +69,10 @@ def build_day(steps: int) -> Model:
 
 
 def _balance_power(m: Model) -> None:
-    """pv − curtail + generated + discharge + import = load + charge + export."""
+    """pv − curtail + generated + discharge + import = load − lost + charge + export."""
     for t in m.steps:
         supply = m.pv[t] - m.curtail[t] + m.generated[t] + m.discharge[t] + m.imported[t]
-        m.rules.add(supply == m.demand[t] + m.charge[t] + m.exported[t])
+        m.rules.add(supply == m.demand[t] - m.lost[t] + m.charge[t] + m.exported[t])
 
 
 def _carry_energy(m: Model) -> None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats
-from ..plant import Days, Plant, generator_limits_kw
+from ..plant import Days, Plant, generator_limits_kw, import_limits_kw, lost_limits_kw, price_level
 from .backends import PYOMO_LOCK, backend_for, import_pyomo
 
 # The solver sees power in units of the battery, and money such that a typical price is this, so that
@@ -19,7 +19,7 @@ MILP_SECONDS = 3.0  # for one day; a few would take many minutes
 
 class Solution(NamedTuple):
     power_kw: Floats  # positive when charging
-    bill: float  # with wear and fuel, from the MILP's own flows; inf if it stopped before it had a schedule
+    bill: float  # with wear, fuel and lost load, from the MILP's own flows; inf if it stopped before it had a schedule
     floor: float  # no schedule costs less; the bill itself, unless it stopped at a limit
 
     @property
@@ -39,7 +39,7 @@ class DayMilp:
             self._backend = backend_for(m, solver)
         self._warm = warm
         self._flows = [
-            v for flow in (m.charge, m.discharge, m.imported, m.exported, m.generated) for v in flow.values()
+            v for flow in (m.charge, m.discharge, m.imported, m.exported, m.generated, m.lost) for v in flow.values()
         ]
 
     def solve(
@@ -60,7 +60,7 @@ class DayMilp:
         by default those of `soc_start`. With HiGHS, `nodes` and `seconds` limit the branching, and `cautious` solves
         from cold with slower, safer settings.
         """
-        unit, money = self._load(days, day, plant, np.minimum(cap_kw, plant.import_limit_kw), midnight_kwh)
+        unit, money = self._load(days.between(day, day + 1), plant, cap_kw, midnight_kwh)
         if cautious or not self._warm:
             self._backend.forget()
         self._backend.limit_time(seconds)
@@ -69,9 +69,10 @@ class DayMilp:
             return None
         objective, floor = (value * unit / money for value in found)
         flows = self._read_flows()
-        charge, discharge, imported, exported, generated = np.where(flows > _ZERO, flows, 0.0) * unit
+        charge, discharge, imported, exported, generated, lost = np.where(flows > _ZERO, flows, 0.0) * unit
         bill = float(days.import_price[day] @ imported - days.feed_in[day] @ exported) * plant.step_hours
         bill += float(plant.wear_per_kwh * discharge.sum() + plant.fuel_per_kwh * generated.sum()) * plant.step_hours
+        bill += float(plant.lost_per_kwh * lost.sum()) * plant.step_hours
         if floor == objective:
             return Solution(charge - discharge, bill, bill)
         most_holding = float(days.holding_price[day].sum()) * plant.battery_kwh
@@ -109,22 +110,24 @@ class DayMilp:
         return backend.run("all", nodes, cautious)
 
     def _read_flows(self) -> Floats:
-        return self._backend.values(self._flows).reshape(5, -1)
+        return self._backend.values(self._flows).reshape(6, -1)
 
     def _load(
-        self, days: Days, day: int, plant: Plant, cap_kw: Floats, midnight_kwh: Sequence[float] | None
+        self, days: Days, plant: Plant, cap_kw: Floats | float, midnight_kwh: Sequence[float] | None
     ) -> tuple[float, float]:
-        """Set the parameters. Returns the kW in one of the model's units of power, and its factor on prices."""
-        m, hours = self.model, plant.step_hours
+        """Set the parameters to the one day. Returns the kW in the model's unit of power, and its factor on prices."""
+        m, hours, day = self.model, plant.step_hours, 0
         load, pv = days.load_kw[day], days.pv_per_kw[day] * plant.pv_kw
         unit = max(min(plant.battery_kw, plant.battery_kwh / hours), 1e-5 * float((load + pv).max())) or 1.0
         prices = np.maximum(np.abs(days.import_price[day]), np.abs(days.feed_in[day]))
-        money = _TYPICAL_PRICE / (float(prices.mean()) or 1.0)
+        money = _TYPICAL_PRICE / (float(prices.mean()) or price_level(days, plant))
 
         power = plant.battery_kw
         discharge = np.full_like(load, power) if plant.battery_export else np.clip(load - pv, 0, power)
-        most_import = np.minimum(load + power, cap_kw) / unit
-        most_export = np.clip(pv - load + discharge, 0, plant.export_limit_kw) / unit
+        most_import = np.minimum(np.minimum(load + power, cap_kw), import_limits_kw(days, plant)[day]) / unit
+        most_export = np.clip(pv - load + discharge, 0, days.export_limit_kw[day]) / unit
+        energy = plant.battery_kwh / unit if power and plant.max_starts else 0.0
+        floor = np.append(days.floor_kwh[day, :-1] / unit, 0.0)  # the closing charge is given
         by_step = {
             "demand": load / unit,
             "pv": pv / unit,
@@ -134,7 +137,9 @@ class DayMilp:
             "most_import": most_import,
             "most_export": most_export,
             "most_discharge": discharge / unit,
-            "most_generated": generator_limits_kw(plant, load) / unit,
+            "most_generated": generator_limits_kw(days, plant)[day] / unit,
+            "most_lost": lost_limits_kw(days, plant)[day] / unit,
+            "least_stored": np.clip(floor, plant.soc_min * energy, plant.soc_max * energy),
             # The bounds above do the limiting; a coefficient near zero would upset the solver.
             "import_big_m": np.maximum(most_import, 1e-3),
             "export_big_m": np.maximum(most_export, 1e-3),
@@ -144,20 +149,19 @@ class DayMilp:
 
         m.power = power / unit or 1.0  # a battery that can't run is given no room instead
         m.gain, m.drain = plant.charge_efficiency * hours, hours / plant.discharge_efficiency
-        energy = plant.battery_kwh / unit if power and plant.max_starts else 0.0
-        m.least_stored, m.most_stored = plant.soc_min * energy, plant.soc_max * energy
+        m.most_stored = plant.soc_max * energy
         m.opening = m.closing = plant.soc_start * energy
         if midnight_kwh is not None and energy:
             m.opening, m.closing = (float(kwh) / unit for kwh in midnight_kwh)
         m.max_starts, m.wear = min(max(plant.max_starts, 1), len(load)), plant.wear_per_kwh * hours * money
-        m.fuel = plant.fuel_per_kwh * hours * money
+        m.fuel, m.lost_price = plant.fuel_per_kwh * hours * money, plant.lost_per_kwh * hours * money
         self._backend.update()
         return unit, money
 
 
 def _rules_kept(flows: Floats, plant: Plant) -> tuple[bool, bool]:
     """Whether these flows can be given binaries for the battery's modes, and for the grid's direction."""
-    charging, discharging, importing, exporting, _ = flows > _ZERO
+    charging, discharging, importing, exporting, *_ = flows > _ZERO
     sides = charging[charging | discharging]
     runs = min(len(sides), 1) + int(np.count_nonzero(sides[1:] != sides[:-1]))
     return not (charging & discharging).any() and runs <= 2 * plant.max_starts, not (importing & exporting).any()

@@ -18,8 +18,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ...arrays import Floats, Ints
-from ..columns import PURCHASE, REVENUE
-from ..engines import Engines, empty_days, follow, over_limit, settle
+from ..columns import BAD_DAYS
+from ..engines import Engines, empty_days, follow, settle
 from ..kernel.caps import Windows
 from ..kernel.follow import Intent
 from ..kernel.labels import SOLVED, UNSETTLED
@@ -37,7 +37,7 @@ from ..kernel.span import (
     SolvedDays,
 )
 from ..kernel.workspace import LONGEST_STRETCH
-from ..plant import Days, Plant
+from ..plant import Days, Plant, import_limits_kw, running_cost
 from ..span import Schedule
 
 PROVED = 1e-11  # of the cost: rounding error
@@ -87,8 +87,8 @@ class ExactDays:
         out.midnight_kwh[:] = self._ends
         if not self._plant.battery_kw:
             totals, _ = settle(self._days, every, self._plant, self._caps.cap_kw, out.power_kw)
-            out.cost[:], out.is_searched[:] = totals[:, PURCHASE] - totals[:, REVENUE], True
-            return Solved(out, ~over_limit(totals, self._plant.import_limit_kw), self._by_milp, out.cost.sum())
+            out.cost[:], out.is_searched[:] = running_cost(totals, self._plant), True
+            return Solved(out, totals[:, BAD_DAYS] == 0, self._by_milp, out.cost.sum())
         fixed = np.full(self._length + 1, np.nan)
         status = self._solve(_table(every, every + 1, np.full(self._length + 1, self._ends), fixed), out)
         floors = out.cost.copy()
@@ -159,7 +159,7 @@ class ExactDays:
         full = Intent(*(np.full_like(days.load_kw, value) for value in (plant.battery_kw, 0.0, plant.battery_kwh)))
         no_charges = Windows(np.empty((*days.load_kw.shape, 0), np.int64), np.empty(0, np.int64))
         done = follow(days, plant, full, no_charges, np.empty(0), carry_over=True)
-        within = done.import_kw.max(axis=1) <= plant.import_limit_kw * (1 + 1e-9)
+        within = (done.import_kw - import_limits_kw(days, plant) * (1 + 1e-9)).max(axis=1) <= self._slack
         within[-1] &= not within.all()
         return within
 

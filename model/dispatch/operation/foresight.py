@@ -11,9 +11,9 @@ from ..columns import IMPORT_FLOW
 from ..decomposition.benders import master_of_plant, minimise
 from ..decomposition.cuts import Box, Cuts
 from ..decomposition.subproblem import cap_penalty
-from ..engines import running_cost
 from ..kernel.span import SoftCaps
 from ..milp.solver import MILP_SECONDS
+from ..plant import running_cost
 from ..span import Schedule, Span, settled
 from .exact_days import ExactDays
 from .modes import CapSearch
@@ -83,7 +83,7 @@ def _under_caps(span: Span, sizes: Floats, precision: Precision, learnt: Learnt,
 
 
 def cost_of(span: Span, sizes: Floats, schedule: Schedule) -> float:
-    """The bill and the wear."""
+    """The bill, with wear, fuel and lost load."""
     if not schedule.feasible.all():
         return np.inf
     days, plant = span.with_plant(sizes)
@@ -93,11 +93,11 @@ def cost_of(span: Span, sizes: Floats, schedule: Schedule) -> float:
 
 def _best(span: Span, sizes: Floats, precision: Precision, learnt: Learnt, cutoff: float = np.inf) -> Schedule | None:
     _, plant = span.with_plant(sizes)
-    # Without a battery or a generator, a cap can only hold back import that a negative price invites.
-    has_choice = plant.battery_kw or plant.generator_kw or (plant.pv_kw and span.days.import_price.min() < 0)
+    # With nothing to schedule, a cap can only hold back import that a negative price invites.
+    has_choice = plant.has_choice or (plant.pv_kw and span.days.import_price.min() < 0)
     if not (len(span.metering) and has_choice):
         return _without_caps(span, sizes, prove=precision.effort > 0)
-    if plant.import_limit_kw < span.net_kw(sizes).max():
+    if span.outages or (span.import_limits_kw < span.net_kw(sizes)).any():
         uncapped = _without_caps(span, sizes, prove=False)
         if not uncapped.feasible.all():
             return uncapped

@@ -19,10 +19,9 @@ from ..decomposition.benders import master_of_plant, minimise
 from ..decomposition.cuts import Box, Cuts
 from ..decomposition.master import Master
 from ..decomposition.subproblem import cap_penalty, step_caps
-from ..engines import running_cost
 from ..kernel.cuts import ANY, CHARGES, DISCHARGES, EXPORTS, IMPORTS
 from ..kernel.span import OPENING, SoftCaps
-from ..plant import Days
+from ..plant import Days, running_cost
 from ..span import Flows, Schedule, Span, settled
 from .exact_days import ExactDays, Solved
 from .whole_lp import has_uneven_windows, solve_whole
@@ -62,7 +61,7 @@ class CapSearch:
         self._span, self._sizes, self._cuts, self._enough = span, sizes, cuts, enough
         self._days, self._plant = span.with_plant(sizes)
         self._penalty, self._net_kw = cap_penalty(span), span.net_kw(sizes)
-        self._point = Box.around(np.append(span.load_scale, sizes)[None])
+        self._point = Box.around(span.point(sizes)[None])
         self._is_uneven = has_uneven_windows(span)
         self._last_master: tuple[Master, Cuts] | None = None
 

@@ -92,10 +92,9 @@ def best_under_tiers(
 ) -> Tiered:
     """`schedule_at` gives the best schedule at a span's own prices."""
     search, (days, plant) = PriceSearch(span, prices), span.with_plant(sizes)
-    ranges = month_ranges(span, prices, Box.around(np.append(span.load_scale, sizes)[None]), open_end=False)
+    ranges = month_ranges(span, prices, Box.around(span.point(sizes)[None]), open_end=False)
     margins, floor, tried, spans = search.next_margins(days, plant), -np.inf, list[Costed](), list[Span]()
     enough = precision.exact_gap * span.price_level * search.month_kwh * prices.shape[0] / 4
-    has_choice = plant.battery_kw or plant.generator_kw
     while True:
         spans.append(_at(span, search, margins))
         new = search.costed(span._replace(days=spans[-1].days).with_plant(sizes)[0], plant, schedule_at(spans[-1]))
@@ -106,7 +105,7 @@ def best_under_tiers(
         mix, last = search.best_mix(tried, joins_up=span.carry_over), margins
         margins = mix.margins
         is_settled = gain <= enough or mix.cost - floor <= enough or are_same(margins, last)
-        if is_settled or new.cost == np.inf or not has_choice or len(tried) == MOST_SCHEDULES:
+        if is_settled or new.cost == np.inf or not plant.has_choice or len(tried) == MOST_SCHEDULES:
             break
     pure = int(np.argmin([one.cost for one in tried]))
     best = tried[pure]
@@ -115,5 +114,5 @@ def best_under_tiers(
             best = min(best, search.costed(days, plant, blend), key=lambda one: one.cost)
         if best.cost - mix.cost > enough and precision.effort:
             best = min(best, _by_whole_lp(span, sizes, search, tried, mix.cost + enough), key=lambda one: one.cost)
-    gap = best.cost - floor if has_choice and best.cost - floor > 1e-9 * abs(best.cost) else 0.0
+    gap = best.cost - floor if plant.has_choice and best.cost - floor > 1e-9 * abs(best.cost) else 0.0
     return Tiered(best.schedule._replace(gap=np.array([gap])), spans[pure], tried[pure].schedule)

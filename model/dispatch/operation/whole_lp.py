@@ -15,7 +15,7 @@ from ...lp import SparseLp
 from ...tariff.metering import UNMEASURED
 from ..decomposition.master import charge_for, price_lines
 from ..kernel.cuts import CHARGES, DISCHARGES, EXPORTS, IMPORTS
-from ..plant import generator_limits_kw
+from ..plant import backup_limits_kw, generator_limits_kw, lost_limits_kw
 from ..span import Span
 
 LP_EFFORT = 60  # for each step; see `Engines.effort`
@@ -55,8 +55,8 @@ def solve_whole(
     unit = plant.battery_kw or float(days.load_kw.max())
     load, pv, power = days.load_kw.ravel() / unit, days.pv_per_kw.ravel() * plant.pv_kw / unit, plant.battery_kw / unit
     most_out = np.full(count, power) if plant.battery_export else np.clip(load - pv, 0, power)
-    most_bought = np.minimum(load + power, plant.import_limit_kw / unit)
-    most_sold = np.clip(pv - load + most_out, 0, plant.export_limit_kw / unit)
+    most_bought = np.minimum(load + power, span.import_limits_kw.ravel() / unit)
+    most_sold = np.clip(pv - load + most_out, 0, days.export_limit_kw.ravel() / unit)
 
     lp = SparseLp()
     bought = lp.columns(
@@ -68,12 +68,18 @@ def solve_whole(
     charge = lp.columns(0.0, power * (held & DISCHARGES == 0))
     discharge = lp.columns(0.0, most_out * (held & CHARGES == 0), hours * plant.wear_per_kwh)
     is_fixed = np.arange(count + 1) % (count if span.carry_over else pattern.shape[1]) == 0
-    limits = (np.where(is_fixed, plant.soc_start, soc) for soc in (plant.soc_min, plant.soc_max))
-    stored = lp.columns(*(soc * plant.battery_kwh / unit for soc in limits))
+    limits = (
+        np.maximum(np.append(0.0, days.floor_kwh), plant.soc_min * plant.battery_kwh),
+        plant.soc_max * plant.battery_kwh,
+    )
+    stored = lp.columns(*(np.where(is_fixed, plant.soc_start * plant.battery_kwh, kwh) / unit for kwh in limits))
     flows = [(1.0, bought), (-1.0, sold), (-1.0, charge), (1.0, discharge)]
-    if plant.generator_kw:
-        most_made = generator_limits_kw(plant, days.load_kw).ravel() / unit
-        flows.append((1.0, lp.columns(0.0, most_made, hours * plant.fuel_per_kwh)))
+    for most_kw, price in (
+        (generator_limits_kw(days, plant), plant.fuel_per_kwh),
+        (lost_limits_kw(days, plant), plant.lost_per_kwh),
+    ):
+        if most_kw.any():
+            flows.append((1.0, lp.columns(0.0, most_kw.ravel() / unit, hours * price)))
     lp.rows(load - pv, load, *flows)  # the slack is curtailed
     gain, drain = plant.charge_efficiency * hours, hours / plant.discharge_efficiency
     lp.rows(0.0, 0.0, (1.0, stored[1:]), (-1.0, stored[:-1]), (-gain, charge), (drain, discharge))
@@ -84,7 +90,7 @@ def solve_whole(
         windows = bought.reshape(-1, width)[cap_of != UNMEASURED]
         lp.rows(0.0, np.inf, (float(width), caps[cap_of[cap_of != UNMEASURED]]), *((-1.0, step) for step in windows.T))
     if len(metering):
-        least_kw = span.net_kw(sizes) - plant.battery_kw - plant.generator_kw
+        least_kw = span.net_kw(sizes) - plant.battery_kw - backup_limits_kw(days, plant)
         peaks = metering.peaks(least_kw), metering.peaks(days.load_kw) + plant.battery_kw
         charge_for(lp, metering, caps, price_lines(metering, peaks, near), unit, unit)
     span.engines.spend(LP_EFFORT * count)

@@ -6,10 +6,10 @@ import numpy as np
 
 from ...arrays import Floats
 from ...design import FIRST_SOURCE
-from ..columns import AUDITED_SERIES, DAY_COLUMNS
-from ..engines import Engines, running_cost, settle
+from ..columns import AUDITED_SERIES, COLUMNS
+from ..engines import Engines, settle
 from ..milp.solver import MILP_SECONDS
-from ..plant import Days, Plant
+from ..plant import Days, Plant, import_limits_kw, price_level, running_cost
 from ..setup import Setup
 from ..span import Schedule
 from .calls import Answer, Audit
@@ -25,12 +25,12 @@ def audit_rows(days: Days, plant: Plant, schedule: Schedule | None, first_day: i
     if schedule is None or not wanted:
         return np.empty((0, AUDITED_SERIES.start + steps * (1 + len(days))))
     rows = np.flatnonzero(np.isin(first_day + np.arange(len(schedule.power_kw)), wanted) & ~schedule.by_milp)
-    caps = np.minimum(np.broadcast_to(schedule.cap_kw[rows], (len(rows), steps)), plant.import_limit_kw)
     chosen, midnights = first_day + rows, schedule.midnight_kwh[rows]
+    caps = np.minimum(schedule.cap_kw[rows], import_limits_kw(days, plant)[chosen])
     totals = (
         settle(days, chosen, plant, caps, schedule.power_kw[rows], midnights)[0]
         if len(rows)
-        else np.empty((0, DAY_COLUMNS))
+        else np.empty((0, COLUMNS))
     )
     series = [own[chosen] for own in days._replace(pv_per_kw=days.pv_per_kw * plant.pv_kw)]
     return np.column_stack([chosen, running_cost(totals, plant), midnights, caps, *series])
@@ -47,8 +47,7 @@ def audit_day(call: Audit, setup: Setup, engines: Engines) -> Answer:
     plant = plant if call.wear_per_kwh is None else plant._replace(wear_per_kwh=call.wear_per_kwh)
     cap_kw, *series = np.reshape(call.series, (-1, 1, steps))
     days, milp = Days(*series), engines.milp(steps, setup.solver)
-    level = np.abs(days.import_price).max() + np.abs(days.feed_in).max()
-    tolerance = AUDIT_TOLERANCE * (abs(call.bill) + level * (plant.battery_kwh + 1))
+    tolerance = AUDIT_TOLERANCE * (abs(call.bill) + price_level(days, plant) * (plant.battery_kwh + 1))
     solve = partial(
         milp.solve, days, 0, plant, cap_kw.ravel(), call.midnight_kwh, nodes=AUDIT_NODES, seconds=MILP_SECONDS
     )

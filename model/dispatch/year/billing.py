@@ -8,7 +8,7 @@ from ...arrays import Floats, row_max
 from ...tariff.bill import DEMAND_ITEM, ENERGY_ITEM, FEED_IN_ITEM, FIXED_ITEM
 from ...tariff.metering import UNMEASURED
 from .. import columns
-from ..engines import over_limit
+from ..outage import LONGEST_HOURS, Shortfall
 from ..plant import Plant
 from ..span import Flows, Schedule, Span
 from .audit_day import audit_rows
@@ -23,6 +23,7 @@ class Operated(NamedTuple):
     expected: Flows | None  # by the plan; a controller has no one plan
     audited: Schedule | None  # whose days the MILP should agree with
     expected_net_kw: Floats | None = None  # by a controller
+    shortfall: Shortfall | None = None  # of a plant that can't keep its reserve, and so stood idle
 
 
 def needs_series(year: Year, call: Evaluate) -> bool:
@@ -44,15 +45,17 @@ def _readings(year: Year, done: Operated, first_day: int, flows: Flows | None = 
 def _totals(year: Year, call: Evaluate, done: Operated) -> Floats:
     """The blocks' columns. Fixed charges are counted with DEMAND."""
     setup, blocks, (totals, series) = year.setup, year.setup.blocks.part(call.first, call.stop), done.flows
-    bad = ~done.schedule.feasible | over_limit(totals, setup.rules.import_limit_kw if call.limited else np.inf)
-    by_day = np.zeros((len(totals), columns.BLOCK_COLUMNS))
-    by_day[:, : columns.DAY_COLUMNS], by_day[:, columns.BAD_DAYS] = totals, bad
+    bad, by_day = ~done.schedule.feasible | (totals[:, columns.BAD_DAYS] > 0), totals.copy()
+    by_day[:, columns.BAD_DAYS] = bad
     by_day[:, columns.MILP_DAYS] = done.schedule.by_milp
     by_day[:, columns.FAST_DAYS] = ~done.schedule.by_milp if call.design.battery_kw else 0.0
     found = blocks.total(by_day)
     found[:, columns.PEAK] = blocks.highest(totals[:, columns.PEAK])
     found[:, columns.FIRST_BAD] = -blocks.highest(np.where(bad, -blocks.days, -np.inf)) if bad.any() else np.inf
-    found[:, columns.ENERGY_AND_MONEY] *= year.scale
+    if done.shortfall:  # above any count of days, and in proportion, which shows a search the way
+        first_day = done.shortfall.start // year.actual.load_kw.shape[1]
+        found[:, [columns.BAD_DAYS, columns.FIRST_BAD]] = len(totals) * (1 + done.shortfall.share), first_day
+    found[:, columns.SUMS] *= year.scale
     if setup.rates.has_moving_prices or setup.rates.has_minimum:
         bill = year.invoice(_readings(year, done, 0))
         found[:, columns.PURCHASE], found[:, columns.REVENUE] = bill.yearly(ENERGY_ITEM), -bill.yearly(FEED_IN_ITEM)
@@ -75,8 +78,9 @@ def _gaps(year: Year, call: Evaluate, done: Operated) -> Floats:
 
 def _pv_worth(year: Year, plant: Plant) -> Floats:
     """See sizing/bound/exact.py. It holds for all smaller plants too."""
-    load, pv, price, feed_in, _ = year.actual
-    least = np.minimum(price, feed_in if plant.export_limit_kw == np.inf else np.minimum(feed_in, 0.0))
+    load, pv, price, feed_in, *_ = year.actual
+    price = np.minimum(price, plant.lost_per_kwh or np.inf)
+    least = np.minimum(price, np.where(year.actual.export_limit_kw == np.inf, feed_in, np.minimum(feed_in, 0.0)))
     if plant.battery_kw and not plant.battery_export:  # more PV can then displace discharge
         if least.min() < 0:
             return np.array([year.energy_kwh(pv), -1.0])
@@ -91,6 +95,20 @@ def _months_stand_alone(year: Year, plant: Plant) -> bool:
     is_linked = any(charge.per == "year" or charge.ratchet_fraction for charge in rates.charges)
     is_linked |= bool(rates.netting and rates.netting.settle == "year") or rates.minimum_per_year > 0
     return not (is_linked or year.setup.carry_over or plant.wear_per_kwh)
+
+
+def _in_outages(year: Year, call: Evaluate, done: Operated, plant: Plant, first_day: int) -> Answer:
+    assert year.outages
+    charge, discharge, stored = (
+        done.flows.series[:, columns.FLOWS.index(name)] for name in ("charge_kw", "discharge_kw", "stored_kwh")
+    )
+    opening = stored - (charge * plant.charge_efficiency - discharge / plant.discharge_efficiency) * plant.step_hours
+    hours = year.outages.survived_hours(point := done.span.point(call.design), opening, first_day)
+    answer = {"survived": np.bincount(hours.astype(np.int64).ravel(), minlength=LONGEST_HOURS + 1)[None]}
+    if call.depth == WITH_FLOWS:
+        reserve_kwh = year.outages.least_charge_kwh(point).reshape(-1, hours.shape[1])
+        answer |= {"survived_hours": hours, "reserve_kwh": reserve_kwh[first_day : first_day + len(hours)]}
+    return answer
 
 
 def billed(year: Year, call: Evaluate, done: Operated) -> Answer:
@@ -112,6 +130,8 @@ def billed(year: Year, call: Evaluate, done: Operated) -> Answer:
     is_unpriced = (year.metering.cap_of[blocks.days] == UNMEASURED).all(axis=2) if len(year.metering) else True
     answer["unpriced_peaks"] = blocks.highest(row_max(imports * is_unpriced))
     answer["audit_days"] = audit_rows(days, plant, done.audited, first, call.audit_days)
+    answer |= {"shortfall": np.array(done.shortfall, float)} if done.shortfall else {}
+    answer |= _in_outages(year, call, done, plant, first) if call.with_outages else {}
     if call.depth == WITH_FLOWS:
         planned = [done.expected.series[:, columns.PLAN_ROWS]] if setup.forecast and done.expected else []
         answer["flows"] = np.hstack([done.flows.series, *planned])

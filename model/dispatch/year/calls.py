@@ -29,13 +29,15 @@ class Evaluate(NamedTuple):
 
     If REPORTED, also the meter's `readings`, each block's `gaps` and `unpriced_peaks`, and a row for each of the
     `audit_days`. If WITH_FLOWS, the `flows` too, and a controller's `expected_net_kw`.
+    `with_outages` adds the count of steps that have `survived` each whole number of hours; and to the flows, those
+    `survived_hours` and the `reserve_kwh`. A plant that can't keep its reserve answers its `shortfall`.
     If FOR_BOUND, only the `gaps`, and `pv_worth`: the year's kWh
     per kW of PV, and the least that they save, which is negative if that is unknown.
     """
 
     design: Design
     draw: int
-    limited: bool  # whether the import limit holds
+    limited: bool  # whether the import limit and the reserve hold
     depth: int
     first: int
     stop: int
@@ -46,6 +48,8 @@ class Evaluate(NamedTuple):
     wear_per_kwh: float | None = None  # in place of the setup's
     years: int = 1  # how many the design reports, which share the effort
     controlled: bool = False  # whether the controller runs the battery
+    reserved: bool = False  # whether `outage.hours` counts
+    with_outages: bool = False
 
 
 class Together(NamedTuple):
@@ -85,6 +89,7 @@ def evaluation(
         0,
         setup.blocks.length,
         controlled=setup.is_controlled,
+        reserved=setup.has_reserve,
         **more,
     )
     return split(whole, whole.stop if setup.engine == "milp" and design.battery_kwh else 1)

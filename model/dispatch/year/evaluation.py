@@ -62,20 +62,21 @@ def _settled(year: Year, span: Span, sizes: Floats, schedule: Schedule, call: Ev
 def _under_controller(year: Year, call: Evaluate) -> Operated:
     span, sizes = year.span(limited=call.limited, wear_per_kwh=call.wear_per_kwh), np.array(call.design)
     schedule, expected_net_kw = idle(span), None
-    if call.design.battery_kw or span.generator_kw(sizes):
+    if span.with_plant(sizes)[1].has_choice:
         outlook = year.outlook(call.draw, call.design)
         schedule, expected_net_kw = controlled(year.setup, span, sizes, outlook, year.energy_prices)
-    flows = _settled(year, span, sizes, schedule, call)
+    flows = _settled(year, span._replace(outages=None), sizes, schedule, call)  # it kept what it expected to need
     return Operated(span, schedule, flows, None, None, expected_net_kw)
 
 
-def operate(year: Year, call: Evaluate, learnt: Learnt, import_limit_kw: float | None = None) -> Operated:
-    """Step by step, on a day-ahead forecast, or with foresight. `import_limit_kw` takes the place of the grid's."""
+def operate(year: Year, call: Evaluate, learnt: Learnt, peak_kw: float = np.inf) -> Operated:
+    """Step by step, on a day-ahead forecast, or with foresight. `peak_kw` limits import beyond the grid's own limit."""
+    span, sizes = year.span(call.draw, limited=call.limited, wear_per_kwh=call.wear_per_kwh), np.array(call.design)
+    if span.outages and (shortfall := span.outages.shortfall(span.point(sizes))):
+        return Operated(span, idle(span), _settled(year, span, sizes, idle(span), call), None, None, None, shortfall)
     if call.controlled:
         return _under_controller(year, call)
-    span, sizes = year.span(call.draw, limited=call.limited, wear_per_kwh=call.wear_per_kwh), np.array(call.design)
-    if import_limit_kw is not None:
-        span = span._replace(rules=span.rules._replace(import_limit_kw=import_limit_kw))
+    span = span._replace(rules=span.rules._replace(peak_kw=peak_kw))
     schedule, priced, audited = plan(year, span, call, learnt)
     flows = expected = _settled(year, priced, sizes, schedule, call)
     if span.days is not year.actual:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import columns
-from ..engines import fuel_and_wear
 from ..operation.foresight import Learnt
+from ..plant import unbilled_cost
 from .billing import Operated, billed
 from .calls import EVERY_OPTION, Answer, Evaluate
 from .evaluation import operate
@@ -30,7 +30,7 @@ def _billed(option: int, year: Year, call: Evaluate, done: Operated) -> _Tried:
     totals = columns.year_of(answer["blocks"])
     hours = float(totals[columns.IMPORTED] / totals[columns.PEAK]) if totals[columns.PEAK] > 0 else 0.0
     away = max(rates.min_hours - hours, hours - rates.max_hours) / max(hours, rates.min_hours, 1.0)
-    cost = float(columns.bill_of(totals) + fuel_and_wear(totals, done.span.rules))
+    cost = float(columns.bill_of(totals) + unbilled_cost(totals, done.span.rules))
     shortfall = 0.0 if rates.applies_at(hours) else away
     return _Tried(option, done, answer, hours, shortfall, np.inf if totals[columns.BAD_DAYS] else cost)
 
@@ -40,7 +40,7 @@ def _with_lower_peak(year: Year, call: Evaluate, learnt: Learnt, last: _Tried) -
     found, least_hours = [], year.setup.rates.min_hours
     while last.shortfall and 0 < last.hours < least_hours and last.cost < np.inf and len(found) < MOST_TRIES:
         # Under a forecast the peak can pass the limit that was planned for, which then has to be lower still.
-        peak = min(last.done.flows.totals[:, columns.PEAK].max(), last.done.span.rules.import_limit_kw)
+        peak = min(last.done.flows.totals[:, columns.PEAK].max(), last.done.span.import_limits_kw.max())
         done = operate(year, call, learnt, float(peak * last.hours / least_hours * (1 - 1e-7)))
         if not done.schedule.feasible.all():
             break

@@ -5,7 +5,7 @@ from functools import cached_property, lru_cache, partial
 import numpy as np
 
 from ...arrays import Floats
-from ...design import Design
+from ...design import FIRST_SOURCE, PV_KW, Design
 from ...tariff.bill import Invoice, Meter, invoice
 from ...tariff.margins import EnergyPrices
 from ...tariff.metering import Metering
@@ -14,12 +14,19 @@ from ..controller.settings import FORECAST, PERFECT, SERIES
 from ..engines import Engines
 from ..forecast import ForecastError, accuracy, forecast, planned
 from ..kernel.outlook import Outlook
+from ..outages import Outages
 from ..plant import Days, Plant, holding_prices
 from ..setup import Setup
 from ..span import Span, joint_output_kw
 from .calls import ACTUAL, Answer, Fetch
 
 DRAWS_KEPT = 128
+
+
+@lru_cache(8)
+def _filled(shape: tuple[int, ...], value: float) -> Floats:
+    """Shared by all years, to spare memory."""
+    return np.full(shape, value, float)
 
 
 def _forecasts(outputs: list[Floats], real: Floats | None, error: ForecastError | None, draw: int) -> list[Floats]:
@@ -37,7 +44,13 @@ class Year:
         pv = np.array(fetch(inputs.pv)) if inputs.pv else np.zeros_like(load)
         price, feed_in = rates.step_prices(fetch)
         self.co2 = fetch(inputs.co2) if inputs.co2 else None
-        self.actual = Days(load, pv, price, feed_in, holding_prices(price, feed_in))
+        most_in, most_out = (
+            np.array(fetch(limit)) if isinstance(limit, str) else _filled(load.shape, limit)
+            for limit in (inputs.import_limit, inputs.export_limit)
+        )
+        self.actual = Days(
+            load, pv, price, feed_in, holding_prices(price, feed_in), most_in, most_out, _filled(load.shape, 0.0)
+        )
         self.sources = tuple(np.array(fetch(name)) for name in inputs.sources)
         self._real_forecast = fetch(inputs.forecast) if inputs.forecast else None
         self.metering = Metering(rates.charges, inputs.calendar, fetch)
@@ -55,6 +68,16 @@ class Year:
     @property
     def _outputs(self) -> list[Floats]:
         return [self.actual.pv_per_kw, *self.sources]
+
+    @cached_property
+    def outages(self) -> Outages | None:
+        """They meet the sources' real output, whatever the forecast."""
+        setup, inputs = self.setup, self.setup.inputs
+        if setup.outage is None:
+            return None
+        critical_kw = self._fetch(inputs.critical_load or inputs.load) * setup.outage.critical_share
+        outputs = {PV_KW: self.actual.pv_per_kw} | dict(enumerate(self.sources, FIRST_SOURCE))
+        return Outages(setup.outage, Plant(*map(float, setup.rules)), critical_kw, outputs, setup.carry_over)
 
     def _planned_on(self, draw: int) -> list[Floats]:
         error = self.setup.forecast
@@ -88,19 +111,22 @@ class Year:
         return outlook_of(inputs.calendar, load, pv, of_load, of_pv, 1 if control.is_perfect else control.scenarios)
 
     def span(self, draw: int = ACTUAL, *, limited: bool = True, wear_per_kwh: float | None = None) -> Span:
-        """The days as this draw of the forecast has them."""
+        """The days as this draw of the forecast has them. Unless `limited`, no reserve is kept, and the import limit
+        is waived if the site as it is today would break it."""
         setup, rules, (pv, *sources) = self.setup, self.setup.rules, self._planned_on(draw)
-        rules = rules if limited else rules._replace(import_limit_kw=np.inf)
+        rules = rules if limited or setup.is_always_limited else rules._replace(keeps_limit=0.0)
         rules = Plant(*map(float, rules if wear_per_kwh is None else rules._replace(wear_per_kwh=wear_per_kwh)))
         days = self.actual if pv is self.actual.pv_per_kw else self.actual._replace(pv_per_kw=pv)
-        scale = setup.inputs.load_scale
-        return Span(self.engines, days, rules, self.metering, setup.carry_over, setup.solver, scale, tuple(sources))
+        scale, outages = setup.inputs.load_scale, self.outages if limited and setup.has_reserve else None
+        return Span(
+            self.engines, days, rules, self.metering, setup.carry_over, setup.solver, scale, tuple(sources), outages
+        )
 
     def describe(self) -> Answer:
         error, pv = self.setup.forecast, self.actual.pv_per_kw
         errors = [np.nan] * 3
         if error:
-            errors = accuracy(pv, (forecast(pv, self._real_forecast, error, draw) for draw in range(error.draws)))
+            errors = accuracy(pv, (self._forecasts(draw)[0] for draw in range(error.draws)))
         return {"load_kwh": np.array(self.energy_kwh(self.actual.load_kw)), "accuracy": np.array(errors)}
 
     def energy_kwh(self, power_kw: Floats) -> float:

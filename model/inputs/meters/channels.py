@@ -61,7 +61,7 @@ def _chosen(source: Source, spec: Series, role: Role, channels: list[Channel]) -
     }
     every = [found for key, one in usable.items() if (found := _candidate(one, key))]
     source.found.export = export_among(every) if role == "load" else None
-    wanted = WANTED.get(role, WANTED["export"])
+    wanted = WANTED.get(role, WANTED["load" if "load" in role else "export"])
     if spec.column is None and (offered := [one for one in every if one.meaning in wanted]):
         group = choose(source, every, wanted, offered, None) if len(offered) > 1 else (offered[0],)
         if group[1:]:

@@ -119,7 +119,9 @@ def _one_column(source: Source, column: Column, spec: Series, role: Role, site_z
         data = _without_faults(source, data, spec.max_kw / factor)
     if not (is_price(role) or spec.cumulative):
         _refuse_running_total(source, name, unit, data)
-    if role in ("load", "load_forecast", "export") and len(negative := np.flatnonzero(data.values * spec.scale < 0)):
+    if role in ("load", "load_forecast", "critical_load", "limit", "export") and len(
+        negative := np.flatnonzero(data.values * spec.scale < 0)
+    ):
         if not (data.values * spec.scale > 0).any():
             cure = f"If it is counted negative, set {source.key}.scale to {-spec.scale:g}."
         elif -data.values[negative[0]] * spec.scale > np.nanquantile(data.values * spec.scale, 0.99) * 2:

@@ -3,7 +3,7 @@
 import re
 from typing import Literal
 
-Role = Literal["load", "net", "export", "pv", "forecast", "load_forecast", "price", "feed_in"]
+Role = Literal["load", "net", "export", "pv", "forecast", "load_forecast", "critical_load", "limit", "price", "feed_in"]
 
 # kW or kWh in one of each unit, and a price per kWh in one of each price unit.
 POWER = {"W": 1e-3, "kW": 1.0, "MW": 1e3}
@@ -33,6 +33,8 @@ ROLE_WORDS: dict[Role, str] = {
     "pv": PV_WORDS,
     "forecast": r"forecast|prognose|预测",
     "load_forecast": r"forecast|prognose|previs|预测",
+    "critical_load": r"critical|kritisch|essential|重要|关键|保安",
+    "limit": r"limit|grenz|限",
     "price": r"price|preis|prix|precio|prezzo|prijs|pre[cç]o|tarif|(?<![a-z])rate|电价|价格",
     "feed_in": FEED_IN_WORDS,
 }

@@ -35,10 +35,12 @@ STARTS, APART = 4, 0.25  # for the search: how many designs, and by what share o
 
 def most_designs(case: Case) -> float:
     """That can be afforded. None can where a forecast makes the schedule worse than the best, or where the battery's
-    life or the tariff shifts; and too few are of no use."""
+    life, the tariff, a reserve or the terms of money shift with the design; and too few are of no use."""
     setup, lifetime, calendar = case.setup, case.costs.lifetime, case.setup.inputs.calendar
     is_plain = not (setup.has_options or setup.rates.has_moving_prices or setup.rates.has_minimum)
     if not is_plain or setup.engine == "milp" or setup.forecast or setup.is_controlled or lifetime.has_cycle_life:
+        return 0
+    if setup.has_reserve or case.costs.financing.contract or case.costs.financing.carries_losses:
         return 0
     if len(case.ranges.names) > len(SIZES):  # the boxes would be too many
         return 0
@@ -60,7 +62,7 @@ class _Box(NamedTuple):
 class _Corner(NamedTuple):
     """What a dispatched design proves, in money a year after tax."""
 
-    running: float  # the least bill and battery upkeep; inf if it is infeasible
+    running: float  # the least bill, lost load and battery upkeep; inf if it is infeasible
     per_pv_kw: float  # the least that the running cost rises with each kW of PV less; unknown if negative
     pv_upkeep: float  # per kW
 
@@ -69,7 +71,7 @@ class ExactBound:
     def __init__(self, case: Case, climber: Climber, todays_bill: float) -> None:
         self._case, self._climber, self._todays_bill = case, climber, todays_bill
         costs, mix = case.costs, case.costs.lifetime.years()
-        self._states, (self._weights, om_weights) = mix.states, costs.state_weights(mix.shares)
+        self._states, (self._weights, om_weights, *_) = mix.states, costs.state_weights(mix.shares)
         self._om_weight, self._wears = float(om_weights.sum()), costs.battery.om_per_kwh * om_weights / self._weights
         self._pv_factors = np.array([state.pv_factor for state in mix.states])
         self._mean_pv_factor = float(om_weights @ self._pv_factors) / self._om_weight
@@ -99,7 +101,7 @@ class ExactBound:
             years = np.array([columns.year_of(answer["blocks"]) for answer in own])
             floors = (
                 columns.bill_of(years) + self._wears * years[:, columns.DISCHARGED] - [one["gaps"].sum() for one in own]
-            )
+            ) + costs.lost_per_kwh * years[:, columns.UNSERVED]
             pv_kwh, pv_worth = (
                 own[0]["pv_worth"][0] * self._mean_pv_factor,
                 np.array([one["pv_worth"][1] for one in own]),

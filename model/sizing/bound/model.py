@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -41,11 +42,15 @@ class RelaxedModel:
         # `scaled` ageing mixes in the site without a battery, for which the import limit is waived.
         self._limited = all(state.health for state in mix.states)
         most_load = first.actual.load_kw.max() * max(state.load_factor for state in mix.states)
-        with_worst = groups > 1 and self._limited and setup.rules.import_limit_kw < most_load
+        with_worst = (
+            groups > 1 and self._limited and first.actual.import_limit_kw.min() < most_load and not costs.lost_per_kwh
+        )
         self._groups, self._states = year_groups(costs, mix, groups, with_worst=with_worst), mix.states
         self._years = [year_of(setup.in_conditions(conditions_of(group.mean))) for group in self._groups]
-        _, om_weights = costs.state_weights(mix.shares)
-        self.constant = first.fixed_cost * sum(group.weight for group in self._groups)
+        om_weights, self._outages = costs.state_weights(mix.shares).upkeep, first.span().outages
+        self.constant = first.fixed_cost * sum(group.weight for group in self._groups) + costs.yearly_rent * any(
+            ranges.high
+        )
         self.typical_bill = first.span().price_level * first.energy_kwh(first.actual.load_kw)
         self._owning = []
         for unit in costs.units:
@@ -88,6 +93,26 @@ class RelaxedModel:
         sizes = self._factors(state) * (design + self._costs.existing)
         return np.append(self._setup.inputs.load_scale * state.load_factor, sizes)
 
+    @cached_property
+    def _hardest_states(self) -> list[State]:
+        """Those that no other is worse than in every way."""
+        worth = {
+            (*self._factors(state).tolist(), -state.load_factor): state
+            for state in self._states
+            if state.health or not self.ranges.high.battery_kwh
+        }
+        every = np.array(list(worth))
+        return [state for own, state in worth.items() if (every <= own).all(axis=1).sum() == 1]
+
+    def _outage_limits(self, design: Floats) -> list[Floats]:
+        """Those on the sizes that this design breaks, in any service year."""
+        assert self._outages
+        limits = []
+        for state in self._hardest_states:
+            for plane in self._outages.broken_limits(self._point(state, design)):
+                limits.append(np.append(plane @ self._point(state, 0 * design), plane[1:] * self._factors(state)))
+        return limits
+
     def master(self, box: Box, kind: type[Subproblem] = Subproblem, known: dict[int, Cuts] | None = None) -> Master:
         """Over the designs in the box."""
         terms, setup, known = [], self._setup, self._known if known is None else known
@@ -100,6 +125,7 @@ class RelaxedModel:
                 self._limited,
                 mean.feed_in_factor,
                 *[mean.fuel_change] * bool(self._costs.generator),
+                *[setup.has_reserve] * bool(setup.outage),
             )
             cuts = known.setdefault(zlib.crc32(repr(assumed).encode()), Cuts())
             span, factors = year.span(limited=self._limited, wear_per_kwh=wear), self._factors(mean)
@@ -107,4 +133,4 @@ class RelaxedModel:
                 span, cuts, points, prices=year.energy_prices, open_end=bool(setup.forecast) or setup.is_controlled
             )
             terms.append(Term(own, weight * year.scale, factors, factors * self._costs.existing))
-        return Master(terms, Choices(box, self._limits(), self._owning))
+        return Master(terms, Choices(box, self._limits(), self._owning, self._outages and self._outage_limits))

@@ -42,12 +42,14 @@ class _Node(NamedTuple):
 
 
 def _with_and_without(ranges: Ranges, costs: Costs) -> list[Ranges]:
-    """Equipment with a fixed cost needs a bound with it, and one without."""
+    """Equipment with a fixed cost needs a bound with it, and one without. So does a plant that pays rent."""
     parts = [ranges]
     for unit in costs.units:
         if unit.equipment.fixed_cost and ranges.high[unit.kw] > 0 and not any(ranges.low[at] for at in unit.places):
             parts += [part.without(*unit.places) for part in parts]
-    return parts
+    if costs.yearly_rent and not any(ranges.low):
+        parts.append(ranges._replace(high=ranges.low))
+    return list(dict.fromkeys(parts))
 
 
 class _Tree:
@@ -63,7 +65,8 @@ class _Tree:
 
     def _share(self, model: RelaxedModel, share: float, cost: float) -> float:
         """Of the benefit at this net cost."""
-        return share * max(abs(self._call.grid_only_bill - cost), 1e-4 * model.typical_bill)
+        today = self._call.grid_only_bill
+        return share * max(self._call.costs.at_stake(today - cost, today), 1e-4 * model.typical_bill)
 
     def _solved(self, node: _Node) -> _Node:
         model, box = node.model, node.box

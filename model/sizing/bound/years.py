@@ -62,7 +62,13 @@ def year_groups(costs: Costs, mix: Mix, count: int, *, with_worst: bool) -> list
     """The group whose years differ most is halved, until there are `count`. With `with_worst`, the years in which an
     import limit is hardest to keep are groups of their own."""
     mix = _at_few_feed_ins(mix) if count > 1 else mix
-    (weights, om_weights), states = costs.state_weights(mix.shares), np.array([state.numbers for state in mix.states])
+    weights, om_weights, *_ = costs.state_weights(mix.shares)
+    counts = weights > 0  # an investor has no share in some years
+    weights, om_weights, states = (
+        weights[counts],
+        om_weights[counts],
+        np.array([state.numbers for state in mix.states])[counts],
+    )
     health, pv_factor, load_factor, feed_in_factor, fuel_change, *_ = states.T
     kinds = np.column_stack([health > 0, feed_in_factor * (count > 1), np.zeros(len(states))])
     for worst in (

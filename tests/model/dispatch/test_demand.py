@@ -3,7 +3,7 @@ import os
 import numpy as np
 import pytest
 from oracle import period_bill
-from random_days import random_days
+from random_days import days_of, random_days
 from sites import best, solve, write_site
 
 from parksweep.model.design import Design
@@ -11,7 +11,6 @@ from parksweep.model.dispatch.decomposition.cuts import Cuts
 from parksweep.model.dispatch.decomposition.subproblem import Subproblem
 from parksweep.model.dispatch.engines import Engines
 from parksweep.model.dispatch.operation.foresight import best_schedule, cost_of
-from parksweep.model.dispatch.plant import Days, holding_prices
 from parksweep.model.dispatch.span import Span
 from parksweep.model.dispatch.year.calls import ACTUAL, REPORTED, Evaluate
 from parksweep.model.dispatch.year.evaluation import learnt_for, precision_of
@@ -28,9 +27,9 @@ def random_period(seed):
     """Two or three days of 12 steps, which the separate MILP can still solve as one."""
     rng = np.random.default_rng(seed)
     days, plant = random_days(rng, 24, rng.integers(2, 4))
-    load, pv, price, feed_in = (np.ascontiguousarray(array[:, ::2]) for array in days[:4])
+    series = (np.ascontiguousarray(array[:, ::2]) for array in (*days[:4], days.import_limit_kw, days.export_limit_kw))
     plant = plant._replace(step_hours=2.0, battery_kwh=2 * plant.battery_kwh)
-    return Days(load, pv, price, feed_in, holding_prices(price, feed_in)), plant, rng.choice([0.3, 2, 6, 30])
+    return days_of(*series), plant, rng.choice([0.3, 2, 6, 30])
 
 
 def span_of(engines, days, plant, price):
@@ -48,7 +47,7 @@ def test_bill_is_within_a_ten_thousandth_of_one_milp_over_the_whole_period(share
         days, plant, price = random_period(seed)
         span, call = span_of(engines, days, plant, price)
         plans = best_schedule(span, np.array(call.design), precision_of(call), learnt_for([call], 1.0))
-        least = period_bill(plant, days.load_kw, days.pv_per_kw * plant.pv_kw, days.import_price, days.feed_in, price)
+        least = period_bill(plant, days, price)
         assert plans.feasible.all() == (least is not None), seed
         if least is not None:
             bill = cost_of(span._replace(rules=plant._replace(wear_per_kwh=0.0)), np.array(call.design), plans)
@@ -128,12 +127,12 @@ def test_warns_when_a_coarser_step_hides_a_peak(tmp_path):
 @pytest.mark.parametrize("seed", range(12))
 def test_the_least_cap_is_where_the_days_turn_infeasible(seed):
     days, plant, _ = random_period(seed)
-    plant, engines = plant._replace(max_starts=np.inf, import_limit_kw=np.inf), Engines(100)
+    plant, engines = plant._replace(max_starts=np.inf, keeps_limit=0.0), Engines(100)
     span, call = span_of(engines, days, plant, 1.0)
     (cap,) = Subproblem(span, Cuts(), learnt_for([call], 1.0).box).least_caps(np.array(call.design))
 
     def is_held(cap_kw):
-        limited = plant._replace(import_limit_kw=cap_kw)
+        limited = plant._replace(peak_kw=cap_kw)
         return engines.plan(days, np.arange(len(days.load_kw)), limited, "milp", "highs").feasible.all()
 
     assert is_held(cap * (1 + 1e-5) + 1e-6)

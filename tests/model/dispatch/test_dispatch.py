@@ -2,12 +2,13 @@
 
 import numpy as np
 import pytest
+from random_days import days_of
 from sites import SUN, best, solve, varied_site, write_site
 
 from parksweep.model.dispatch import columns, engines
 from parksweep.model.dispatch.columns import STORED_FLOW
 from parksweep.model.dispatch.engines import settle
-from parksweep.model.dispatch.plant import Days, Plant
+from parksweep.model.dispatch.plant import Plant
 
 FIXED = {"size": {"pv_kw": 250, "battery_kwh": 400, "battery_kw": 120}}
 GRID_YEAR = 365 * 720
@@ -96,8 +97,8 @@ def test_settlement_worked_by_hand(tmp_path):
 
 def test_settlement_charges_less_to_keep_the_import_limit_and_pays_for_what_is_missing():
     load, prices = np.full((1, 4), 100.0), np.array([[0.2, 0.1, 0.5, 0.3]])
-    days = Days(load, 0 * load, prices, 0 * load, 0 * load)
-    plant = Plant(0, 100, 60, 1, 1, 1, 0, 1, 0.5, 2, 120, np.inf, 0)
+    days = days_of(load, 0 * load, prices, 0 * load, import_limit_kw=120)
+    plant = Plant(0, 100, 60, 1, 1, 1, 0, 1, 0.5, 2, 0)
     plan = np.array([[50.0, 0, -50, 0]])
     totals, flows = settle(days, np.arange(1), Plant(*map(float, plant)), np.full(1, np.inf), plan, keep_flows=True)
     assert flows[0, STORED_FLOW] == pytest.approx([70, 70, 20, 20])

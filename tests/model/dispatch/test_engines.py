@@ -69,7 +69,7 @@ def test_engines_agree_on_random_days_and_break_no_rule(engines, share, record_p
             seen["within the MILP's bounds"] += 1
         seen["unsettled"] += int(fast.by_milp[0])
         for plan, flows in schedules:
-            broken = broken_rules(plant, days.load_kw[0], days.pv_per_kw[0] * plant.pv_kw, flows)
+            broken = broken_rules(plant, days, flows)
             if broken or np.abs(flows[2] - flows[3] - plan).max() > 1e-6 * plant.battery_kw:
                 faults.append((seed, broken or "the plan could not be followed"))
     record_property("days", dict(seen))
@@ -82,7 +82,7 @@ def test_fast_path_matches_a_separately_written_milp(engines):
     for seed in range(1000, 1030):
         days, plant = random_days(np.random.default_rng(seed), 24)
         plans, bill, _ = dispatch(engines, days, plant, "auto")
-        best = period_bill(plant, days.load_kw, days.pv_per_kw * plant.pv_kw, days.import_price, days.feed_in, 0)
+        best = period_bill(plant, days, 0)
         assert plans.feasible[0] == (best is not None), seed
         if best is not None:
             assert bill == pytest.approx(best, abs=1e-5 * worth_of_a_cycle(days, plant), rel=1e-6), seed
@@ -90,10 +90,10 @@ def test_fast_path_matches_a_separately_written_milp(engines):
 
 def test_checker_notices_a_broken_schedule(engines):
     days, plant = random_days(np.random.default_rng(3), 24)
-    plant = plant._replace(import_limit_kw=np.inf)
+    plant = plant._replace(keeps_limit=0.0)
     _, _, flows = dispatch(engines, days, plant, "auto")
     flows[4, 5] += 0.01 * plant.battery_kwh
-    assert "balance" in broken_rules(plant, days.load_kw[0], days.pv_per_kw[0] * plant.pv_kw, flows)
+    assert "balance" in broken_rules(plant, days, flows)
 
 
 def test_a_day_that_overflows_the_label_search_goes_to_the_milp(engines, monkeypatch):
