@@ -42,7 +42,7 @@ def foresight_warning(point: xr.Dataset) -> list[str]:
     if loss <= max(NOTABLE_LOSS * abs(gain), 1e-6 * abs(float(best["bill"]))):
         return []
     lost = amount(loss, best["benefit"].attrs["units"])
-    if gain > 0:
+    if gain >= loss:
         lost = tr("{amount}, or {share} of what the battery adds", amount=lost, share=f"{100 * loss / gain:.0f} %")
     words = tr(
         "These figures are of a battery that knows the whole year in advance. A controller that knows only the past "

@@ -94,10 +94,10 @@ def weakest_words(best: xr.Dataset) -> str:
     survived = _hours_survived(best)
     if np.nanmin(survived) == np.nanmax(survived):
         return ""
-    hour, month = divmod(int(np.nanargmin(survived)), 12)
+    month, hour = (int(np.nanargmin(np.ma.masked_invalid(survived).mean(axis=axis).filled(np.nan))) for axis in (0, 1))
     weakest = tr(
-        "The site is weakest in {month}, from {hour:02}:00: an outage that starts then is survived for {hours:.1f} "
-        "hours on average.",
+        "On average the site is weakest in {month}, and at {hour:02}:00. An outage that starts then is survived for "
+        "{hours:.1f} hours.",
         month=month_names()[month],
         hour=hour,
         hours=survived[hour, month],

@@ -187,7 +187,7 @@ def investor(bench: Bench) -> Iterator[Row]:
     for layer in ({}, {}, {}, everything, {}, {}):  # the first compiles
         plan = bench.plan(layer, {"solver": {"audit_days": 0}})
         worker, start = Worker(plan.store.array), time.perf_counter()
-        (point,) = worker.run(Jobs([Job(0, plan.cases[0], "", {})], math.inf)).finished.values()
+        (point,) = worker.run(Jobs([Job(0, plan.cases[0], "", "", {})], math.inf)).finished.values()
         if point.failed:
             raise DisagreementError("the sizing failed")
         seconds.append(time.perf_counter() - start)

@@ -20,7 +20,9 @@ size:
   battery_kw: {max: 40000}
   generator_kw: {max: 10000}
 
-battery: {max_starts_per_day: null}
+battery:
+  soc_start: 0.5              # the year starts at midnight, and an empty battery would lose load that night
+  max_starts_per_day: null
 controller: null              # with {}, the plant is run on what is known at the time
 
 # The cost against the probability of losing load:

@@ -6,7 +6,7 @@ their candidates, or even one candidate's days, over the actors. Both ways give 
 """
 
 import math
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -21,6 +21,7 @@ from ..model.work.outcome import Finished, failure, pack
 from ..model.work.point_run import PointRun
 from .checkpoint import Checkpoint
 from .families import Families
+from .losses import Losses
 from .plan import Plan
 
 SLICE_SECONDS = 4.0  # an actor reports back after this long, which bounds what a crash can lose
@@ -29,7 +30,6 @@ BATCHES_A_SECOND = 100  # that the controller should have to handle at most
 LONGEST_BATCH_SECONDS = 20.0
 SPLIT_SECONDS = 0.02  # a year that takes less is not worth splitting
 MOST_JOBS, MOST_JOBS_WITH_SERIES = 1000, 8
-STRIKES = 3  # lost actors, before a piece of work is blamed
 FOLLOWER_SHARE = 0.1  # of the time of a family's first point, that a later one takes
 ACTORS_A_POINT = 20  # that one point can keep busy
 
@@ -48,7 +48,7 @@ class _Driven:
     unsent: deque[Call] = field(default_factory=deque)
     whole_of: dict[Call, Call] = field(default_factory=dict)  # a piece of a split call, to that call
     pieces: dict[Call, dict[Call, Answer | None]] = field(default_factory=dict)
-    suspects: set[Call] = field(default_factory=set)
+    losses: Losses[Call] = field(default_factory=Losses[Call])
     seconds: dict[object, float] = field(default_factory=dict)  # for each block or call, by kind
 
 
@@ -83,8 +83,7 @@ class Controller:
         self._plan, self._families, self._checkpoint, self._fetch = plan, families, checkpoint, fetch
         self._on_finished, self.remaining = on_finished, remaining
         self._ready = families.ready
-        self._suspects: deque[int] = deque()  # were in a batch that was lost, and now go one at a time
-        self._strikes = Counter[tuple[int, Call | None]]()
+        self._losses = Losses[int]()
         self._driven: dict[int, _Driven] = {}
         self._jobs_out = 0
         self._point_seconds: float | None = None
@@ -121,11 +120,11 @@ class Controller:
 
     def _job(self, point: int) -> Job:
         journal = self._checkpoint.journal(self._plan.point_keys[point])
-        return Job(point, self._plan.cases[point], self._families.known(point), journal)
+        return Job(point, self._plan.cases[point], *self._families.known(point), journal)
 
     def _hand_out(self, pool: Pool) -> None:
-        while self._suspects and pool.room(1):
-            self._send_points(pool, [self._suspects.popleft()])
+        while self._ready and self._losses.is_suspect(self._ready[0]) and pool.room(1):
+            self._send_points(pool, self._losses.batch(self._ready, 1))
         is_quick = self._point_seconds is not None and self._point_seconds < BATCH_SECONDS
         is_few = len(self._ready) + len(self._driven) < pool.size or len(self._plan.cases) == 1
         while self._ready and is_few and not is_quick and pool.room(1):
@@ -133,13 +132,15 @@ class Controller:
         for driven in list(self._driven.values()):
             self._send_calls(pool, driven)
         # A second batch waits at the actor so that it never waits for us, unless another may get to it sooner.
-        while self._ready and pool.room(2 if len(self._ready) > 2 * pool.size and not self._suspects else 1):
+        while self._ready and pool.room(
+            1 if len(self._ready) <= 2 * pool.size or self._losses.is_suspect(self._ready[0]) else 2
+        ):
             count = 1
             if self._point_seconds is not None:
                 seconds = batch_seconds(pool.size)
                 most = MOST_JOBS_WITH_SERIES if self._plan.cases[0].keep_series else MOST_JOBS
                 count = max(int(min(seconds / self._point_seconds, len(self._ready) / (2 * pool.size), most)), 1)
-            self._send_points(pool, [self._ready.popleft() for _ in range(count)])
+            self._send_points(pool, self._losses.batch(self._ready, count))
 
     def _send_points(self, pool: Pool, points: list[int]) -> None:
         jobs = [self._job(point) for point in points]
@@ -151,37 +152,25 @@ class Controller:
     def _take_points(self, points: list[int], result: Report | Lost) -> None:
         self._jobs_out -= len(points)
         if isinstance(result, Lost):
-            if not result.was_running:
-                self._ready.extendleft(reversed(points))
-            elif len(points) > 1 or not self._strike(points[0], None, result):
-                self._suspects.extend(points)
+            if why := self._losses.take_back(points, result, self._ready):
+                self._finish(points[0], failure(why))
             return
         seconds = max(result.seconds / max(len(result.finished), 1), 1e-6)
-        is_first = self._families.has_followers(points[0]) and not self._families.known(points[0])
+        is_first = self._families.has_followers(points[0]) and not any(self._families.known(points[0]))
         before = self._point_seconds if is_first == self._timed_a_first else None
         self._point_seconds, self._timed_a_first = (seconds + (before or seconds)) / 2, is_first
         for point, journal in result.journals.items():
             self._checkpoint.add_answers(self._plan.point_keys[point], journal.items())
-            self._strikes.pop((point, None), None)  # it is getting on, whatever killed its actors
+        self._losses.acquit([*result.journals, *result.finished])
         self._ready.extendleft(point for point in reversed(points) if point not in result.finished)
         for point, finished in result.finished.items():
             self._finish(point, finished)
 
-    def _strike(self, point: int, call: Call | None, lost: Lost) -> bool:
-        """Count a lost actor against this work. True if that has failed the point."""
-        self._strikes[point, call] += 1
-        if self._strikes[point, call] < STRIKES:
-            return False
-        self._finish(point, failure(f"its actor was lost {STRIKES} times, the last with: {lost.why}"))
-        return True
-
     def _finish(self, point: int, finished: Finished) -> None:
         self._driven.pop(point, None)
         self.remaining -= 1
-        if finished.findings and not self._families.has_followers(point) and self._families.known(point):
-            finished = finished._replace(findings=b"")
+        finished = finished._replace(findings=self._families.finish(point, finished.findings))
         self._checkpoint.add_point(self._plan.point_keys[point], finished)
-        self._families.finish(point, finished.findings)
         self._on_finished(point, finished)
 
     def _drive(self, point: int) -> None:
@@ -217,7 +206,7 @@ class Controller:
                 unsent.extend(parts)
         while unsent and pool.room(1):
             count = int(min(math.ceil(len(unsent) / pool.room(1)), BATCH_SECONDS / seconds(unsent[0])))
-            calls = [unsent.popleft() for _ in range(1 if driven.suspects else max(count, 1))]
+            calls = driven.losses.batch(unsent, count)
             arrays = driven.job.case.array_names + [c.cuts for c in calls if isinstance(c, Relax) and c.cuts]
             pool.submit(_Sent(driven, calls), Calls(driven.job.case.setup, calls, SLICE_SECONDS), set(arrays))
 
@@ -227,16 +216,15 @@ class Controller:
         if point not in self._driven:  # it failed while these were out
             return
         if isinstance(result, Lost):
-            driven.suspects.update(calls)
-            if not (len(calls) == 1 and result.was_running and self._strike(point, calls[0], result)):
-                driven.unsent.extendleft(reversed(calls))
+            if why := driven.losses.take_back(calls, result, driven.unsent):
+                self._finish(point, failure(why))
             return
         if result.error:
             self._finish(point, failure(result.error))
             return
         answered = calls[: len(result.answers)]
         driven.unsent.extendleft(reversed(calls[len(answered) :]))
-        driven.suspects.difference_update(answered)
+        driven.losses.acquit(answered)
         driven.seconds[_work_in(calls[0]).kind] = max(
             result.seconds / sum(_work_in(call).pieces for call in answered), 1e-7
         )

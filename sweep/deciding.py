@@ -1,7 +1,7 @@
 """Keeping a pool busy with the search for one design, once every point has its own."""
 
 import math
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Sequence
 
 from ..cluster.pool import Lost, Pool
@@ -13,7 +13,8 @@ from ..model.work.errands import Errand
 from ..model.work.futures import Futures
 from ..model.work.outcome import pack, unpack
 from .checkpoint import Checkpoint
-from .controller import BATCH_SECONDS, SLICE_SECONDS, STRIKES
+from .controller import BATCH_SECONDS, SLICE_SECONDS
+from .losses import Losses
 from .plan import Plan
 
 JOURNAL = "choose"  # its key in the checkpoint; a point's key starts with a bracket
@@ -31,7 +32,7 @@ class Decider:
         self._asked: Sequence[Errand] = ()
         self._unsent: deque[Errand] = deque()
         self._waiting: set[str] = set()
-        self._strikes = Counter[str]()
+        self._losses = Losses[Errand](lambda errand: errand.key)
         self._seconds: dict[str, float] = {}  # for one errand, by kind
         self._widest = 1
         self.judged = 0  # designs, each at one point
@@ -61,8 +62,7 @@ class Decider:
         unsent = self._unsent
         while unsent and pool.room(1):
             fitting = BATCH_SECONDS / self._seconds.get(unsent[0].kind, math.inf)
-            count = 1 if self._strikes[unsent[0].key] else int(min(math.ceil(len(unsent) / pool.room(1)), fitting))
-            errands = [unsent.popleft() for _ in range(max(count, 1))]
+            errands = self._losses.batch(unsent, int(min(math.ceil(len(unsent) / pool.room(1)), fitting)))
             arrays = {name for errand in errands for name in errand.case.array_names}
             pool.submit(errands, Errands(errands, SLICE_SECONDS), arrays)
         for errands, result in pool.collect(seconds):
@@ -73,15 +73,14 @@ class Decider:
 
     def _take(self, errands: list[Errand], result: Report | Lost) -> None:
         if isinstance(result, Lost):
-            self._strikes.update(errand.key for errand in errands if result.was_running)
-            if len(errands) == 1 and self._strikes[errands[0].key] >= STRIKES:
-                raise _failure(errands[0], f"its actor was lost {STRIKES} times, the last with: {result.why}")
-            self._unsent.extendleft(reversed(errands))
+            if why := self._losses.take_back(errands, result, self._unsent):
+                raise _failure(errands[0], why)
             return
         answers = {errand.key: pack({}, answer) for errand, answer in zip(errands, result.answers, strict=False)}
         self._journal.update(answers)
         self._checkpoint.add_answers(JOURNAL, answers.items())
         self._waiting -= answers.keys()
+        self._losses.acquit(errands[: len(answers)])
         if result.error:
             raise _failure(errands[len(answers)], result.error)
         self._unsent.extendleft(reversed(errands[len(answers) :]))

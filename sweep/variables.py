@@ -6,7 +6,7 @@ WORDS = {
     "status": "ok, infeasible, failed or pending",
     "message": "why the status is infeasible or failed, or why there is no bound",
     "tariff_option": "the option of the tariff that is paid in the first year",
-    "search": "the search that found the size: cuts, cuts and polish, cssa, ssa, pso, or polish from other points",
+    "search": "what found the size: cuts, alone or with a polish or other points; cssa, ssa or pso; or polish",
     "on_limit": "the limits in the study's size section that hold the best size back",
 }
 FIGURES = {

@@ -86,6 +86,11 @@ class Setup(NamedTuple):
         rules = self.rules._replace(soc_start=self.outage.free_soc_start)
         return self._replace(outage=self.outage._replace(hours=0.0), rules=rules)
 
+    @per_record
+    def with_any_forecast(self) -> "Setup":
+        """For work that does not depend on a forecast's errors. Points that differ in those can then share it."""
+        return self._replace(forecast=ForecastError(0.0, 0.0, 0.0, 1, 0)) if self.forecast else self
+
     @property
     def has_weak_grid(self) -> bool:
         """Whether the grid is more than one import limit that must be kept."""

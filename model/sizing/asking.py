@@ -25,19 +25,19 @@ from ..dispatch.year.calls import (
 )
 from ..money.costs import Costs
 from ..money.lifetime import State
-from .case import Case
+from .case import BoundEffort, Case
 
 
 class Relax(NamedTuple):
-    """Solve the relaxed model over the ranges, to a `gap` that is a share of the benefit. Answers a `floor` under the
-    net cost, the best `design` with its `net_cost`, and the new cuts as `planes`."""
+    """Solve the relaxed model over the ranges. Answers a `floor` under the net cost, the best
+    `design` with its `net_cost`, and the new cuts as `planes`."""
 
     ranges: Ranges
     costs: Costs
     grid_only_bill: float  # after tax, like the net cost
     cuts: str  # the name of those already known
     option: int  # of the tariff, where it has several
-    gap: float
+    effort: BoundEffort
     reserved: bool  # whether `outage.hours` counts
 
 
@@ -112,7 +112,7 @@ def gather(case: Case, years: Sequence[Sequence[Evaluate]]) -> Asking[list[Answe
         return (yield from apart(years))
     runs: list[list[Evaluate]] = []
     for (call,) in years:
-        if runs and len(runs[-1]) < MOST_TOGETHER and _are_alike(runs[-1][-1], call):
+        if runs and len(runs[-1]) < MOST_TOGETHER and _are_alike(runs[-1][-1], call, case.is_jagged):
             runs[-1].append(call)
         else:
             runs.append([call])
@@ -121,8 +121,10 @@ def gather(case: Case, years: Sequence[Sequence[Evaluate]]) -> Asking[list[Answe
     return [one for call, own in answered for one in (unbundled(call, own) if isinstance(call, Together) else [own])]
 
 
-def _are_alike(one: Evaluate, other: Evaluate) -> bool:
-    """Years of one battery, or batteries beside the same sources."""
-    is_one_battery = one.design.battery_kw == other.design.battery_kw
+def _are_alike(one: Evaluate, other: Evaluate, is_jagged: bool) -> bool:
+    """Years of one battery, or batteries beside the same sources. A jagged bill would depend on which other batteries
+    it was asked with, so there a design's years go alone."""
+    if not (one.design.battery_kw and other.design.battery_kw):
+        return False
     has_same_sources = one.design.without_battery() == other.design.without_battery()
-    return bool(one.design.battery_kw and other.design.battery_kw) and (is_one_battery or has_same_sources)
+    return one.design.battery_kw == other.design.battery_kw or (has_same_sources and not is_jagged)

@@ -22,6 +22,11 @@ class Method(NamedTuple):
     always_swarm: bool = False
 
 
+class BoundEffort(NamedTuple):
+    gap: float  # the share of the benefit to which the relaxed model's best is proved
+    groups: int  # of years
+
+
 class Case(NamedTuple):
     setup: Setup
     costs: Costs
@@ -68,10 +73,24 @@ class Case(NamedTuple):
         return 5e-4 if self.is_jagged else 2e-5 if self.setup.has_days_apart else 1e-4
 
     @property
-    def bound_gap(self) -> float:
-        """The share of the benefit to which the relaxed model's best is proved. It knows the future, which is
-        worth more than that."""
-        return 2e-3 if self.setup.forecast or self.setup.is_controlled else 1e-3 if self.has_costly_candidates else 2e-4
+    def noise(self) -> float:
+        """The share of the benefit by which a search's value of a design may be lucky."""
+        return 3e-3 if self.is_jagged else self.precision
+
+    @property
+    def is_judged_exactly(self) -> bool:
+        """Whether a search dispatches all the years that differ."""
+        lifetime = self.costs.lifetime
+        return lifetime.searched().states == lifetime.years().states and not lifetime.has_cycle_life
+
+    @property
+    def bound_effort(self) -> BoundEffort:
+        """The relaxed model knows the future, which is worth more than a close proof of its best."""
+        if self.is_jagged and not self.is_alone:
+            return BoundEffort(1e-2, 2)
+        if self.setup.forecast or self.setup.is_controlled:
+            return BoundEffort(2e-3, 5)
+        return BoundEffort(1e-3 if self.has_costly_candidates else 2e-4, 5)
 
     @property
     def is_jagged(self) -> bool:

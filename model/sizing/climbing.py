@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ..arrays import Floats
-from ..design import Design
+from ..design import BATTERY_KW, BATTERY_KWH, Design
 from ..money.costs import Costs
 from .asking import Asking
 from .case import Method
@@ -23,6 +23,7 @@ ROUGHLY = 2e-4  # the precision of a polish that only explores
 PROVED_NEAR = 3e-4  # a design this near the bound needs no polish
 UNEXPLAINED = 0.01  # if the best design is this far below the bound, the polish first looks further afield
 RESTARTS = 4
+MOST_STRIDES = 40
 
 
 class Climber:
@@ -108,6 +109,29 @@ class Climber:
         )
         yield from self.follow(Search(surface.moves(INFEASIBLE)))
         return space.design(surface.top), surface.roughness
+
+    def walk(self, start: Design, *, strides: Sequence[int] = (1,)) -> Asking[None]:
+        """To the best neighbour, until none is better, among the sizes that are whole powers of one ratio. The points
+        of a sweep then ask for the same designs, which are dispatched once. Where one of the `strides` finds nothing
+        better it tries the next, since a jagged benefit has many small peaks."""
+        space, step = self.space, 2.2 * self._polished**0.5
+        is_inside = (np.array(start) > space.ranges.low) & (np.array(start) < space.ranges.high)
+        axes = np.eye(len(start))[is_inside]
+        ridge = axes + np.outer(axes[:, BATTERY_KWH], np.eye(len(start))[BATTERY_KW])  # of equal hours of storage
+
+        def design_at(powers: Floats) -> Design:
+            return space.design(space.point(np.where(is_inside, np.exp(step * powers), start)))
+
+        here = (np.log(np.where(is_inside, start, 1.0)) / step).round()
+        for _ in range(MOST_STRIDES):
+            for stride in strides:
+                ways = stride * (ridge if stride == 1 else np.vstack([ridge, axes]))
+                around = np.vstack([here, here + ways, here - ways])
+                if best := int((yield from self.values([design_at(one) for one in around])).argmax()):
+                    here = around[best]
+                    break
+            else:
+                return
 
     def explore(self, starts: Sequence[Design], reach: float = -0.3) -> Asking[None]:
         """A rough polish from each start, whose first moves change its sizes by the share `reach`."""

@@ -5,7 +5,6 @@ relaxed model's cuts name the design, and the polish only corrects for what that
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +16,7 @@ from .asking import Asking, Relax, conditions_of
 from .bound.exact import ExactBound, most_designs
 from .case import Case
 from .climbing import Climber
+from .sharing import Findings, Knowledge, distances
 from .space import Space
 from .worth import INFEASIBLE, benefits_of, designs_of, searched_rows, todays_row
 
@@ -27,28 +27,6 @@ FAR_OFF = 0.1  # beyond this, the relaxed model is no guide
 WORTH_BRANCHING = 0.015  # a gap to the relaxed bound
 MOST_POLISHED_STEPS = 60_000  # of a candidate's years together; with more, the polish works on the mean year
 FINALISTS = 3  # where the search's values are only estimates
-
-
-class Knowledge(NamedTuple):
-    """What earlier points of a sweep, which differ from this one only in money, have worked out already.
-
-    The rows of `table` are those of worth.py. Where the tariff has options, a last column says which it was.
-    """
-
-    table: Floats
-    cuts: str  # the name of their array, if any
-
-
-NO_KNOWLEDGE = Knowledge(np.empty((0, 0)), "")
-
-
-@dataclass
-class Findings:
-    """What this point has worked out so far, in the form in which later points can use it."""
-
-    table: dict[tuple[int, Design], Floats] = field(default_factory=dict)
-    cuts: list[Floats] = field(default_factory=list)
-    best_benefit: float = np.nan
 
 
 class Sizing(NamedTuple):
@@ -120,7 +98,7 @@ class _Sizer:
         if not (costs.counts_the_saving and ranges.is_searched):
             return _Relaxed(np.array(ranges.low), np.nan, np.nan)
         (answer,) = yield [
-            Relax(ranges, costs, bill, self._known.cuts, self._option, case.bound_gap, case.setup.has_reserve)
+            Relax(ranges, costs, bill, self._known.cuts, self._option, case.bound_effort, case.setup.has_reserve)
         ]
         self._found.cuts.append(answer["planes"])
         benefit, bound = bill - float(answer["net_cost"]), bill - float(answer["floor"])
@@ -145,7 +123,14 @@ class _Sizer:
         return Sizing(finalists, history, self.evaluations, bound, "polish" if is_warm else method.algorithm)
 
     def _by_cuts(self, relaxed: _Relaxed) -> Asking[Sizing]:
-        case, climber = self._case, self._climber
+        case, climber, space = self._case, self._climber, self._climber.space
+        guide = space.design(space.point(relaxed.design))
+        # Under a forecast, a walk over exact years has its own luck, and costs little with the others' table.
+        is_own = case.is_jagged and case.is_judged_exactly and not case.setup.is_controlled
+        if not is_own and (start := self._known.corrected(guide, self._option, case.ranges)) is not None:
+            sizing = yield from self._after_others(guide, space.design(space.point(start)), relaxed)
+            if sizing:
+                return sizing
         guide = yield from climber.feasible_near(relaxed.design)
         if not climber.is_feasible and case.setup.has_reserve and case.ranges.budget == np.inf:
             return Sizing([guide], [np.nan], self.evaluations, np.nan, "cuts")  # not even the largest design will do
@@ -153,22 +138,47 @@ class _Sizer:
             return (yield from self._by_swarm(relaxed))
         history, short = [climber.best_value], relaxed.benefit - climber.known[guide]
         if short <= climber.share_of_benefit(AS_PROMISED):
-            bound, finalists = relaxed.bound, (yield from climber.buildable(case.costs, guide))
-            return Sizing(
-                finalists,
-                [*history, climber.known[finalists[0]]],
-                self.evaluations,
-                bound,
-                "cuts",
-                doubt=relaxed.bound - history[0],
-            )
+            finalists = self._reported_first((yield from climber.buildable(case.costs, guide)))
+            doubt, history = relaxed.bound - history[0], [*history, climber.known[finalists[0]]]
+            return Sizing(finalists, history, self.evaluations, relaxed.bound, "cuts", doubt=doubt)
         smooth_best, roughness = yield from self._corrected(guide, short)
-        bound = yield from self._closer(relaxed.bound)
+        bound, best = (yield from self._closer(relaxed.bound)), smooth_best or climber.best
+        has_moved = climber.known[best] - climber.known[guide] > climber.share_of_benefit(case.noise)
+        self._found.corrections.append(np.array([self._option, *guide, *(best if has_moved else guide)]))
         finalists = yield from climber.buildable(case.costs, smooth_best)
         history.append(climber.known[finalists[0]] if finalists else np.nan)
-        if smooth_best and not any(case.ranges.step) and len(case.costs.lifetime.searched().states) > 1:
+        if smooth_best and not any(case.ranges.step) and not case.is_judged_exactly:
             finalists = [smooth_best]  # a peak in the few years of a search is luck, which the other years won't have
         return Sizing(finalists, history, self.evaluations, bound, "cuts and polish", doubt=2 * roughness)
+
+    def _after_others(self, guide: Design, start: Design, relaxed: _Relaxed) -> Asking[Sizing | None]:
+        """In place of a polish, for a point whose guide is near one that was corrected. None if that is infeasible."""
+        case, climber, reported = self._case, self._climber, self._known.reported
+        is_known = reported.size and distances(reported, start, case.ranges).min() <= case.precision**0.5
+        if not (is_known and climber.is_feasible):
+            start = yield from climber.feasible_near(start)
+        if not climber.is_feasible:
+            return None
+        history = [climber.best_value]
+        if case.is_judged_exactly or not case.is_jagged:  # or else all that a walk could find is luck
+            yield from climber.walk(climber.best)
+        finalists = self._reported_first((yield from climber.buildable(case.costs, climber.best)))
+        history.append(climber.known[finalists[0]] if finalists else np.nan)
+        return Sizing(finalists, history, self.evaluations, relaxed.bound, "cuts and other points")
+
+    def _reported_first(self, finalists: list[Design]) -> list[Design]:
+        """A design that an earlier point reported, if it is all but as good as the first of these, and its years would
+        take longer to dispatch than a candidate's."""
+        case, known = self._case, self._climber.known
+        rivals = [design for sizes in self._known.reported.tolist() if (design := Design(*sizes)) in known]
+        if not (finalists and rivals) or case.is_judged_exactly:
+            return finalists
+        rival = max(rivals, key=known.__getitem__)
+        return (
+            [rival]
+            if known[rival] >= known[finalists[0]] - self._climber.share_of_benefit(2 * case.precision)
+            else finalists
+        )
 
     def _in_mean_year(self, precision: float) -> Asking[Climber]:
         rough = self._case.in_mean_year()
@@ -185,11 +195,16 @@ class _Sizer:
         case, climber, calendar = self._case, self._climber, self._case.setup.inputs.calendar
         share = np.inf if np.isnan(short) else short / climber.share_of_benefit(1.0)
         own, found = climber, (None, np.nan)
-        if calendar.days * calendar.steps * len(case.costs.lifetime.searched().states) > MOST_POLISHED_STEPS:
+        states = len(case.costs.lifetime.searched().states)
+        if calendar.days * calendar.steps * states > MOST_POLISHED_STEPS or (
+            case.is_jagged and states > 1 and not case.is_alone
+        ):
             # That part of the benefit is jagged, so the more it comes to, the sooner a polish would only chase noise.
             own = yield from self._in_mean_year(0.0 if np.isnan(short) else min(share, FAR_OFF) / 20)
         if case.setup.is_controlled and guide.battery_kwh:
             found = yield from own.over_surface(climber.best)
+        elif case.is_jagged and guide.battery_kwh and share <= FAR_OFF:
+            yield from own.walk(guide, strides=(1, 2, 4) if case.is_alone else (1,))
         else:
             bound = climber.known[guide] + short if own is climber else np.inf
             yield from own.polish([guide], bound, explore=share > FAR_OFF and not self._known.table.size)
@@ -213,7 +228,7 @@ class _Sizer:
         case, lifetime = self._case, self._case.costs.lifetime
         sizing = yield from (self._by_cuts(relaxed) if relaxed else self._by_swarm(None))
         finalists, known = sizing.finalists[:1], self._climber.known
-        if finalists and (lifetime.years().states != lifetime.searched().states or lifetime.has_cycle_life):
+        if finalists and not case.is_judged_exactly:
             # Interpolation over the years may have ranked near designs wrongly.
             enough = known[finalists[0]] - self._climber.share_of_benefit(case.precision / 10)
             finalists = [design for design in sizing.finalists[:FINALISTS] if known[design] >= enough]

@@ -6,7 +6,7 @@ from ..dispatch.setup import Setup
 from ..dispatch.year.calls import Answer, Fetch
 from ..sizing.asking import Call
 from ..sizing.case import Case
-from ..sizing.optimise import NO_KNOWLEDGE, Knowledge
+from ..sizing.sharing import ARRAYS, NO_KNOWLEDGE, Knowledge
 from .errands import Errand
 from .journal import Journal
 from .outcome import Finished
@@ -17,17 +17,18 @@ class Job(NamedTuple):
 
     point: int
     case: Case
-    known: str  # names the arrays `<known>.table` and `<known>.cuts`; empty for a family's first point
+    known: str  # names the arrays `<known>.table` and so on; empty for a family's first point
+    cuts: str  # names theirs
     journal: Journal
 
     @property
     def array_names(self) -> list[str]:
-        return self.case.array_names + ([f"{self.known}.table", f"{self.known}.cuts"] if self.known else [])
+        return self.case.array_names + ([*(f"{self.known}.{name}" for name in ARRAYS), self.cuts] if self.known else [])
 
     def knowledge(self, fetch: Fetch) -> Knowledge:
         if not self.known:
             return NO_KNOWLEDGE
-        return Knowledge(fetch(f"{self.known}.table"), f"{self.known}.cuts")
+        return Knowledge(*(fetch(f"{self.known}.{name}") for name in ARRAYS), cuts=self.cuts)
 
 
 class Jobs(NamedTuple):

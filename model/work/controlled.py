@@ -23,7 +23,13 @@ def with_foresight(plant: Dispatched, today: Dispatched | None) -> Asking[Dispat
     if not (setup.forecast or setup.is_controlled):
         return plant
     foreseen = case._replace(setup=setup._replace(forecast=None, is_controlled=False))
-    found = yield from dispatch_years(foreseen, plant.design, today, audited=setup.is_controlled)
+    found = yield from dispatch_years(
+        foreseen,
+        plant.design,
+        today,
+        audited=setup.is_controlled,
+        is_aside=not case.is_alone and plant.design.battery_kwh > 0,
+    )
     if setup.is_controlled and found.first_bad_day == np.inf:  # its own steps are no optimum that a MILP could confirm
         yield from audit_plant(found)
     return found

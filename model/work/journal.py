@@ -33,6 +33,7 @@ def key_of(call: Call) -> str:
         kind = ("evaluate" if call.depth == SEARCHED else "reported") + "-if" * bool(call.what_if)
         kind += _under(call.option) + ("-controlled" if call.controlled else "")
         kind += ("-reserved" if call.reserved else "") + ("-outages" if call.with_outages else "")
+        kind += "-aside" if call.is_aside else ""
         numbers = *call.design, call.draw, call.limited, call.depth, call.first, call.stop
         later = (
             ""

@@ -53,7 +53,7 @@ class Finished(NamedTuple):
     failed: bool
     benefit: float
     outcome: bytes
-    findings: bytes  # for later points of its family: a `table` and `cuts`
+    findings: bytes  # for later points of its family: see sizing/sharing.py
 
 
 def failure(message: str) -> Finished:

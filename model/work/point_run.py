@@ -11,7 +11,7 @@ from ..dispatch.year.calls import Answer, Audit, Evaluate, Together, unbundled
 from ..sizing.asking import Call
 from ..sizing.case import SCENARIOS, Case
 from ..sizing.figures import bill_items
-from ..sizing.optimise import Findings, Knowledge
+from ..sizing.sharing import Findings, Knowledge
 from .journal import key_of, saved_answer
 from .outcome import Finished, pack
 from .scenarios import Scenario, solve_point
@@ -87,9 +87,6 @@ class PointRun:
             for part in ("status", "message", "on_limit", "tariff_option", "search")
         }
         facts |= {"items": bill_items(self._case.setup), "flows": list(self._case.costs.flows_in_use())}
-        findings = b""
-        if self.found.table or self.found.cuts:
-            planes = np.concatenate([np.empty(0), *self.found.cuts])
-            findings = pack({}, {"table": np.array(list(self.found.table.values())), "planes": planes})
+        findings = pack({}, shared) if (shared := self.found.arrays()) else b""
         benefit = scenarios[-1].figures.get("benefit", np.nan)
         return Finished(False, benefit, pack(facts | {"names": names, "days": self._days}, arrays), findings)

@@ -13,7 +13,8 @@ from ..sizing.asking import Asking
 from ..sizing.case import Case
 from ..sizing.figures import Dispatched, Figures
 from ..sizing.near_best import near_best
-from ..sizing.optimise import NO_KNOWLEDGE, Baseline, Findings, Knowledge, Sizing, size
+from ..sizing.optimise import Baseline, Sizing, size
+from ..sizing.sharing import NO_KNOWLEDGE, Findings, Knowledge
 from ..sizing.space import Space
 from ..sizing.worth import todays_row
 from .controlled import promised_and_kept, with_foresight
@@ -157,6 +158,7 @@ def solve_point(case: Case, known: Knowledge, found: Findings) -> Asking[list[Sc
             sizing.finalists.insert(0, start)  # a battery must earn its place
         scenarios.append((yield from _best_of(own, ranges, sizing, today, site)))
         if "benefit" in scenarios[-1].figures:
+            its_found.reported.append(_design_in(scenarios[-1].figures, ranges))
             yield from _advise(own, ranges, scenarios[-1], sizing, row, its_found)
     for scenario in scenarios if case.is_alone and case.setup.outage else ():
         if "benefit" in (figures := scenario.figures):

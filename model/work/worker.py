@@ -8,7 +8,7 @@ from ..dispatch.engines import Engines
 from ..dispatch.operation.foresight import Learnt
 from ..dispatch.setup import Setup
 from ..dispatch.year.audit_day import audit_day
-from ..dispatch.year.calls import WITH_FLOWS, Answer, Audit, Describe, Evaluate, Fetch, Together, bundled
+from ..dispatch.year.calls import ACTUAL, WITH_FLOWS, Answer, Audit, Describe, Evaluate, Fetch, Together, bundled
 from ..dispatch.year.evaluation import evaluate, learnt_for
 from ..dispatch.year.options import evaluate_options
 from ..dispatch.year.year import Year
@@ -18,11 +18,11 @@ from ..sizing.bound.relaxed import extremes, relax
 from .batches import Batch, Calls, Job, Jobs, Report
 from .errands import Errand, steps_of
 from .journal import Journal, key_of
+from .memory import Memory
 from .outcome import Finished, failure, pack
 from .point_run import PointRun
 
 YEARS_KEPT = 16  # of up to 8 MB each; a search needs about 5 for each option of the tariff
-ANSWERS_KEPT = 1024  # points that differ only in finance ask for the same years
 LONGEST_SLICE_SECONDS = 20.0
 
 
@@ -32,12 +32,16 @@ class Worker:
         self._engines = engines = Engines()
         engines.warm_up()
         self._year = lru_cache(YEARS_KEPT)(lambda setup: Year(setup, fetch, engines))
-        self._remembered = lru_cache(ANSWERS_KEPT)(self._compute)
+        self._remembered = Memory()
 
     def answer(self, setup: Setup, call: Call) -> Answer:
         first = call.calls[0] if isinstance(call, Together) else call
-        is_large = isinstance(call, Relax) or (isinstance(first, Evaluate) and first.depth == WITH_FLOWS)
-        return self._compute(setup, call) if is_large else self._remembered(setup, call)
+        if isinstance(first, Evaluate) and first.depth == WITH_FLOWS:
+            return self._compute(setup, call)
+        years = call.calls if isinstance(call, Together) else (call,)
+        if isinstance(call, Relax) or all(isinstance(one, Evaluate) and one.draw == ACTUAL for one in years):
+            setup = setup.with_any_forecast()
+        return self._remembered.answer((setup, call), partial(self._compute, setup, call))
 
     def _compute(self, setup: Setup, call: Call) -> Answer:
         if isinstance(call, Audit):

@@ -77,13 +77,15 @@ def _reported_calls(case: Case, design: Design, mix: Mix) -> list[list[list[Eval
 
 
 def dispatch_years(
-    case: Case, design: Design, today: Dispatched | None, *, audited: bool = False
+    case: Case, design: Design, today: Dispatched | None, *, audited: bool = False, is_aside: bool = False
 ) -> Asking[Dispatched]:
     """Every year that differs, and every draw. Without `today`, the design is the site as it is."""
     life = yield from _life(case, design)
     mix = _mix(case, design, life)
     calls = _reported_calls(case, design, mix)
     calls = calls if today else without_limit(calls)
+    if is_aside:
+        calls = [[[call._replace(is_aside=True) for call in year] for year in draws] for draws in calls]
     years = [year for draws in calls for year in draws]
     if audited:
         with_audit_days(case, design, years)

@@ -69,7 +69,7 @@ def host_developer_npvs(rate, load, pv, pv_kw, sell, study):
     bills = _bills(rate, load, pv, years, sell, growth=finance["price_growth"], fade=own["fade_per_year"])
     outputs = bills.Outputs.export()
     model = HostDeveloper.from_existing(bills, "PVWattsHostDeveloper")
-    for name in ("annual_energy_value", "utility_bill_w_sys", "elec_cost_with_system", "elec_cost_without_system"):
+    for name in ("annual_energy_value", "utility_bill_w_sys"):
         model.value(name, outputs[name])
     values = {
         "analysis_period": years, "inflation_rate": 0, "real_discount_rate": 100 * finance["discount_rate"],

@@ -44,13 +44,14 @@ def left_to_cover_kw(plant: Plant, net_kw: float, grid_limit_kw: float) -> float
 @inner
 def write_reserve(horizon: Horizon, ahead: int, plant: Plant, margin_kw: float, closing: float) -> None:
     """The least charge, at the end of each step, with which every scenario holds the caps and ends at `closing`,
-    even if it is `margin_kw` higher."""
+    even if it is `margin_kw` higher. Lost load that has a price is not worth that margin."""
     net_kw, needed, high = horizon.net_kw, horizon.scratch, plant.soc_max * plant.battery_kwh
+    limit_margin_kw = 0.0 if plant.lost_per_kwh else margin_kw
     for scenario in range(len(net_kw)):
         needed[scenario] = closing
     for h in range(ahead - 1, -1, -1):
         most, limit_kw = 0.0, horizon.import_limit_kw[h]
-        room_kw = min(horizon.cap_kw[h], import_limit(plant, limit_kw)) - margin_kw
+        room_kw = min(horizon.cap_kw[h] - margin_kw, import_limit(plant, limit_kw) - limit_margin_kw)
         for scenario in range(len(net_kw)):
             own = min(max(needed[scenario], horizon.floor_kwh[h]), high)
             change_kwh = stored_change_kwh(plant, room_kw - left_to_cover_kw(plant, net_kw[scenario, h], limit_kw))

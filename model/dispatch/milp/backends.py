@@ -2,6 +2,7 @@
 
 import importlib
 import logging
+import math
 import sys
 import threading
 from typing import Any, Literal, cast
@@ -43,6 +44,9 @@ _ZERO_GAP = {
     "glpk": {"mipgap": 0},
     "scip": {"limits/gap": 0},
 }
+# What Pyomo's interfaces say at a time limit.
+_STOPPED_WITH_SCHEDULE = {"maxTimeLimit", "feasible"}
+_STOPPED_EARLY = _STOPPED_WITH_SCHEDULE | {"intermediateNonInteger", "noSolution", "unknown"}
 Binaries = Literal["none", "grid", "all"]  # those that are not relaxed
 
 
@@ -156,10 +160,11 @@ class _OtherSolver:
 
     def __init__(self, model: Any, name: str) -> None:
         self._model, self._name, self._solver = model, name, _open_solver(name)
+        self._seconds = np.inf
         self._solver.options.update(_CPLEX_OPTIONS if name == "cplex" else _ZERO_GAP.get(name, {}))
 
     def limit_time(self, seconds: float) -> None:
-        """It has no limit."""
+        self._seconds = seconds
 
     def update(self) -> None:
         """Pyomo reads the parameters again in `solve`."""
@@ -168,9 +173,10 @@ class _OtherSolver:
         """No state is kept here."""
 
     def run(self, binaries: Binaries, nodes: int | None, cautious: bool) -> tuple[float, float] | None:
+        """Pyomo has no common limit on nodes, so only the time is limited, in whole seconds."""
         try:
             with PYOMO_LOCK:
-                results = self._solver.solve(self._model, load_solutions=False)
+                results = self._solver.solve(self._model, load_solutions=False, timelimit=math.ceil(self._seconds))
         except Exception as error:  # each solver has its own errors, about licences above all
             raise RunError(f"{self._name} could not solve a day: {error}") from error
         status = str(results.solver.termination_condition)
@@ -179,6 +185,13 @@ class _OtherSolver:
             return self._model.cost(), self._model.cost()
         if "infeasible" in status:
             return None
+        if status in _STOPPED_EARLY:
+            floor = results.problem.lower_bound
+            floor = floor if isinstance(floor, float) and floor < np.inf else -np.inf
+            if not (len(results.solution) and status in _STOPPED_WITH_SCHEDULE):
+                return np.inf, floor
+            self._model.solutions.load_from(results)
+            return self._model.cost(), min(floor, self._model.cost())
         raise RunError(f"{self._name} ended a day with the status {status!r}")
 
     def values(self, variables: list[Any]) -> Floats:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats
+from ...errors import RunError
 from ..plant import Days, Plant, generator_limits_kw, import_limits_kw, lost_limits_kw, price_level
 from .backends import PYOMO_LOCK, backend_for, import_pyomo
 
@@ -15,6 +16,7 @@ _TYPICAL_PRICE = 1e3
 _ZERO = 1e-9
 LIMITED_NODES = 100
 MILP_SECONDS = 3.0  # for one day; a few would take many minutes
+LONGEST_SECONDS = 60.0  # for a day that nothing else can schedule
 
 
 class Solution(NamedTuple):
@@ -51,14 +53,14 @@ class DayMilp:
         midnight_kwh: Sequence[float] | None = None,
         *,
         nodes: int | None = None,
-        seconds: float = np.inf,
+        seconds: float = LONGEST_SECONDS,
         cautious: bool = False,
     ) -> Solution | None:
         """The day's optimal schedule, or None if it has none.
 
         `cap_kw` is one limit on import or one for each step. `midnight_kwh` is the opening and the closing charge,
-        by default those of `soc_start`. With HiGHS, `nodes` and `seconds` limit the branching, and `cautious` solves
-        from cold with slower, safer settings.
+        by default those of `soc_start`. `seconds` limits the branching. With HiGHS so does `nodes`, and `cautious`
+        solves from cold with slower, safer settings.
         """
         unit, money = self._load(days.between(day, day + 1), plant, cap_kw, midnight_kwh)
         if cautious or not self._warm:
@@ -88,14 +90,18 @@ class DayMilp:
     ) -> Solution | None:
         """The best schedule found in a few nodes, with its floor. It takes more only while there is none at all.
 
-        The limit is on nodes, and the start is cold, so that the result is the same on every worker.
+        The limit is on nodes, and the start is cold, so that the result is the same on every worker. A limit on the
+        time stands behind that, and is the only one of solvers other than HiGHS.
         """
-        for nodes in (LIMITED_NODES, 30 * LIMITED_NODES, None):
+        for nodes in (LIMITED_NODES, 30 * LIMITED_NODES, None) if self._backend.relaxes else (None,):
             self._backend.forget()
-            found = self.solve(days, day, plant, cap_kw, midnight_kwh, nodes=nodes)
+            found = self.solve(days, day, plant, cap_kw, midnight_kwh, nodes=nodes, seconds=LONGEST_SECONDS)
             if found is None or found.bill < np.inf:
                 return found
-        return None
+        raise RunError(
+            f"the MILP found no schedule for a day in {LONGEST_SECONDS:g} s, and could not show that there is none. "
+            "Raise battery.max_starts_per_day or grid.import_limit_kw, or use longer steps."
+        )
 
     def _run(self, plant: Plant, nodes: int | None, cautious: bool) -> tuple[float, float] | None:
         """The warm LP first, then only the binaries that it needs. A relaxation's optimum that breaks no rule is

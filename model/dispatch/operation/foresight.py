@@ -18,6 +18,8 @@ from ..span import Schedule, Span, settled
 from .exact_days import ExactDays
 from .modes import CapSearch
 
+WORTH_EXPLORING, BRIEFLY = 5e-4, 1 / 16  # a gap below that share of the cost gets only this share of the effort
+
 
 class Precision(NamedTuple):
     """The gaps are shares of the cost."""
@@ -77,7 +79,10 @@ def _under_caps(span: Span, sizes: Floats, precision: Precision, learnt: Learnt,
     if best.cost - floor > enough:
         best = search.descended(search.bisected(best, precision.bisections), deadline)
     if best.cost - floor > enough and precision.effort and best.cost < np.inf:
-        best, floor = search.explored(best, relaxed.caps[0], floor, deadline)
+        if best.cost - floor <= share_of(floor, WORTH_EXPLORING):
+            deadline -= precision.effort * (1 - BRIEFLY)
+        if span.engines.effort < deadline:
+            best, floor = search.explored(best, relaxed.caps[0], floor, deadline)
     gap = best.cost - floor if best.cost - floor > share_of(floor, 1e-10) else 0.0
     return best.schedule._replace(gap=np.array([gap]))
 

@@ -50,6 +50,7 @@ class Evaluate(NamedTuple):
     controlled: bool = False  # whether the controller runs the battery
     reserved: bool = False  # whether `outage.hours` counts
     with_outages: bool = False
+    is_aside: bool = False  # whether it only gives a figure to compare with
 
 
 class Together(NamedTuple):

@@ -21,8 +21,11 @@ REPORTED_EFFORT = 2e7
 
 
 def precision_of(call: Evaluate) -> Precision:
+    """A plan for a forecast is not worth proving closely, since the forecast's errors then move its bill far more."""
+    if call.draw != ACTUAL or call.is_aside:
+        return Precision(2e-4, 1e-3, 3, 0)
     if call.depth == SEARCHED:
-        return Precision(1e-5, 1e-4, 3, 0) if call.draw == ACTUAL else Precision(2e-4, 1e-3, 3, 0)
+        return Precision(1e-5, 1e-4, 3, 0)
     return Precision(1e-7, 2e-5, 7, 0 if call.depth == FOR_BOUND else REPORTED_EFFORT / (3 + call.years))
 
 

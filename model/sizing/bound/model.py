@@ -118,7 +118,11 @@ class RelaxedModel:
         terms, setup, known = [], self._setup, self._known if known is None else known
         for (weight, mean, wear), year in zip(self._groups, self._years, strict=True):
             alike = [state for state in (mean, *self._states) if bool(state.health) == bool(mean.health)]
-            points = Box.around(np.array([self._point(state, end) for state in alike for end in box]))
+            factors, loads = np.array([self._factors(state) for state in alike]), [state.load_factor for state in alike]
+            loads, (least, most) = setup.inputs.load_scale * np.array(loads), np.add(box, self._costs.existing)
+            points = Box(
+                np.append(loads.min(), factors.min(axis=0) * least), np.append(loads.max(), factors.max(axis=0) * most)
+            )
             assumed = (
                 setup.rates.name,
                 wear,

@@ -26,7 +26,6 @@ from ..asking import Extremes, Relax
 from .model import RelaxedModel, YearOf
 from .years import Lives, life_ranges
 
-GROUPS = 5  # of years
 MOST_ROUNDS = 150  # of passes, after which no box is split; that only leaves the bound weaker
 SOLVED = 1e-4  # of the benefit: the gap at which a box's decomposition stops
 
@@ -70,7 +69,7 @@ class _Tree:
 
     def _solved(self, node: _Node) -> _Node:
         model, box = node.model, node.box
-        cutoff = self.cost - self._share(model, self._call.gap, self.cost) if self.cost < np.inf else np.inf
+        cutoff = self.cost - self._share(model, self._call.effort.gap, self.cost) if self.cost < np.inf else np.inf
         start = np.clip(self.design, *box) if self.cost < np.inf else box.low + (box.high - box.low) / 4
         floor, best, rounds = minimise(
             model.master(box),
@@ -95,7 +94,7 @@ class _Tree:
         cost = self._cost_at(model, best, Box(design, design))
         if cost < self.cost:
             self.cost, self.design = cost, design
-        if cost - floor <= self._share(model, self._call.gap, cost):
+        if cost - floor <= self._share(model, self._call.effort.gap, cost):
             return None
         # Split the size that is most to blame: the one whose range, taken away, raises the cuts most.
         free = [at for at in np.flatnonzero(box.high > box.low).tolist() if at != BATTERY_KWH]
@@ -111,7 +110,7 @@ class _Tree:
         while self._nodes:
             node = heapq.heappop(self._nodes)
             floor, _, model, box, best = node
-            is_high = self.cost < np.inf and floor >= self.cost - self._share(model, self._call.gap, self.cost)
+            is_high = self.cost < np.inf and floor >= self.cost - self._share(model, self._call.effort.gap, self.cost)
             if is_high or (self._rounds >= MOST_ROUNDS and self.cost < np.inf and floor > -np.inf):
                 self._nodes.clear()
                 return min(closed, floor)
@@ -131,7 +130,11 @@ def relax(setup: Setup, year_of: YearOf, call: Relax, known: dict[int, Cuts]) ->
     tree, parts, lifetime = _Tree(call), _with_and_without(call.ranges, call.costs), call.costs.lifetime
 
     def floor_for(lives: list[Lives], parts: list[Ranges]) -> float:
-        models = [RelaxedModel(setup, year_of, call.costs, part, own, GROUPS, known) for part in parts for own in lives]
+        models = [
+            RelaxedModel(setup, year_of, call.costs, part, own, call.effort.groups, known)
+            for part in parts
+            for own in lives
+        ]
         for model in models:
             tree.add(model, Box(np.array(model.ranges.low), np.array(model.ranges.high)))
         return tree.floor() - 1e-9 * models[0].typical_bill  # the LP's own tolerance

@@ -20,6 +20,7 @@ from parksweep.model.dispatch.kernel.labels import UNSETTLED
 from parksweep.model.dispatch.kernel.workspace import new_workspace
 from parksweep.model.dispatch.milp.solver import DayMilp
 from parksweep.model.dispatch.plant import Days
+from parksweep.model.errors import RunError
 
 FIRST, NO_CAP = np.zeros(1, np.int64), np.full(1, np.inf)
 SHARES = 8
@@ -184,6 +185,22 @@ def test_cplex_gives_the_same_bills(engines):
         assert (solution is not None) == plans.feasible[0]
         if solution:
             assert solution.bill == pytest.approx(bill, abs=1e-6 * worth_of_a_cycle(days, plant), rel=1e-8)
+
+
+@pytest.mark.parametrize("name", ["highs", "cplex"])
+def test_a_solver_that_runs_out_of_time_proves_nothing_and_the_last_resort_gives_up(name, monkeypatch):
+    if name == "cplex":
+        pytest.importorskip("cplex", reason="CPLEX is the optional extra `cplex`")
+    milp = DayMilp(24, name)
+    cases = (random_days(np.random.default_rng(seed), 24) for seed in range(100))
+    stopped = ((days, plant, milp.solve(days, 0, plant, seconds=0)) for days, plant in cases)
+    days, plant, early = next(one for one in stopped if one[2] and one[2].bill == np.inf)
+    assert not early.is_proved
+    with monkeypatch.context() as patch, pytest.raises(RunError, match="no schedule for a day in 0 s"):
+        patch.setattr("parksweep.model.dispatch.milp.solver.LONGEST_SECONDS", 0)
+        milp.solve_within_limit(days, 0, plant)
+    later = milp.solve(days, 0, plant)
+    assert later is None or early.floor <= later.bill < np.inf
 
 
 def test_the_arrays_for_highs_are_the_model_at_any_parameters():

@@ -6,6 +6,7 @@ import subprocess
 import numpy as np
 import openpyxl
 import pytest
+import sam
 from sites import SUN, best, cli, solve, varied_site, write_site
 
 from parksweep.sweep import InputError, load_study
@@ -108,7 +109,6 @@ def test_a_pv_agreement_is_sams_host_and_developer(tmp_path, seed):
     own = {"cost_per_kw": 1300, "om_per_kw_year": 15, "fade_per_year": 0.005, "depreciation": "macrs5"}
     own |= {"tax_credit_fraction": 0.3 * (seed > 0)}
     contract = {"years": 20, "pv_price_per_kwh": 0.07, "pv_price_growth": 0.01, "site_discount_rate": 0.05}
-    contract |= {"site_tax_rate": 0.21}
     rate = {"energyratestructure": [[{"rate": 0.14}]], "energyweekdayschedule": always}
     rate |= {"energyweekendschedule": [list(month) for month in always]}
     tariff, size = (

@@ -67,7 +67,7 @@ def test_no_candidate_is_dispatched_twice(tmp_path, monkeypatch):
     monkeypatch.setattr(
         worker, "evaluate", lambda year, call, learnt: seen.append(call) or evaluate(year, call, learnt)
     )
-    monkeypatch.setattr("parksweep.model.work.worker.ANSWERS_KEPT", 0)
+    monkeypatch.setattr("parksweep.model.work.memory.MOST_BYTES", 0)
     result = solve(varied_site(tmp_path), {"search.near_best": 0, "size.pv_kw.max": 2000, "tariff.feed_in": 0})
     designs = [call.design for call in seen if call.depth == SEARCHED and call.limited and not call.what_if]
     assert len(designs) == len(set(designs)) == result["evaluations"][1:].sum()
