@@ -24,6 +24,9 @@ PLAIN = {
     "controller": None,
     "sources": None,
     "generator": None,
+    "outage": None,
+    "contract": None,
+    "grid": {"limits": [], "lost_load_per_kwh": None},
     "battery": {"end_of_life_soh": 1, "carry_over": False, "wear_per_kwh": 0},
     "tariff": {"demand_charge": None, "demand_charges": None},
     "size": {"budget": None, "generator_kw": 0},
@@ -68,8 +71,8 @@ def cost_row(work: str, against: str, ours: float, theirs: float, most: float) -
 
 
 class Bench:
-    def __init__(self, study: Path, folder: Path, full: bool, everyday: Path) -> None:
-        self.folder, self.full, self.everyday, self._count = folder, full, everyday, 0
+    def __init__(self, study: Path, folder: Path, full: bool, everyday: Path, sweep: Path) -> None:
+        self.folder, self.full, self.everyday, self.sweep, self._count = folder, full, everyday, sweep, 0
         self._base = study.resolve()
         self._base = self.variant(PLAIN)
         ranges = self.plan().cases[0].ranges
@@ -77,9 +80,9 @@ class Bench:
         if not ranges.is_searched:
             self._base = self.variant({"size": {n: {"max": most} for n, most in zip(SIZES, self.most, strict=True)}})
 
-    def variant(self, *layers: dict[str, Any]) -> Path:
-        """A study file with these sections laid over the study's."""
-        path = self._base
+    def variant(self, *layers: dict[str, Any], of: Path | None = None) -> Path:
+        """A study file with these sections laid over the plain study's, or over those `of` another."""
+        path = of.resolve() if of else self._base
         for layer in layers:
             self._count += 1
             below, path = path, self.folder / f"study-{self._count}.yaml"

@@ -63,6 +63,10 @@ def least_net_cost(year: pd.DataFrame, point: dict[str, Any]) -> float:
             "Generator", name, bus="site", p_nom_extendable=True, p_nom_max=high[at], capital_cost=prices[at], **running
         )
 
+    if rules["lost_per_kwh"]:
+        most = (year["load"] - rules["import_limit_kw"]).clip(lower=0) / ample
+        network.add("Generator", "lost", bus="site", p_nom=ample, p_max_pu=most, marginal_cost=rules["lost_per_kwh"])
+
     def more_rules(network: Any, _: object) -> None:
         rating = network.model["Link-p_nom"]
         network.model.add_constraints(rating.loc["charge"] - out_of * rating.loc["discharge"] == 0, name="one rating")

@@ -11,6 +11,8 @@ import days
 import everyday
 import scaling
 import sizing
+import sweeps
+import weak_grid
 from bench import Bench, DisagreementError
 
 from parksweep.model.dispatch.engines import Engines
@@ -27,10 +29,13 @@ PARTS = {
     "investor": sizing.investor,
     "coupled": sizing.coupled,
     "plant": sizing.six_sizes,
+    "grid": weak_grid.weak_grid,
     "memory": scaling.long_span,
     "pypsa": sizing.against_pypsa,
     "choose": sizing.choosing,
     "sharing": sizing.sharing,
+    "sweep": sweeps.everyday,
+    "sweep-large": sweeps.large,
     "actors": scaling.actors,
     "points": scaling.points,
     "start-up": scaling.start_up,
@@ -43,13 +48,14 @@ def main() -> None:
         "study", nargs="?", type=Path, default=Path(__file__).parents[1] / "configs/paper/settings.yaml"
     )
     parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS), help="the parts to run")
-    parser.add_argument("--full", action="store_true", help="have PyPSA solve all 100 points, not a sample")
+    parser.add_argument("--full", action="store_true", help="compare all of a sweep's points, not a sample")
     parser.add_argument("--everyday", type=Path, default=everyday.STUDIES, help="a folder of other everyday studies")
+    parser.add_argument("--sweep", type=Path, default=sweeps.SWEEP, help="another everyday sweep")
     options = parser.parse_args()
     logging.getLogger("parksweep").setLevel(logging.ERROR)
     with tempfile.TemporaryDirectory() as folder:
         try:
-            bench = Bench(options.study, Path(folder), options.full, options.everyday)
+            bench = Bench(options.study, Path(folder), options.full, options.everyday, options.sweep)
             Engines().warm_up()
             print("| Work | Against | Ours | Theirs | Ratio | Target |\n|---|---|--:|--:|--:|---|")
             for part in options.only:

@@ -49,7 +49,7 @@ def _prices(costs: Costs) -> dict[str, Any]:
     return upkeep | {"annual_prices": np.multiply(costs.prices, factors).tolist()}
 
 
-def _pypsa(bench: Bench, plan: Plan, shares: list[list[int]]) -> tuple[float, list[float]]:
+def by_pypsa(bench: Bench, plan: Plan, shares: list[list[int]]) -> tuple[float, list[float]]:
     cases = [[plan.cases[point] for point in share] for share in shares]
     return solved_by_pypsa(bench, plan, [[one.ranges._asdict() | _prices(one.costs) for one in own] for own in cases])
 
@@ -98,7 +98,7 @@ def against_pypsa(bench: Bench) -> Iterator[Row]:
     bounded, output = _bounded(bench), bench.folder / "sizing.nc"
     with cores(2):
         command, plan = [*PARKSWEEP, "run", bench.variant(bounded), "-o", output, "--fresh"], bench.plan(bounded)
-        pairs = [(timed(command).seconds, *_pypsa(bench, plan, [[0]])) for _ in range(REPEATS)]
+        pairs = [(timed(command).seconds, *by_pypsa(bench, plan, [[0]])) for _ in range(REPEATS)]
         ours, theirs = (statistics.median(pair[side] for pair in pairs) for side in (0, 1))
         against = f"PyPSA ({_agreement(output, [0], pairs[0][2])})"
         yield speed_row("One sizing with default flags, as a process", against, ours, theirs, 4)
@@ -108,7 +108,7 @@ def against_pypsa(bench: Bench) -> Iterator[Row]:
         ours = timed([*PARKSWEEP, "run", bench.variant(*layers), "-o", output, "--fresh"]).seconds
         points = np.random.default_rng(0).permutation(100)[: None if bench.full else SAMPLED_POINTS].tolist()
         half = len(points) // 2
-        theirs, net_costs = _pypsa(bench, bench.plan(*layers), [points[:half], points[half:]])
+        theirs, net_costs = by_pypsa(bench, bench.plan(*layers), [points[:half], points[half:]])
         if not bench.full:
             start = timed([sys.executable, "-c", "import pypsa"]).seconds
             theirs = start + (theirs - start) * 100 / len(points)
@@ -134,7 +134,7 @@ def coupled(bench: Bench) -> Iterator[Row]:
         with cores(2):
             command = [*PARKSWEEP, "run", bench.variant(*layers), "-o", output, "--fresh"]
             ours = statistics.median(timed(command).seconds for _ in range(REPEATS))
-            theirs, net_costs = _pypsa(bench, bench.plan(*layers), [[0]])
+            theirs, net_costs = by_pypsa(bench, bench.plan(*layers), [[0]])
         work = f"A sizing with carry-over and three demand charges, {minutes} min, as a process"
         yield speed_row(work, f"PyPSA ({_agreement(output, [0], net_costs)})", ours, theirs, target)
 
@@ -167,7 +167,7 @@ def six_sizes(bench: Bench) -> Iterator[Row]:
         )
         yield cost_row("A sizing of six sizes, as a process", "one of three", ours, few, 3)
         if find_spec("pypsa"):
-            theirs, net_costs = _pypsa(bench, bench.plan(*three, more), [[0]])
+            theirs, net_costs = by_pypsa(bench, bench.plan(*three, more), [[0]])
             yield speed_row("The same", f"PyPSA ({_agreement(output, [0], net_costs)})", ours, theirs, 5)
 
 

@@ -1,10 +1,11 @@
 """`parksweep check`."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
-from ..cluster.opening import RAY_START_SECONDS, cpu_count, require_workers
+from ..cluster.opening import cpu_count, require_workers
 from ..model.study.loading import load_study
 from ..sweep.plan import Plan, make_plan
 from ..sweep.preview import Preview, preview
@@ -52,6 +53,25 @@ def _operation(plan: Plan) -> str:
     )
 
 
+def _grid_and_contract(plan: Plan, seen: Preview) -> Iterator[str]:
+    setup, array, contract = plan.cases[0].setup, plan.store.array, plan.cases[0].costs.financing.contract
+    if setup.has_weak_grid:
+        limit = setup.inputs.import_limit
+        above_kw = (seen.load_kw - (array(limit) if isinstance(limit, str) else limit)).clip(0)
+        price = f"lost load costs {setup.rules.lost_per_kwh:,.10g} a kWh"
+        yield (
+            f"the load is above the import limit in {(above_kw > 0).mean():.1%} of the steps, by up to "
+            f"{above_kw.max():,.0f} kW; {price if setup.rules.lost_per_kwh else 'all of it must be served'}"
+        )
+    if outage := setup.outage:
+        critical_kw = array(setup.inputs.critical_load or setup.inputs.load).max() * setup.inputs.load_scale
+        need = f"it must be carried for {outage.hours:g} hours" if outage.hours else "its coverage is only reported"
+        yield f"the critical load is up to {critical_kw * outage.critical_share:,.0f} kW; in an outage {need}"
+    if contract:
+        whose = "both parties' benefit" if contract.is_for_both else "the investor's benefit"
+        yield f"an investor owns the plant for {count(contract.years, 'year')}; it is sized for {whose}"
+
+
 def _show_run(plan: Plan, seen: Preview, workers: int | None) -> None:
     low, high = plan.cases[0].ranges.low, plan.cases[0].ranges.high
     say()
@@ -62,16 +82,15 @@ def _show_run(plan: Plan, seen: Preview, workers: int | None) -> None:
             + (f"fixed at {most:,.10g}" if least == most else f"searched from {least:,.10g} to {most:,.10g}")
             + f" in steps of {step:,.10g}" * (step > 0 and least < most)
         )
-    say(f"  {_operation(plan)}")
+    for line in (_operation(plan), *_grid_and_contract(plan, seen)):
+        say(f"  {line}")
     if plan.is_sweep:
         say(
             f"  sweep ({plan.points.method}) of {', '.join(plan.points.keys)}; the figures above are of its first point"
         )
-    cores = cpu_count() if workers is None else workers
-    seconds = seen.core_seconds / max(cores, 1) + RAY_START_SECONDS * bool(cores)
-    if workers is None and seconds > seen.core_seconds:
-        cores, seconds = 1, seen.core_seconds
-    say(f"  {count(len(plan.cases), 'point')}, roughly {duration(seconds)} on {count(max(cores, 1), 'core')}")
+    cores = workers or min((1, cpu_count() if workers is None else 1), key=seen.seconds_on)
+    seconds = seen.seconds_on(cores, with_ray=bool(workers))
+    say(f"  {count(len(plan.cases), 'point')}, roughly {duration(seconds)} on {count(cores, 'core')}")
 
 
 def _write_plot(plan: Plan, seen: Preview, path: Path) -> None:
@@ -90,9 +109,13 @@ def _write_plot(plan: Plan, seen: Preview, path: Path) -> None:
         ("forecast.profile", "PV forecast", "kW per kW", sun, inputs.forecast),
         ("controller.load_forecast", "The controller's load forecast", "kW", shifts, inputs.load_forecast),
         ("controller.pv_forecast", "The controller's PV forecast", "kW per kW", sun, inputs.pv_forecast),
+        ("outage.critical_load", "Critical load", "kW", shifts, inputs.critical_load),
+        ("grid.import_limit_kw", "Import limit", "kW", shifts, inputs.import_limit),
+        ("grid.export_limit_kw", "Export limit", "kW", shifts, inputs.export_limit),
         ("grid.co2_kg_per_kwh", "CO₂ of imported energy", "kg/kWh", "", inputs.co2),
     ):
-        every += [(key, heading, unit, hint, store.array(name))] if name else []
+        if name and isinstance(name, str):  # where there is no limit, the chart has a gap
+            every.append((key, heading, unit, hint, np.where(np.isinf(store.array(name)), np.nan, store.array(name))))
     for source, name in zip(plan.first.sources, inputs.sources, strict=True):
         hint = sun * (source.kind == "pv")
         every.append(

@@ -3,7 +3,6 @@
 import logging
 import math
 import time
-from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
@@ -11,7 +10,8 @@ from typing import NamedTuple
 from .checkpoint import read_facts
 from .output import is_being_written
 
-_RATE_WINDOW_SECONDS = 120
+# The time left is first told once this share of the work has been timed, or after these seconds.
+_TIMED_SHARE, _TIMED_SECONDS = 0.05, 120
 
 
 class Progress(NamedTuple):
@@ -63,23 +63,42 @@ class Observer:
 
 
 class Tally:
+    """Points differ a hundredfold in their time, so each has a weight: see estimate.py. The time left follows from the
+    workers' seconds for each unit of weight, since the first point ended, which also waited for the start."""
+
     def __init__(self, total: int) -> None:
         self.total, self.done, self.failed, self._best = total, 0, 0, -math.inf
-        self._marks: deque[tuple[float, int]] = deque()
+        self._weights: dict[int, float] = {}
+        self._weight_left = self._weight_timed = self._worker_seconds = 0.0
+        self._since = self._last = math.nan
 
-    def count(self, failed: bool, benefit: float) -> None:
+    def expect(self, weights: dict[int, float]) -> None:
+        """Of the points that are still to run."""
+        self._weights, self._weight_left = weights, sum(weights.values())
+
+    def count(self, point: int, failed: bool, benefit: float) -> None:
         self.done += 1
         self.failed += failed
         self._best = max(self._best, benefit)  # NaN loses every comparison
+        weight = self._weights.pop(point, 0.0)
+        self._weight_left -= weight
+        if not math.isnan(self._since):
+            self._weight_timed += weight
+        elif weight:
+            self._since = self._last = time.monotonic()
+
+    def _seconds_left(self, actors: int) -> float | None:
+        if math.isnan(self._since) or not actors:
+            return None
+        now = time.monotonic()
+        self._worker_seconds, self._last = self._worker_seconds + actors * (now - self._last), now
+        is_timed = self._weight_timed > _TIMED_SHARE * self._weight_left or now - self._since > _TIMED_SECONDS
+        if not (self._weight_timed and is_timed):
+            return None
+        return max(self._weight_left, 0.0) * self._worker_seconds / self._weight_timed / actors
 
     def progress(self, actors: int, benefits: list[float], candidates: int) -> Progress:
-        now, left = time.monotonic(), None
-        if actors:
-            self._marks.append((now, self.done))
-        while len(self._marks) > 2 and now - self._marks[0][0] > _RATE_WINDOW_SECONDS and self._marks[1][1] < self.done:
-            self._marks.popleft()
-        if self._marks and self.done > self._marks[0][1]:
-            left = (self.total - self.done) * (now - self._marks[0][0]) / (self.done - self._marks[0][1])
+        left = self._seconds_left(actors)
         best = max([self._best, *benefits])
         return Progress(
             self.total, self.done, self.failed, actors, best if best > -math.inf else None, left, candidates

@@ -24,6 +24,7 @@ from .checkpoint import Checkpoint, changes_since, checkpoint_path, discard, rea
 from .controller import Controller
 from .dataset import Results
 from .deciding import Decider
+from .estimate import point_seconds, typical_pace
 from .families import Families
 from .notebook import notebook_observer
 from .plan import Plan, make_plan
@@ -130,8 +131,13 @@ class _Run:
         self._repeats = {points[0]: points[1:] for points in points_by_key.values() if len(points) > 1}
         distinct = [points[0] for points in points_by_key.values()]
         self._families = Families({point: plan.cases[point] for point in distinct}, done, inherited)
-        remaining = sum(point not in done for point in distinct)
-        self.controller = Controller(plan, self._families, checkpoint, self.fetch, remaining, self._on_finished)
+        todo, places, pace = (
+            [point for point in distinct if point not in done],
+            self._families.places,
+            typical_pace(plan.cases[0]),
+        )
+        self._tally.expect({point: point_seconds(plan.cases[point], places.get(point, 0), pace) for point in todo})
+        self.controller = Controller(plan, self._families, checkpoint, self.fetch, len(todo), self._on_finished)
         self._decider: Decider | None = None
         self._move_on()
         if done:
@@ -157,7 +163,7 @@ class _Run:
 
     def _record(self, point: int, finished: Finished) -> None:
         self.results.add(point, finished.outcome)
-        self._tally.count(finished.failed, finished.benefit)
+        self._tally.count(point, finished.failed, finished.benefit)
 
     def _on_finished(self, point: int, finished: Finished) -> None:
         for same in (point, *self._repeats.get(point, ())):

@@ -13,7 +13,7 @@ from ..dispatch.year.evaluation import evaluate, learnt_for
 from ..dispatch.year.options import evaluate_options
 from ..dispatch.year.year import Year
 from ..errors import describe_failure
-from ..sizing.asking import Call, Extremes, Relax
+from ..sizing.asking import Asking, Call, Extremes, Relax, Result
 from ..sizing.bound.relaxed import extremes, relax
 from .batches import Batch, Calls, Job, Jobs, Report
 from .errands import Errand, steps_of
@@ -68,14 +68,17 @@ class Worker:
             )
         return evaluate(self._year(setup), call, learnt)
 
-    def run_errand(self, errand: Errand) -> Answer:
-        steps = steps_of(errand)
+    def drive(self, setup: Setup, steps: Asking[Result]) -> Result:
+        """Answer all that the `steps` ask for."""
         try:
             calls = next(steps)
             while True:
-                calls = steps.send([self.answer(errand.case.setup, call) for call in calls])
+                calls = steps.send([self.answer(setup, call) for call in calls])
         except StopIteration as end:
             return end.value
+
+    def run_errand(self, errand: Errand) -> Answer:
+        return self.drive(errand.case.setup, steps_of(errand))
 
     def run(self, batch: Batch) -> Report:
         """Does at least one call, however little time there is."""

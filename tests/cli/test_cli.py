@@ -66,7 +66,7 @@ def test_check_shows_what_an_invoice_shows(tmp_path):
 def test_run_says_when_a_size_sits_on_its_limit_and_how_near_the_best_it_is(tmp_path):
     ran = cli("run", varied_site(tmp_path), "-o", tmp_path / "out.nc", "--workers", 0, "--set", "size.pv_kw.max=50")
     assert "Build 50.0 kW of PV" in ran.stdout
-    assert "sits on a limit (size.pv_kw.max" in ran.stdout
+    assert "fills the room that it has (size.pv_kw.max). Another kW would add" in ran.stdout
     assert "% of the best possible" in ran.stdout
     assert "Charging raises the highest import" in ran.stdout
     assert "complete. 1 of 1 points done" in cli("status", tmp_path / "out.nc").stdout

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 from lab import PIP, QUIET, VARIABLE, Host, make_network
-from sites import cli, solve, varied_site
+from sites import CONTROLLED_WITH_CARPORT, cli, solve, varied_site
 
 collect_ignore_glob = [] if VARIABLE in os.environ else ["test_*.py"]  # only `make cluster-test` runs these
 
@@ -44,7 +44,7 @@ def study(lab):
     assert cli("init", folder, "--cluster").exit_code == 0
     (folder / "study.yaml").unlink()
     axes = {"tariff.scale": {"from": 1, "to": 2, "count": 20}, "battery.cost_per_kwh": [200, 300, 400]}
-    varied_site(folder, days=300, sweep={"axes": axes}, search={"tolerance": 0}).replace(folder / "sweep-large.yaml")
+    varied_site(folder, days=120, sweep={"axes": axes}, **CONTROLLED_WITH_CARPORT).replace(folder / "sweep-large.yaml")
     text = (folder / "cluster/own-machines.yaml").read_text()
     for old, new in {
         "head_ip: CHANGE_ME": "head_ip: 10.77.0.11", "CHANGE_ME_1": "10.77.0.12", "CHANGE_ME_2": "10.77.0.13",

@@ -7,7 +7,7 @@ import subprocess
 import time
 
 import pytest
-from sites import ROOT, assert_same
+from sites import ROOT, assert_near, assert_same
 
 CONFIG = "cluster/own-machines.yaml"
 RUN = ["parksweep", "cluster", "run", CONFIG, "sweep-large.yaml"]
@@ -71,7 +71,7 @@ def test_the_steps_of_the_docs_give_the_local_result(sh, study, hosts, expected)
             sh(step)
         if step.startswith("ray up"):
             await_workers(hosts)
-    assert_same(study / "sweep-large.nc", expected)
+    assert_near(study / "sweep-large.nc", expected)  # the hosts may use other BLAS kernels than this process
     assert all(list(host.home.rglob("*plan_days*.nbi")) for host in hosts)  # each has worked
 
     run = "cd study; ~/parksweep-env/bin/parksweep run sweep-large.yaml -o other.nc --address 10.77.0.11:6379"
@@ -83,7 +83,7 @@ def test_the_steps_of_the_docs_give_the_local_result(sh, study, hosts, expected)
     until(lambda: not any(map(has_ray, hosts)), 150)
 
 
-def test_cluster_run_outlives_a_lost_worker_and_a_lost_connection(sh, study, laptop, hosts, expected):
+def test_cluster_run_outlives_a_lost_worker_and_a_lost_connection(sh, study, laptop, hosts):
     output = 'the "result"; $x.nc'
     sh("ray up -y $C")
     await_workers(hosts)
@@ -95,12 +95,12 @@ def test_cluster_run_outlives_a_lost_worker_and_a_lost_connection(sh, study, lap
     said = launch(study, laptop, "-o", output).communicate(timeout=600)[0]
     assert "Starting the cluster" not in said
     assert "cost money" in said, said
-    assert_same(study / output, expected)
+    assert_same(study / output, study / "sweep-large.nc")
     assert (study / f"{output}.checkpoint").exists()
     hosts[2].boot()
 
 
-def test_a_sweep_resumes_after_its_head_was_lost(study, laptop, hosts, expected):
+def test_a_sweep_resumes_after_its_head_was_lost(study, laptop, hosts):
     first = launch(study, laptop, "-o", "again.nc")
     read_until(first, r"[1-9]\d* of 60 points")
     hosts[0].crash()
@@ -110,7 +110,7 @@ def test_a_sweep_resumes_after_its_head_was_lost(study, laptop, hosts, expected)
     second = launch(study, laptop, "-o", "again.nc")
     said = second.communicate(timeout=600)[0]
     assert (second.returncode, "Starting the cluster" in said, "Resuming" in said) == (0, True, True), said
-    assert_same(study / "again.nc", expected)
+    assert_same(study / "again.nc", study / "sweep-large.nc")
     await_workers(hosts)
     said = launch(study, laptop, "-o", "again.nc", "--down").communicate(timeout=600)[0]
     assert ("Resuming: 60 of 60" in said, "cost money" in said) == (True, False), said

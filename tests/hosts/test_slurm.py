@@ -5,7 +5,7 @@ import os
 import subprocess
 
 import xarray as xr
-from sites import assert_same, wait_until
+from sites import assert_near, wait_until
 
 SETTINGS = """
 ClusterName=lab
@@ -63,6 +63,6 @@ def test_a_job_saves_requeues_and_finishes(lab, hosts, laptop, study, expected):
     assert "Restarts=0" not in state
     assert "Resuming" in log
     assert "Ray runtime started" in log.partition("[1mhost3")[2]
-    assert_same(xr.load_dataset(study / "by slurm.nc").sel(search_seed=0, drop=True), expected)
+    assert_near(xr.load_dataset(study / "by slurm.nc").sel(search_seed=0, drop=True), expected)
     assert not list(study.glob(".ray-*"))
     assert all(host.run("pgrep -x raylet").returncode for host in hosts[1:])

@@ -65,6 +65,11 @@ def write_site(folder, load=100.0, pv=SUN, *, days=2, start="2023-01-02", minute
     return folder / "study.yaml"
 
 
+CARPORT = {"name": "carport", "kind": "pv", "cost_per_kw": 700, "life_years": 25, "kw": {"max": 100}}
+CARPORT["profile"] = {"file": "site.csv", "column": "pv_kw", "rated_kw": 1.1}
+CONTROLLED_WITH_CARPORT = {"controller": {}, "sources": [CARPORT]}  # sections for `varied_site`
+
+
 def varied_site(folder, days=8, seed=0, **sections):
     """Days that differ, with all three sizes searched."""
     rng = np.random.default_rng(seed)
@@ -116,3 +121,11 @@ def assert_same(found, expected):
     """To the last bit. Either may be a file."""
     found, expected = (xr.load_dataset(one) if isinstance(one, Path) else one for one in (found, expected))
     xr.testing.assert_equal(found, expected)
+
+
+def assert_near(found, expected):
+    """As docs/sweeps.md promises between kinds of processor."""
+    found, expected = (xr.load_dataset(one) if isinstance(one, Path) else one for one in (found, expected))
+    xr.testing.assert_equal(found["status"], expected["status"])
+    xr.testing.assert_allclose(found["benefit"], expected["benefit"], rtol=1e-3, atol=1e-6)
+    xr.testing.assert_allclose(*(one["bill"].sel(scenario="grid_only") for one in (found, expected)), rtol=1e-12)

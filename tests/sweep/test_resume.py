@@ -1,5 +1,6 @@
 """Runs that are stopped, killed or starved of disk, and then given again."""
 
+import platform
 import resource
 import signal
 import sqlite3
@@ -7,7 +8,18 @@ import sys
 
 import pytest
 import xarray as xr
-from sites import ROOT, assert_same, cli, launch, solve, varied_site, wait_until, write_site
+from sites import (
+    CONTROLLED_WITH_CARPORT,
+    ROOT,
+    assert_near,
+    assert_same,
+    cli,
+    launch,
+    solve,
+    varied_site,
+    wait_until,
+    write_site,
+)
 
 from parksweep.model.work import worker
 from parksweep.sweep import InputError
@@ -22,13 +34,13 @@ def points_saved(output):
     return progress.done if progress else 0
 
 
-def disturbed(study, output, disturb):
+def disturbed(study, output, disturb, **env):
     """The exit status and the messages of a run that `disturb` meets when some of its points are saved."""
     go_on, command = (
         study.with_name(f"after-{output.parent.name}"),
         [sys.executable, ROOT / "tests/support/work_clock.py"],
     )
-    process = launch("run", study, "-o", output, "--workers", 0, command=command, env={"HELD_UNTIL": str(go_on)})
+    process = launch("run", study, "-o", output, "--workers", 0, command=command, env=env | {"HELD_UNTIL": str(go_on)})
     wait_until(lambda: points_saved(output))
     disturb(process)
     go_on.touch()
@@ -64,6 +76,21 @@ def test_a_stopped_sweep_resumes_to_the_undisturbed_result(tmp_path, long_sweep,
     assert (again.exit_code, f"Resuming: {saved} of 24" in again.stderr) == (0, True)
     assert_same(output, expected)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["out.nc", "out.nc.checkpoint"]
+
+
+@pytest.mark.long
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="the kernel that it names is for x86")
+def test_a_controlled_sweep_resumes_under_another_blas_kernel(tmp_path):
+    axes = {"tariff.scale": [1, 1.5, 2], "battery.cost_per_kwh": [200, 250, 300, 400]}
+    study, output = varied_site(tmp_path, days=60, sweep={"axes": axes}, **CONTROLLED_WITH_CARPORT), tmp_path / "out.nc"
+    ended, said = disturbed(study, output, lambda process: process.terminate(), OPENBLAS_CORETYPE="Prescott")
+    assert ended == 130, said
+    before = xr.load_dataset(output)
+    assert "Resuming" in cli("run", study, "-o", output, "--workers", 0).stderr
+    assert_near(output, solve(study))
+    is_kept = before["status"] == "ok"
+    assert 0 < is_kept.sum() < is_kept.size
+    assert_same(xr.load_dataset(output)["benefit"].where(is_kept), before["benefit"])
 
 
 def test_a_full_disk_ends_the_run_with_a_message_and_loses_nothing_saved(tmp_path, long_sweep):

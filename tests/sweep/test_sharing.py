@@ -1,0 +1,65 @@
+"""What the points of a family pass on, and how long they are expected to take."""
+
+from collections import deque
+
+import numpy as np
+import pytest
+from sites import solve, varied_site
+
+from parksweep.cluster.pool import Lost
+from parksweep.model.design import Design
+from parksweep.model.sizing.sharing import NO_KNOWLEDGE
+from parksweep.sweep import load_study, progress
+from parksweep.sweep.estimate import Pace, point_seconds
+from parksweep.sweep.losses import Losses
+from parksweep.sweep.plan import make_plan
+
+AGEING = {"tariff.demand_charge": {"price_per_kw": 8, "per": "month"}, "battery.end_of_life_soh": 0.7}
+COSTS = np.linspace(300, 330, 10).tolist()
+
+
+@pytest.mark.parametrize(("more", "tolerance"), [({}, 1e-3), ({"forecast": {"noise": 0.05}}, 3e-3)])
+def test_a_family_reports_few_designs_each_exactly_and_near_its_own_sizing(tmp_path, more, tolerance):
+    study, changes = varied_site(tmp_path, days=31), AGEING | more
+    swept = solve(study, changes | {"sweep": {"axes": {"battery.cost_per_kwh": COSTS}}}).sel(scenario="pv_storage")
+    assert 0 < len(set(swept["battery_kwh"].values)) <= len(COSTS) / 2
+    for cost in (COSTS[0], COSTS[-1]):
+        point, own = swept.sel(battery_cost_per_kwh=cost), changes | {"battery.cost_per_kwh": cost}
+        sizes = {name: float(point[name]) for name in ("pv_kw", "battery_kwh", "battery_kw")}
+        alone, fixed = (float(solve(study, own | size)["benefit"][-1]) for size in ({}, {"size": sizes}))
+        assert float(point["benefit"]) >= alone * (1 - tolerance)
+        assert float(point["benefit"]) == pytest.approx(fixed, rel=1e-9)
+
+
+def test_a_correction_moves_a_like_design_alike_and_leaves_others(tmp_path):
+    ranges = make_plan(load_study(varied_site(tmp_path))).cases[0].ranges
+    known = NO_KNOWLEDGE._replace(corrections=np.array([[0, 500, 1000, 200, 500, 800, 100]], float))
+    assert known.corrected(Design(500, 1100, 210), 0, ranges) == pytest.approx([500, 880, 105])
+    assert known.corrected(Design(500, 2000, 210), 0, ranges) is None
+    assert known.corrected(Design(500, 1100, 210), 1, ranges) is None
+
+
+def test_work_that_was_lost_goes_alone_and_is_given_up_after_three_losses_of_its_own():
+    losses, queue, lost = Losses(), deque("abcd"), Lost("it crashed", was_running=True)
+    assert not losses.take_back(losses.batch(queue, 2), lost, queue)
+    assert [losses.take_back(losses.batch(queue, 9), lost, queue) for _ in range(3)] == [
+        "", "", "its actor was lost 3 times, the last with: it crashed",
+    ]  # fmt: skip
+    assert [losses.batch(queue, 9) for _ in range(2)] == [["b"], ["c", "d"]]
+
+
+def test_later_points_of_a_family_are_expected_to_take_less(tmp_path):
+    (case,) = make_plan(load_study(varied_site(tmp_path), AGEING)).cases
+    first, tenth, late = (point_seconds(case, place, Pace(1, 10, 0)) for place in (0, 10, 1000))
+    assert first > tenth > 3 * late
+
+
+def test_the_time_left_follows_the_points_weights_and_the_workers(monkeypatch):
+    clock, tally = [100.0], progress.Tally(4)
+    monkeypatch.setattr(progress.time, "monotonic", lambda: clock[0])
+    tally.expect({0: 50, 1: 1, 2: 10, 3: 2})
+    tally.count(0, False, 1.0)
+    assert tally.progress(1, [], 0).seconds_left is None
+    clock[0] += 3
+    tally.count(1, False, 1.0)
+    assert [tally.progress(actors, [], 0).seconds_left for actors in (1, 2)] == pytest.approx([36, 18])
