@@ -118,21 +118,10 @@ def _refuse_large_result(study: Study, count: int, case: Case) -> None:
     numbers += LONGEST_HOURS * bool(case.setup.outage)
     numbers *= 2 if case.costs.financing.contract else 1
     numbers += case.method.iterations * case.ranges.is_searched
-    numbers += (
-        case.keep_series
-        * calendar.days
-        * (
-            1
-            + calendar.steps
-            * (
-                len(FLOWS)
-                + 2
-                + 2 * bool(case.setup.outage)
-                + 2 * bool(case.setup.forecast)
-                + 3 * case.setup.is_controlled
-            )
-        )
-    )
+    if case.keep_series:
+        setup = case.setup
+        series = len(FLOWS) + 2 + 2 * bool(setup.outage) + 2 * bool(setup.forecast) + 3 * setup.is_controlled
+        numbers += calendar.days * (1 + calendar.steps * series)
     size = 8 * len(SCENARIOS) * numbers * count
     if size > MAX_RESULT_BYTES:
         cure = "Leave --dispatch out, or sweep fewer points." if case.keep_series else "Sweep fewer points."
