@@ -1,6 +1,6 @@
 """What a controller needs of a pool of workers, and the pool that works without Ray."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from typing import NamedTuple, Protocol
 
 from ..model.dispatch.year.calls import Fetch
@@ -18,6 +18,11 @@ class Pool(Protocol):
     @property
     def size(self) -> int:
         """Actors that are ready."""
+        ...
+
+    @property
+    def next_worker(self) -> Hashable:
+        """Stands for the actor that the next batch will go to, or is None if it may go to any. There must be room."""
         ...
 
     def room(self, depth: int) -> int:
@@ -40,7 +45,7 @@ class Pool(Protocol):
 class InProcess:
     """`--workers 0`: one worker, which works while the controller waits for it."""
 
-    size = 1
+    size, next_worker = 1, None
 
     def __init__(self, fetch: Fetch) -> None:
         from ..model.work.worker import Worker

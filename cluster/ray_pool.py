@@ -67,6 +67,10 @@ class ActorPool:
     def size(self) -> int:
         return sum(map(len, self._by_load))
 
+    @property
+    def next_worker(self) -> _Actor:
+        return next(iter(self._by_load[0] or self._by_load[1]))
+
     def room(self, depth: int) -> int:
         return sum(map(len, self._by_load[:depth]))
 
@@ -74,7 +78,7 @@ class ActorPool:
         self._wanted = actors
 
     def submit(self, ticket: object, batch: Batch, arrays: Iterable[str]) -> None:
-        actor = next(iter(self._by_load[0] or self._by_load[1]))
+        actor = self.next_worker
         forget = len(actor.holds) > ARRAYS_HELD
         if forget:
             actor.holds.clear()

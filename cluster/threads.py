@@ -13,6 +13,8 @@ from .pool import Lost
 
 
 class Threads:
+    next_worker = None
+
     def __init__(self, fetch: Fetch, size: int) -> None:
         from ..model.dispatch.milp.backends import import_pyomo
         from ..model.work.worker import Worker

@@ -140,6 +140,8 @@ class Controller:
                 seconds = batch_seconds(pool.size)
                 most = MOST_JOBS_WITH_SERIES if self._plan.cases[0].keep_series else MOST_JOBS
                 count = max(int(min(seconds / self._point_seconds, len(self._ready) / (2 * pool.size), most)), 1)
+            if not (count := self._families.bring_forward(pool.next_worker, count, is_idle=bool(pool.room(1)))):
+                break
             self._send_points(pool, self._losses.batch(self._ready, count))
 
     def _send_points(self, pool: Pool, points: list[int]) -> None:

@@ -5,13 +5,14 @@ for the others is called its *findings*: see model/sizing/sharing.py.
 
 A family runs in rounds. First one point searches from nothing. Each later round starts from the findings of all the
 rounds before it. A point never sees findings from its own round, so its result can't depend on which points happened to
-finish first. A family that has started goes before those that have not, while the workers still remember its years.
+finish first. A worker remembers the years that it has dispatched, so it keeps to the families that it has begun.
 """
 
 import hashlib
 from collections import Counter, deque
+from collections.abc import Hashable
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import islice, pairwise
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from ..model.work.outcome import pack, unpack
 # The points of each round before the last, which has all the rest. Where years are costly, more rounds share more.
 ROUNDS, COSTLY_ROUNDS = (1, 8), (1, 2, 4, 8, 16, 32, 64)
 MOST_WITH_CUTS = 31  # points whose cuts are passed on; more would only slow the master
+MOST_LOOKED_AT = 2000  # of the ready points, for one of a worker's own
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -34,6 +36,7 @@ class _Family:
     passed: int = 0  # points in the rounds that have started
     known: str = ""
     cuts: str = ""
+    worker: Hashable = None
 
 
 def _rounds(points: list[int], old: list[int], sizes: tuple[int, ...]) -> deque[list[int]]:
@@ -75,6 +78,22 @@ class Families:
         """The names of what the point starts from, and of its cuts."""
         family = self._family_of.get(point)
         return (family.known, family.cuts) if family else ("", "")
+
+    def bring_forward(self, worker: Hashable, count: int, *, is_idle: bool) -> int:
+        """Put up to so many points for this worker at the front of `ready`, and return how many: those of its own
+        families, or else of families that are nobody's yet. With neither, an idle one helps with any."""
+        if worker is None or not self.followers:
+            return count
+        for owner in (worker, None):
+            families = map(self._family_of.get, islice(self.ready, MOST_LOOKED_AT))
+            if places := list(islice((at for at, one in enumerate(families) if one and one.worker == owner), count)):
+                for front, at in enumerate(places):
+                    point = self.ready[at]
+                    del self.ready[at]
+                    self.ready.insert(front, point)
+                    self._family_of[point].worker = worker
+                return len(places)
+        return count if is_idle else 0
 
     def has_followers(self, point: int) -> bool:
         """Whether any point is waiting for this one's findings."""

@@ -35,6 +35,10 @@ class UnrulyPool:
     def has_continued_a_point(self):
         return any(job.journal for batch in self.batches if isinstance(batch, Jobs) for job in batch.jobs)
 
+    @property
+    def next_worker(self):
+        return min(range(self.size), key=lambda at: len(self.queues[at]))
+
     def room(self, depth):
         return sum(len(queue) < depth for queue in self.queues)
 

@@ -11,6 +11,7 @@ from parksweep.model.design import Design
 from parksweep.model.sizing.sharing import NO_KNOWLEDGE
 from parksweep.sweep import load_study, progress
 from parksweep.sweep.estimate import Pace, point_seconds
+from parksweep.sweep.families import Families
 from parksweep.sweep.losses import Losses
 from parksweep.sweep.plan import make_plan
 
@@ -18,6 +19,7 @@ AGEING = {"tariff.demand_charge": {"price_per_kw": 8, "per": "month"}, "battery.
 COSTS = np.linspace(300, 330, 10).tolist()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("more", "tolerance"), [({}, 1e-3), ({"forecast": {"noise": 0.05}}, 3e-3)])
 def test_a_family_reports_few_designs_each_exactly_and_near_its_own_sizing(tmp_path, more, tolerance):
     study, changes = varied_site(tmp_path, days=31), AGEING | more
@@ -37,6 +39,22 @@ def test_a_correction_moves_a_like_design_alike_and_leaves_others(tmp_path):
     assert known.corrected(Design(500, 1100, 210), 0, ranges) == pytest.approx([500, 880, 105])
     assert known.corrected(Design(500, 2000, 210), 0, ranges) is None
     assert known.corrected(Design(500, 1100, 210), 1, ranges) is None
+
+
+def test_a_worker_keeps_to_its_family_and_helps_with_another_only_when_idle(tmp_path):
+    axes = {"tariff.scale": [1, 2], "battery.cost_per_kwh": COSTS[:4]}
+    cases = make_plan(load_study(varied_site(tmp_path), {"sweep": {"axes": axes}})).cases
+    families = Families(dict(enumerate(cases)), {}, set())
+
+    def take(worker, count, is_idle=True):
+        return [families.ready.popleft() for _ in range(families.bring_forward(worker, count, is_idle=is_idle))]
+
+    firsts = take("one", 1) + take("other", 1)
+    for point in firsts:
+        families.finish(point, b"")
+    assert sorted([firsts[0], *take("one", 9)]) == [0, 1, 2, 3]
+    assert take("one", 1, is_idle=False) == []
+    assert take("one", 1)[0] in {4, 5, 6, 7} - set(firsts)
 
 
 def test_work_that_was_lost_goes_alone_and_is_given_up_after_three_losses_of_its_own():
