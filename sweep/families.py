@@ -81,7 +81,8 @@ class Families:
 
     def bring_forward(self, worker: Hashable, count: int, *, is_idle: bool) -> int:
         """Put up to so many points for this worker at the front of `ready`, and return how many: those of its own
-        families, or else of families that are nobody's yet. With neither, an idle one helps with any."""
+        families, or else of families that are nobody's yet. With neither, an idle one takes over the family
+        that has waited longest, or helps with the only one."""
         if worker is None or not self.followers:
             return count
         for owner in (worker, None):
@@ -93,6 +94,10 @@ class Families:
                     self.ready.insert(front, point)
                     self._family_of[point].worker = worker
                 return len(places)
+        first, last = (self._family_of.get(self.ready[end]) for end in (0, -1))
+        if is_idle and last and last is not first and last.worker != worker:
+            last.worker = worker
+            return self.bring_forward(worker, count, is_idle=True)
         return count if is_idle else 0
 
     def has_followers(self, point: int) -> bool:

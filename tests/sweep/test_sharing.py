@@ -57,6 +57,16 @@ def test_a_worker_keeps_to_its_family_and_helps_with_another_only_when_idle(tmp_
     assert take("one", 1)[0] in {4, 5, 6, 7} - set(firsts)
 
 
+def test_a_worker_that_comes_late_takes_over_a_family_that_waits(tmp_path):
+    axes = {"tariff.scale": [1, 2], "battery.cost_per_kwh": COSTS[:4]}
+    cases = make_plan(load_study(varied_site(tmp_path), {"sweep": {"axes": axes}})).cases
+    families = Families(dict(enumerate(cases)), {}, set())
+    for point in [families.ready.popleft() for _ in range(families.bring_forward("early", 2, is_idle=True))]:
+        families.finish(point, b"")
+    assert [families.bring_forward(worker, 9, is_idle=True) for worker in ("late", "early")] == [3, 3]
+    assert len({point // 4 for point in list(families.ready)[:3]}) == 1
+
+
 def test_work_that_was_lost_goes_alone_and_is_given_up_after_three_losses_of_its_own():
     losses, queue, lost = Losses(), deque("abcd"), Lost("it crashed", was_running=True)
     assert not losses.take_back(losses.batch(queue, 2), lost, queue)
