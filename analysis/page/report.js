@@ -69,7 +69,7 @@ function offerPlanes({ axes, shown, variables }) {
 function countInChinese() {
   const labelalias = {};
   for (let power = 2; power <= 10; power++) {
-    for (let digits = 100; digits < 1000; digits += 5) {
+    for (let digits = 100; digits < 1000; digits++) {
       const value = digits * 10 ** power;
       const words = value >= 1e8 ? `${value / 1e8}亿` : `${value / 1e4}万`;
       for (const sign of ["", "−"]) labelalias[sign + value.toLocaleString("en-US")] = sign + words;
