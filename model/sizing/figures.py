@@ -131,7 +131,7 @@ class Dispatched:
         return both
 
     def _payments(self) -> Payments:
-        before = self.without_battery or self if self.case.costs.sells_energy else self.today or self
+        before = (self.without_battery if self.case.costs.sells_energy else self.today) or self
         kept = 1 - self._totals[:, columns.CURTAILED] / np.maximum(self._totals[:, columns.PV], 1e-300)
         return Payments(
             before.bills - self.bills, sum(new for _, new in self._made_kwh.values()) * kept, any(self.design)
@@ -254,13 +254,9 @@ class Dispatched:
             }
         if self._parties:
             further |= {"site_npv": self.site_npv, "site_benefit": self.site_benefit}
-            further |= dict(
-                zip(
-                    ("break_even_share", "site_break_even_share"),
-                    (one.break_even_share() for one in self._parties),
-                    strict=True,
-                )
-            )
+            investor, site = self._parties
+            further |= {"break_even_share": investor.break_even_share()}
+            further |= {"site_break_even_share": site.break_even_share()}
         return {
             **dict(zip(names, self.design, strict=True)),
             **further,
