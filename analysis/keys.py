@@ -43,6 +43,9 @@ PARTS = {
     "net_metering": _("net metering"), "surplus_price": _("price of a surplus"), "settle": _("settlement"),
     "demand_charge": _("demand charge"), "demand_charges": _("demand charge"), "price_per_kw": _("price"),
     "per": _("billing period"), "window_minutes": _("window"), "min_kw": _("least demand"), "ratchet": _("ratchet"),
+    "price_per_kva": _("price"), "reactive": _("reactive power"), "power_factor": _("power factor"), "events": "",
+    "times": _("calls"), "minutes": _("length of a call"), "reward_per_kwh": _("reward"), "notice_hours": _("notice"),
+    "false_alarms": _("false alarms"), "standby_kw_per_kwh": _("standby load"),
     "months_back": _("months looked back"), "fixed_per_month": _("fixed charge"), "options": _("option"),
     "minimum_per_month": _("minimum charge"), "min_full_load_hours": _("least full-load hours"),
     "max_full_load_hours": _("most full-load hours"),
@@ -80,7 +83,7 @@ _SHARES = (
     "_rate", ".rate", "_growth", "fraction", "_share", "_efficiency", "_margin", "_soh", "soc_min", "soc_max",
     "soc_start", "fade_per_year", "noise", "offset", "bias", "critical_load", "near_best",
 )  # fmt: skip
-_NAMED_ITEMS = "sources", "periods", "demand_charges", "options", "limits"
+_NAMED_ITEMS = "sources", "periods", "demand_charges", "options", "limits", "events"
 
 
 def key_words(key: str) -> str:

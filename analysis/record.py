@@ -10,7 +10,8 @@ from .keys import key_words
 from .language import stored, tr
 from .numbers import value_text
 
-_LISTS = ("tariff.periods.", "tariff.demand_charges.", "tariff.options.", "grid.limits.")  # whose items get a row each
+# The items of these get a row each.
+_LISTS = "tariff.periods.", "tariff.demand_charges.", "tariff.options.", "tariff.events.", "grid.limits."
 
 
 def _flat(node: Any, prefix: str = "") -> Iterator[list[str]]:

@@ -126,7 +126,10 @@ def controller(bench: Bench) -> Iterator[Row]:
                 f"A controlled year, {minutes} min", "warm LPs in HiGHS", ours, _lp_seconds(days, plant), 30
             )
     if find_spec("PySAM"):
-        meter, (theirs, power_kw) = Meter(setup.rates, setup.inputs.calendar, plan.store.array), _by_sam(days, plant)
+        meter, (theirs, power_kw) = (
+            Meter(setup.rates, setup.inputs.calendar, plan.store.array, days.load_kw, None),
+            _by_sam(days, plant),
+        )
         without, with_sam = (
             invoice(setup.rates, setup.inputs.calendar, meter.read(grid_kw.clip(0), (-grid_kw).clip(0))).yearly()
             for grid_kw in (days.load_kw - days.pv_per_kw * plant.pv_kw + own for own in (0, power_kw))

@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from ..model.arrays import Floats
 from ..model.errors import InputError
 from ..model.study.loading import load_study
 from ..model.tariff.bill import DEMAND_ITEM, ENERGY_ITEM, FEED_IN_ITEM, FIXED_ITEM, Invoice
-from ..model.tariff.rates import Charge, Rates, Tier
+from ..model.tariff.rates import Charge, Event, Rates, Tier
 from ..sweep.plan import Plan, make_plan
 from ..sweep.portfolio import has_cases, one_case
 from ..sweep.preview import todays_bill
@@ -27,15 +28,24 @@ def _priced(tiers: Sequence[Tier], scale: float, unit: str) -> str:
 
 
 def _described(charge: Charge, money: str) -> str:
-    prices = " or ".join(_priced(tiers, 1.0, "kW") for tiers in dict.fromkeys(charge.seasons or [charge.tiers]))
+    prices = " or ".join(_priced(tiers, 1.0, charge.unit) for tiers in dict.fromkeys(charge.seasons or [charge.tiers]))
     words = [
-        f"{charge.name}: {prices} {money}/kW a {'day' if charge.is_daily else charge.per}",
+        f"{charge.name}: {prices} {money}/{charge.unit} a {'day' if charge.is_daily else charge.per}",
         charge.measured and "at some times only",
         charge.window_steps > 1 and f"over windows of {charge.window_steps} steps",
-        charge.min_kw and f"on at least {charge.min_kw:,g} kW",
+        charge.min_kw and f"on at least {charge.min_kw:,g} {charge.unit}",
         charge.ratchet_fraction and f"ratchet of {charge.ratchet_fraction:g} over {count(charge.months_back, 'month')}",
     ]
     return "; ".join(word for word in words if word and isinstance(word, str))
+
+
+def _event_described(event: Event, plan: Plan, money: str) -> str:
+    calls_per_step = plan.cases[0].setup.inputs.calendar.step_minutes / 60 / event.call_hours
+    calls, warned = (round(plan.store.array(own).sum() * calls_per_step) for own in (event.called, event.warned))
+    terms = "kW a year on the mean import" if event.is_system_peak else "kWh earned on the import saved"
+    when = f"{count(calls, 'call')} of {event.call_hours * 60:g} minutes"
+    false = f"; {count(warned - calls, 'false alarm')}" * (warned > calls)
+    return f"{event.name}: {event.price:.6g} {money}/{terms} in {when}{false}"
 
 
 def show_tariff(plan: Plan, rates: Rates, bill: Invoice) -> None:
@@ -71,6 +81,8 @@ def show_tariff(plan: Plan, rates: Rates, bill: Invoice) -> None:
     for charge in rates.charges:
         if not charge.sizes_tiers:
             say(f"  demand charge {_described(charge, money)}")
+    for event in rates.events:
+        say(f"  event {_event_described(event, plan, money)}")
     say()
     kinds = {"energy": ENERGY_ITEM, "demand": DEMAND_ITEM, "fixed": FIXED_ITEM, "feed-in": FEED_IN_ITEM}
     parts = [f"{name} {bill.yearly(kind):,.2f}" for name, kind in kinds.items() if bill.yearly(kind)]
@@ -88,16 +100,15 @@ def _show_today(plan: Plan) -> None:
     for note in plan.store.notes:
         if note.kind != "read":
             notice(f"note: {note.text}")
+    starts = bill.calendar.billing_periods("month")[0][:-1]
+    called = {one.name: np.add.reduceat(plan.store.array(one.called).sum(axis=1), starts) for one in rates.events}
     for at, (month, share) in enumerate(bill.months):
         rows = [[month.strftime("%B %Y"), "quantity", "mean price", money]]
         for item in bill.items:
             quantity, amount = None if item.quantities is None else item.quantities[at], item.amounts[at]
-            if amount or quantity:
-                measured = (
-                    [f"{quantity:,.{int(item.unit == 'kW')}f} {item.unit}", f"{amount / quantity:.5g}"]
-                    if quantity
-                    else ["", ""]
-                )
+            if amount or quantity or (item.name in called and called[item.name][at]):
+                size = "" if quantity is None else f"{quantity:,.{int(item.unit != 'kWh')}f} {item.unit}"
+                measured = [size, f"{amount / quantity:.5g}" if quantity else ""]
                 rows.append([item.name, *measured, f"{amount:,.2f}"])
         say()
         table([*rows, ["Total", "", "", f"{sum(item.amounts[at] for item in bill.items):,.2f}"]])
@@ -105,6 +116,13 @@ def _show_today(plan: Plan) -> None:
             say(f"The load covers {share:.0%} of this month, and is scaled to all of it.")
     say()
     say(f"A year: {bill.yearly():,.2f} {money}")
+
+
+def _given(node: Any) -> Any:
+    """Without the keys that are null, as those are that an earlier release did not have."""
+    if isinstance(node, dict):
+        return {key: _given(value) for key, value in node.items() if value is not None}
+    return list(map(_given, node)) if isinstance(node, list) else node
 
 
 def _show_result(plan: Plan, path: Path, case: str | None) -> None:
@@ -118,7 +136,7 @@ def _show_result(plan: Plan, path: Path, case: str | None) -> None:
     if point is None or point["bill_item"].isnull().all():
         raise InputError(f"{path}: it has no itemised bills. Run the study again, or leave --result out.")
     studied = json.loads(result.attrs["study"])["tariff"]
-    if studied != json.loads(plan.study.settings.model_dump_json(by_alias=True))["tariff"]:
+    if _given(studied) != _given(json.loads(plan.study.settings.model_dump_json(by_alias=True))["tariff"]):
         notice(f"note: {path} was run under another tariff than {plan.study.label} has now. Its own bills are shown.")
     say(
         f"{result.attrs['name']}: the bills, in {result.attrs['currency']}"

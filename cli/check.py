@@ -81,6 +81,8 @@ def _grid_and_contract(plan: Plan, seen: Preview) -> Iterator[str]:
         critical_kw = array(setup.inputs.critical_load or setup.inputs.load).max() * setup.inputs.load_scale
         need = f"it must be carried for {outage.hours:g} hours" if outage.hours else "its coverage is only reported"
         yield f"the critical load is up to {critical_kw * outage.critical_share:,.0f} kW; in an outage {need}"
+    if setup.standby_per_kwh:
+        yield f"the battery's standby is a load of {1000 * setup.standby_per_kwh:.4g} kW for each 1,000 kWh"
     if contract:
         whose = "both parties' benefit" if contract.is_for_both else "the investor's benefit"
         yield f"an investor owns the plant for {count(contract.years, 'year')}; it is sized for {whose}"
@@ -142,6 +144,7 @@ def _write_plot(plan: Plan, seen: Preview, path: Path) -> None:
         ("controller.load_forecast", "The controller's load forecast", "kW", shifts, inputs.load_forecast),
         ("controller.pv_forecast", "The controller's PV forecast", "kW per kW", sun, inputs.pv_forecast),
         ("outage.critical_load", "Critical load", "kW", shifts, inputs.critical_load),
+        ("site.reactive", "Reactive power", "kvar", shifts, inputs.reactive),
         ("grid.import_limit_kw", "Import limit", "kW", shifts, inputs.import_limit),
         ("grid.export_limit_kw", "Export limit", "kW", shifts, inputs.export_limit),
         ("grid.co2_kg_per_kwh", "CO₂ of imported energy", "kg/kWh", "", inputs.co2),

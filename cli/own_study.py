@@ -16,8 +16,10 @@ from ..model.inputs.calendar import Calendar
 from ..model.inputs.containers import find_files
 from ..model.inputs.meters.align import LEAST_DAYS_OF_A_YEAR, read_load
 from ..model.inputs.meters.choice import ChoiceNeeded
+from ..model.inputs.meters.series import read_series
 from ..model.inputs.source import Found, Option
 from ..model.study.loading import load_study
+from ..model.study.series import ReactiveSeries
 from ..model.study.settings import Settings
 from ..model.study.sizing import auto_max
 from .terminal import notice, say
@@ -110,6 +112,24 @@ def _export_lines(meter: Meter, file: str) -> list[str]:
     return [f"  # {line}   # needs pv.existing_kw"]
 
 
+def _reactive_lines(meter: Meter, file: str) -> list[str]:
+    """The key `site.reactive`, which is a comment unless it can be read as it is."""
+    found, site = meter.found.reactive, meter.settings.site
+    if found is None or site.has_reactive:
+        return []
+    own = {"column", "where", "cumulative", "annual_kwh", "unit", "max_kw"}
+    keys = site.load.model_dump(mode="json", exclude_defaults=True, exclude=own) | found.keys
+    spec, use = ReactiveSeries(**keys), "Where demand is billed in kVA, give the demand charge a price_per_kva."
+    line = f"reactive: {_as_yaml(keys | {'file': file})}   # for a demand charge with price_per_kva"
+    try:
+        read_series(find_files(Path(), spec, "site.reactive"), spec, "reactive", site.timezone)
+    except InputError:
+        say(f"The file has reactive power: {found.words}. {use} Then take the # off site.reactive, and run check.")
+        return [f"  # {line}"]
+    say(f"The file has reactive power: {found.words}. That is site.reactive. {use}")
+    return [f"  {line}"]
+
+
 def require_hints(overrides: list[str], allowed: tuple[str, ...]) -> None:
     for text in overrides:
         if not text.startswith(allowed) or text.startswith(("site.export", "site.load.file", "site.load=", "site=")):
@@ -141,7 +161,8 @@ def study_text(example: Path, load: str, folder: Path, meter: Meter, *, is_quiet
         f"  {key}: {json.dumps(value, ensure_ascii=False)}" + (f"   # {notes[key]}" if key in notes else "")
         for key, value in keys.items()
     ]
-    lines[1:1] = [] if is_quiet else _export_lines(meter, keys["load"]["file"])
+    if not is_quiet:
+        lines[1:1] = _export_lines(meter, keys["load"]["file"]) + _reactive_lines(meter, keys["load"]["file"])
     lines += ["  # timezone: Europe/Berlin   # needed if the meter or the tariff follows summer time"] * (
         not site.timezone
     )

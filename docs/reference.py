@@ -9,6 +9,7 @@ from typing import Any, Literal
 from pydantic.fields import FieldInfo
 
 from parksweep.model.study.equipment import Grant, Owned, Pv
+from parksweep.model.study.events import CallTimes, Event
 from parksweep.model.study.faults import sections_in
 from parksweep.model.study.fields import Section
 from parksweep.model.study.grid import Limit
@@ -44,6 +45,8 @@ HEADINGS = {
     Pv: "`pv`",
     NetMetering: "Net metering",
     Urdb: "A URDB rate",
+    Event: "An event",
+    CallTimes: "A file of calls",
 }
 BASES = (Series, Pv, Owned, Terms)  # whose keys are listed once
 
@@ -115,6 +118,7 @@ def _variables() -> Iterator[str]:
         "With `grid.limits`, a series of limits, lost load or an island": variables.WEAK_GRID_FIGURES
         | variables.WEAK_GRID_SERIES,
         "With `targets`, or a price on CO₂": variables.TARGET_FIGURES | variables.TARGET_ARRAYS | variables.CO2_FIGURES,
+        "With `battery.standby_kw_per_kwh`": variables.STANDBY_FIGURES,
         "With `outage`": variables.OUTAGE_ARRAYS | variables.RESERVE_FIGURES | variables.OUTAGE_SERIES,
         "With `contract`": variables.CONTRACT_FIGURES
         | variables.CONTRACT_ARRAYS

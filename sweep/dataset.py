@@ -111,6 +111,7 @@ class Results:
         self._figures |= variables.CONTRACT_FIGURES if self._has_contract else {}
         self._figures |= variables.CO2_FIGURES if any(case.costs.co2_price_per_kg for case in cases) else {}
         setups = {id(case.setup): case.setup for case in cases}.values()
+        self._figures |= variables.STANDBY_FIGURES if any(setup.standby_per_kwh for setup in setups) else {}
         labels = {setup.inputs.year_labels for setup in setups}
         self._data_years = sorted({year for own in labels if len(own) > 1 for year in own})
         new_years = max(case.new_years for case in cases)
@@ -235,9 +236,9 @@ class Results:
         green, output = load - imported - np.nansum(numbers[..., others], axis=-1), np.where(output > 0, output, np.nan)
         for name, share in (("green", green / load), ("used", green / output), ("export", exported / output)):
             numbers[..., self._columns[f"{name}_share"]] = share.round(12) + 0.0
-        if "co2_cost" in self._columns:  # a point without a price has none
-            costs = numbers[..., self._columns["co2_cost"]]
-            costs[:] = np.where(np.isnan(costs), 0 * load, costs)
+        for name in self._columns.keys() & {"co2_cost", "standby_kwh"}:  # a point without the key has none
+            own = numbers[..., self._columns[name]]
+            own[:] = np.where(np.isnan(own), 0 * load, own)
 
     def own_bests(self) -> list[OwnBests]:
         """By scenario."""

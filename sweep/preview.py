@@ -60,8 +60,9 @@ def todays_bill(plan: Plan) -> tuple[Rates, Invoice]:
         found = billed(case.setup, State(), _worker(plan).answer(case.setup, *call))
         return found.rates, found.invoice
     load = array(inputs.load) * inputs.load_scale
+    reactive = array(inputs.reactive) * inputs.load_scale if inputs.reactive else None
     bills = [
-        (rates, invoice(rates, calendar, Meter(rates, calendar, array).read(load, 0 * load)))
+        (rates, invoice(rates, calendar, Meter(rates, calendar, array, load, reactive).read(load, 0 * load)))
         for rates in inputs.options
     ]
     return min(

@@ -91,6 +91,7 @@ OUTAGE_SERIES = {
     "survived_hours": ("how long an outage from this step is survived, up to 72 hours", "hour", "time"),
 }
 RESERVE_FIGURES = {"reserve_cost": ("in a single run, the benefit that outage.hours gives up", _A_YEAR)}
+STANDBY_FIGURES = {"standby_kwh": ("the battery's standby load", "kWh/year")}
 CO2_FIGURES = {"co2_cost": ("cost of CO₂", _A_YEAR)}
 TARGET_FIGURES = {
     "target_cost": ("in a single run, the benefit that the targets give up", _A_YEAR),
@@ -266,6 +267,7 @@ SOBOL_INDICES = {
 # An axis's unit, by how its key ends. The first that fits counts.
 _AXIS_UNITS = (
     ("kg_per_kwh", "kg/kWh"), ("per_kw_year", "{money}/kW/year"), ("per_month", "{money}/month"),
+    ("_kw_per_kwh", "kW/kWh"), ("per_kva", "{money}/kVA"), (".minutes", "minute"),
     ("per_tonne", "{money}/t"), ("_tonnes", "t/year"),
     ("fixed_cost", "{money}"), ("_hours", "hour"), ("outage.hours", "hour"), ("rent_per_year", _A_YEAR),
     ("per_kwh", "{money}/kWh"), ("per_kw", "{money}/kW"), ("_kwh", "kWh"), ("_kwh.m", "kWh"), ("_kw", "kW"),

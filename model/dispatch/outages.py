@@ -7,6 +7,7 @@ sizes. A tank that can run dry spoils that, and the tangents are then those of a
 Plants are *points* here, as in decomposition/cuts.py: the factor on the load, and then the sizes.
 """
 
+import copy
 import math
 from typing import NamedTuple
 
@@ -53,6 +54,15 @@ class Outages:
         self._generator = FIRST_SOURCE + len(outputs)  # its place in a point that has one
         self._fixed_starts = np.arange(0, self._count, self._count if carry_over else self._shape[1])
         self._kept: tuple[bytes, Reserve] | None = None
+        self._standby_per_kwh = 0.0
+
+    def with_standby(self, per_kwh: float) -> "Outages":
+        """The battery's standby is critical load."""
+        if per_kwh == self._standby_per_kwh:
+            return self
+        other = copy.copy(self)
+        other._standby_per_kwh, other._kept = per_kwh, None
+        return other
 
     def _generator_kw(self, point: Floats) -> float:
         return float(point[self._generator :].sum())
@@ -68,7 +78,8 @@ class Outages:
 
     def _net_kw(self, point: Floats) -> Floats:
         """The critical load less the sources."""
-        return self._critical_kw * point[0] - sum(point[at] * output for at, output in self._outputs.items())
+        critical_kw = self._critical_kw * point[0] + self._standby_per_kwh * point[_KWH]
+        return critical_kw - sum(point[at] * output for at, output in self._outputs.items())
 
     def _per_kw_left(self, left_kw: Floats, point: Floats) -> tuple[Floats, Floats]:
         """The kWh that each step draws from the store, per kW that is left to the battery and per kW of its power."""
@@ -113,6 +124,7 @@ class Outages:
     def _per_point_left(self, point: Floats, steps: int | slice, *, by_tank: bool = False) -> dict[int, Floats | float]:
         """How what is left to the battery grows with each part of a point."""
         slopes: dict[int, Floats | float] = {at: -output[steps] for at, output in self._outputs.items()}
+        slopes |= {_KWH: self._standby_per_kwh} if self._standby_per_kwh else {}
         has_generator = len(point) > self._generator and not by_tank
         return slopes | {0: self._critical_kw[steps]} | ({self._generator: -1.0} if has_generator else {})
 

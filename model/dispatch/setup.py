@@ -41,11 +41,12 @@ class Inputs(NamedTuple):
     is_limit_met: bool = False  # by the generator that the site has today, in every year
     weather_years: tuple[int, ...] = ()  # where the calendar repeats the load for each of several
     sample: Sample | None = None  # the year that the calendar is then of; the arrays are still those of all the data
+    reactive: str = ""  # in kvar, at a `load_scale` of 1; only where a charge is in kVA
 
     def _named(self) -> dict[str, str]:
         parts = (
             "load", "pv", "forecast", "co2", "load_forecast", "pv_forecast", "critical_load", "import_limit",
-            "export_limit",
+            "export_limit", "reactive",
         )  # fmt: skip
         return {part: name for part in parts if (name := getattr(self, part)) and isinstance(name, str)}
 
@@ -113,6 +114,11 @@ class Setup(NamedTuple):
     outage: Outage | None = None
     targets: Targets = Targets()
     carbon: Carbon = Carbon()
+    standby_per_kwh: float = 0.0  # kW for each kWh of a new battery
+
+    def standby_at(self, health: float) -> float:
+        """For each kWh that is left of the battery."""
+        return self.standby_per_kwh / health if health else 0.0
 
     @property
     def has_targets(self) -> bool:

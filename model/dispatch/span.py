@@ -12,7 +12,7 @@ from ..tariff.metering import Metering
 from .engines import Engines, settle
 from .kernel.caps import Windows
 from .outages import Outages
-from .plant import Days, Plant, import_limits_kw, price_level
+from .plant import Days, Plant, import_limits_kw, lost_limits_kw, price_level
 from .targets import Surcharge
 
 
@@ -34,7 +34,8 @@ class Span(NamedTuple):
     load_scale: float = 1.0  # the factor that is in the days' load
     sources: tuple[Floats, ...] = ()  # the output of one kW of each further source
     outages: Outages | None = None  # whose reserve the schedule must keep
-    surcharge: Surcharge | None = None  # that is in the prices of the days and the rules, and in no bill
+    surcharge: Surcharge | None = None  # that is in the prices of the days and the rules
+    standby_per_kwh: float = 0.0  # kW of further load for each kWh of the battery
 
     def with_surcharge(self, surcharge: Surcharge | None) -> "Span":
         """In place of any that it has."""
@@ -58,7 +59,8 @@ class Span(NamedTuple):
 
     @property
     def windows(self) -> Windows:
-        return Windows(self.metering.cap_of, self.metering.window_steps)
+        metering = self.metering
+        return Windows(metering.cap_of, metering.window_steps, metering.is_in_kva, metering.reactive_kvar)
 
     @property
     def outputs(self) -> dict[int, Floats]:
@@ -68,9 +70,20 @@ class Span(NamedTuple):
     def generator_kw(self, sizes: Floats | tuple[float, ...]) -> float:
         return float(sum(sizes[generator_place(len(self.sources))]))
 
+    def standby_kw(self, sizes: Floats | tuple[float, ...]) -> float:
+        return self.standby_per_kwh * float(sizes[BATTERY_KWH])
+
     @property
     def price_level(self) -> float:
         return price_level(self.days, self.rules)
+
+    @property
+    def usual_price(self) -> float:
+        """For tolerances. It is the `price_level`, without a surcharge's few high hours."""
+        if self.surcharge is None:
+            return self.price_level
+        evened = self.days.import_price - self.surcharge.imported + self.surcharge.imported.mean()
+        return price_level(self.days._replace(import_price=evened), self.rules)
 
     @property
     def import_limits_kw(self) -> Floats:
@@ -85,25 +98,40 @@ class Span(NamedTuple):
         return np.array([self.load_scale, *sizes])
 
     def with_plant(self, sizes: Floats | tuple[float, ...]) -> tuple[Days, Plant]:
-        """What the kernel is given. To it, several sources are one kW of PV with their joint output."""
+        """What the kernel is given. To it, several sources are one kW of PV with their joint output, and the
+        battery's standby is load."""
         days, (pv_kw, battery_kwh, battery_kw) = (
             self.days,
             (float(sizes[at]) for at in (PV_KW, BATTERY_KWH, BATTERY_KW)),
         )
         if self.sources:
             days, pv_kw = days._replace(pv_per_kw=joint_output_kw(list(self.outputs.values()), sizes)), 1.0
+        if self.standby_per_kwh:
+            days = days._replace(load_kw=days.load_kw + self.standby_kw(sizes))
         if self.outages:
             days = days._replace(floor_kwh=self.outages.reserve(self.point(sizes)).floor_kwh)
         return days, self.rules._replace(
             pv_kw=pv_kw, battery_kwh=battery_kwh, battery_kw=battery_kw, generator_kw=self.generator_kw(sizes)
         )
 
-    def net_kw(self, sizes: Floats | tuple[float, ...], load_scale: float | None = None) -> Floats:
-        """The load less all that the sources make."""
-        net = self.days.load_kw * ((load_scale or self.load_scale) / self.load_scale)
+    def net_kw(self, sizes: Floats | tuple[float, ...], point: Floats | None = None) -> Floats:
+        """The load and the standby, less all that the sources make. Given a `point`, the first two are that one's."""
+        load_scale, *own = self.point(sizes) if point is None else point
+        net = self.days.load_kw * (load_scale / self.load_scale)
+        if self.standby_per_kwh:
+            net += self.standby_kw(tuple(own))
         for at, output in self.outputs.items():
             net -= sizes[at] * output
         return net
+
+    def least_import_kw(self, low: Floats, high: Floats) -> Floats:
+        """Of any point from `low` to `high`, with the battery idle, and with all the help of the generator and of lost
+        load. It is negative where there may be a surplus."""
+        least_kw = self.net_kw(most := high[1:], low) - self.generator_kw(most)
+        if self.rules.lost_per_kwh:
+            highest_kw = self.days.load_kw * (high[0] / self.load_scale) + self.standby_kw(most)
+            least_kw -= lost_limits_kw(self.days._replace(load_kw=highest_kw), self.rules)
+        return least_kw
 
 
 class Schedule(NamedTuple):

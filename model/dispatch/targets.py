@@ -1,7 +1,8 @@
 """Yearly targets and the price of CO₂, as dispatch sees them.
 
 Each target limits a year's total: of the energy that is not green, of the export, or of the CO₂. A price on that total
-is a *surcharge* on some flows. Dispatch sees it and no bill holds it.
+is a *surcharge* on some flows. Dispatch sees it and no bill holds it. The price of a tariff's events reaches dispatch
+the same way, since it comes on top of any tier's.
 """
 
 import math
@@ -56,6 +57,9 @@ class Surcharge(NamedTuple):
     def __neg__(self) -> "Surcharge":
         return Surcharge(-self.imported, -self.exported, -self.generated, -self.unserved)
 
+    def with_events(self, per_import_kwh: Floats | float) -> "Surcharge":
+        return self._replace(imported=self.imported + per_import_kwh)
+
     def on_days(self, days: Days) -> Days:
         return days._replace(import_price=days.import_price + self.imported, feed_in=days.feed_in - self.exported)
 
@@ -81,7 +85,9 @@ class Ledger:
         rules: Plant,
         outputs: dict[int, Floats],
         year_scale: float,
+        event_price: Floats | float = 0.0,
     ) -> None:
+        self._event_price = event_price
         self.levels, self._carbon, self._hours, self._year_scale = targets.levels, carbon, rules.step_hours, year_scale
         self._grid_kg = carbon.grid_kg_per_kwh if grid_kg_per_kwh is None else grid_kg_per_kwh
         self._shape, self.load_kwh = days.load_kw.shape, float(days.load_kw.sum()) * rules.step_hours
@@ -108,13 +114,13 @@ class Ledger:
         """`[day, target]`."""
         return self._by_day(series) @ self._limits.T
 
-    def surcharge(self, prices: Floats | None = None) -> Surcharge:
-        """Of CO₂'s own price, and of these on the targets' totals: one for each, or a row of those for each day."""
+    def surcharge(self, prices: Floats | None = None, *, with_events: bool = True) -> Surcharge:
+        """Of events, of CO₂'s own price, and of these on the targets' totals: one for each, or a row for each day."""
         prices = np.atleast_2d(np.zeros(len(self)) if prices is None else prices)
         not_green, exported, co2 = (prices @ self._limits).T[:, :, None]
         co2 = co2 + self._carbon.price_per_kg
         return Surcharge(
-            np.broadcast_to(not_green + co2 * self._grid_kg, self._shape),
+            np.broadcast_to(not_green + co2 * self._grid_kg + (self._event_price if with_events else 0.0), self._shape),
             np.broadcast_to(exported, self._shape),
             float((not_green + co2 * self._carbon.generator_kg_per_kwh).max()),
             float(not_green.max()),

@@ -36,6 +36,7 @@ class Found:
 
     column: int | str | None = None  # that was chosen among several
     export: Option | None = None  # what the site fed in
+    reactive: Option | None = None  # without keys if several series could be meant
     meters: Callable[[], list[Option]] = list  # lists the series that could each be a site's load
 
 

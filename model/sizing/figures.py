@@ -94,7 +94,7 @@ class Dispatched:
         totals = np.array([one.totals for one in every])
         self.first_bad_day, self.bad_days = (
             float(totals[:, columns.FIRST_BAD].min()),
-            float(totals[:, columns.BAD_DAYS].sum()),
+            float(totals[:, columns.BAD_DAYS].max()),  # of the worst year
         )
         totals[:, columns.FIRST_BAD] = 0.0
         self._totals = self._shares @ totals
@@ -255,11 +255,15 @@ class Dispatched:
         lost_load, served_kwh = float(weights @ self.lost_load), load_kwh - year[columns.UNSERVED]
         further |= {"co2_cost": float(weights @ self.co2_cost)} if costs.co2_price_per_kg else {}
         net_cost = self.bill + om + investment + tax + fuel + lost_load + further.get("co2_cost", 0.0)
+        calendar = self.case.setup.inputs.calendar
+        hours = 24 * calendar.days * calendar.year_scale
+        if per_kwh := self.case.setup.standby_per_kwh:
+            is_on = bool(self.design.battery_kw and rules.max_starts)
+            further["standby_kwh"] = per_kwh * self.design.battery_kwh * hours * is_on
         if self.case.setup.has_weak_grid:
-            calendar = self.case.setup.inputs.calendar
             further |= {
                 "unserved_kwh": year[columns.UNSERVED],
-                "loss_of_load_probability": year[columns.LOST_HOURS] / (24 * calendar.days * calendar.year_scale),
+                "loss_of_load_probability": year[columns.LOST_HOURS] / hours,
                 "lost_load_cost": lost_load,
                 "cost_per_kwh_served": net_cost / served_kwh if served_kwh > 1e-9 * load_kwh else np.nan,
             }

@@ -60,7 +60,9 @@ def years_of(
         limited = bool(state.health or not design.battery_kwh)
         own = {"option": option, "conditions": conditions_of(state), "wear_per_kwh": costs.wear_of(design)}
         own |= {"years": len(states) * len(draws)} if depth == REPORTED else {}
-        found.append([evaluation(setup, plant, draw, depth, limited=limited, **own) for draw in draws])
+        found.append(
+            [evaluation(setup, plant, draw, depth, limited=limited, health=state.health, **own) for draw in draws]
+        )
     return found
 
 

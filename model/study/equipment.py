@@ -109,6 +109,12 @@ class Pv(Owned):
         return self
 
 
+def _likely_standby(value: float) -> float:
+    if value > 0.1:
+        raise ValueError(f"is in kW for each kWh of capacity, and at most 0.1. For {value:g} W write {value / 1000:g}")
+    return value
+
+
 class Battery(Owned):
     """The battery. May be left out if both of its sizes are 0."""
 
@@ -138,6 +144,8 @@ class Battery(Owned):
     )
     """The least that a kWh discharged must save. Dispatch sees it, and nobody pays it. `auto` is `om_per_kwh`, plus,
     with a `cycle_life`, a replacement's cost over the energy that it delivers."""
+    standby_kw_per_kwh: Annotated[Amount, AfterValidator(_likely_standby)] = 0
+    """Cooling and controls: a constant load for each kWh of the new capacity. It is no part of `load_kw`."""
     max_starts_per_day: Whole | None = 2
     """How often charging, and discharging, may each start; `null` for no limit."""
     end_of_life_soh: Fraction = 1

@@ -1,7 +1,7 @@
 """The sections that name a file: the load, PV output, weather and prices."""
 
 from collections.abc import Callable
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -144,6 +144,13 @@ class PriceSeries(Series):
     """Added to each price, per kWh, after `scale`."""
 
 
+class ReactiveSeries(Series):
+    """A series of reactive power. Its sign does not count."""
+
+    unit: Literal["var", "kvar", "Mvar", "varh", "kvarh", "Mvarh"] | None = None  # pyright: ignore[reportIncompatibleVariableOverride]
+    """Power, or energy per interval."""
+
+
 class Site(Section):
     """The site's load and clock."""
 
@@ -153,12 +160,26 @@ class Site(Section):
     """What a site with `pv.existing_kw` fed in. Its consumption is then import − export + that PV's output."""
     net_meter: bool = False
     """`load` is import less export, so it may be negative. It needs `pv.existing_kw`."""
+    reactive: ReactiveSeries | None = None
+    """The site's reactive power, for a charge in kVA. The plant does not change it."""
+    power_factor: Annotated[Fraction, Field(ge=0.1)] | None = None
+    """In place of `reactive`: the load's constant factor."""
     step_minutes: Literal[15, 30, 60] | None = None
     """The dispatch step. By default the load's own, or 15 if that is finer."""
     timezone: Zone | None = None
     """Such as `Europe/Berlin` or `UTC+8`. Without it there is no clock change."""
     partial_year: bool = False
     """Accept under 330 days of load, and scale them to a year."""
+
+    @property
+    def has_reactive(self) -> bool:
+        return self.reactive is not None or self.power_factor is not None
+
+    @model_validator(mode="after")
+    def _one_reactive_power(self) -> Self:
+        if self.reactive and self.power_factor is not None:
+            raise ValueError("takes either reactive or power_factor, and not both. Set one to null")
+        return self
 
 
 class Weather(FileSection):

@@ -88,6 +88,12 @@ class Settings(Section):
     def _sections_agree(self) -> Self:
         if not self.grid.is_island and [one.name for one in self.tariff.periods or ()] == ["no grid"]:
             raise ValueError("tariff: is missing. Only an island, with both of the grid's limits at 0, needs none")
+        charges = (charge for option in self.tariff.alternatives() for charge in option.all_demand_charges.values())
+        if not self.site.has_reactive and any(charge.is_in_kva for charge in charges):
+            raise ValueError(
+                "tariff: a price_per_kva needs the site's reactive power. Give site.reactive, a series in kvar or "
+                "kvarh; or site.power_factor, such as 0.9"
+            )
         if self.outage and self.outage.fuel_hours is not None and not self.generator:
             raise ValueError("outage.fuel_hours: there is no generator. Add one, or leave this out")
         if self.contract and self.contract.years > self.finance.horizon_years:

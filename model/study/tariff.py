@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, Tag, model_validator
 
+from .events import Events
 from .fields import (
     NESTED,
     SCALAR,
@@ -43,9 +44,17 @@ class DemandTier(Section):
     """A price for a part of the billed demand."""
 
     up_to_kw: Positive | None = None
-    """The last tier has no limit."""
-    price_per_kw: Amount
+    """In kVA where the price is. The last tier has no limit."""
+    price_per_kw: Amount | None = None
     """Per kW, each period."""
+    price_per_kva: Amount | None = None
+    """In place of that, in every tier."""
+
+    @model_validator(mode="after")
+    def _one_price(self) -> Self:
+        if (self.price_per_kw is None) == (self.price_per_kva is None):
+            raise ValueError("needs either price_per_kw or price_per_kva, and not both")
+        return self
 
 
 def _require_rising(limits: list[float | None], key: str) -> None:
@@ -106,7 +115,9 @@ class DemandCharge(Section):
     name: Text = ""
     """Shown on the bill."""
     price_per_kw: Amount | None = None
-    """Per kW of billed demand, each period. Give this or `tiers`."""
+    """Per kW of billed demand, each period. Give this, `price_per_kva` or `tiers`."""
+    price_per_kva: Amount | None = None
+    """On √(import² + reactive²). It needs `site.reactive` or `site.power_factor`."""
     tiers: Annotated[tuple[DemandTier, ...], Field(min_length=1, max_length=MOST_TIERS)] | None = None
     """In place of one price."""
     per: Literal["month", "year"]
@@ -122,14 +133,22 @@ class DemandCharge(Section):
     window_minutes: Annotated[Whole, Field(ge=1, le=1440)] | None = None
     """Demand is the highest mean import over such a window, counted from midnight. By default the step."""
     min_kw: Amount = 0
-    """The least demand that is billed."""
+    """The least demand that is billed; in kVA where the price is."""
     ratchet: Ratchet | None = None
     """For a monthly charge."""
 
+    @property
+    def is_in_kva(self) -> bool:
+        return (self.tiers or (self,))[0].price_per_kva is not None
+
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
-        if (self.price_per_kw is None) == (self.tiers is None):
-            raise ValueError("needs either price_per_kw or tiers, and not both")
+        if sum(own is not None for own in (self.price_per_kw, self.price_per_kva, self.tiers)) != 1:
+            raise ValueError(
+                "needs either price_per_kw or price_per_kva or tiers, and only one. Set the others to null"
+            )
+        if len({tier.price_per_kva is None for tier in self.tiers or ()}) > 1:
+            raise ValueError("tiers: some are per kW and some per kVA. Write them as two charges")
         if self.tiers:
             _require_rising([tier.up_to_kw for tier in self.tiers], "up_to_kw")
         if self.ratchet and self.per == "year":
@@ -177,6 +196,8 @@ class Terms(Section):
     """One demand charge: short for a list of one."""
     demand_charges: Annotated[tuple[DemandCharge, ...], Field(max_length=MOST_CHARGES)] | None = None
     """All of them are paid."""
+    events: Events = None
+    """System peaks and demand response."""
     fixed_per_month: Amount = 0
     """Paid whatever is used, such as a charge per kVA of transformer."""
     minimum_per_month: Amount = 0

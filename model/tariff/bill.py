@@ -15,16 +15,28 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats, Ints, row_max
 from ..inputs.calendar import Calendar
-from .rates import Charge, Netting, Rates, Tier
+from .rates import Charge, Event, Netting, Rates, Tier
 
 ENERGY_ITEM, DEMAND_ITEM, FIXED_ITEM, FEED_IN_ITEM = "purchase", "demand", "fixed", "feed_in"  # the kinds of item
 MIDNIGHT_NAME = "battery charge at midnight"
-# The first columns of a day's readings. Then come kWh imported by period, kWh exported by period, and each charge's kW.
+# The first columns of a day's readings. Then come kWh imported by period, kWh exported by period, each charge's kW,
+# and for each event the hours of its calls, and the kWh of import and of load in them.
 _SERIES_COST, _FEED_IN, _PEAK_KW, _MIDNIGHT, _BY_PERIOD = range(5)
 
 
 class Meter:
-    def __init__(self, rates: Rates, calendar: Calendar, fetch: Callable[[str], Floats]) -> None:
+    """`load_kw` is the site's own, and `reactive_kvar` is None where no charge is in kVA."""
+
+    def __init__(
+        self,
+        rates: Rates,
+        calendar: Calendar,
+        fetch: Callable[[str], Floats],
+        load_kw: Floats,
+        reactive_kvar: Floats | None,
+    ) -> None:
+        self._load_kw, self._reactive_kvar = load_kw, reactive_kvar
+        self._called = [fetch(event.called) for event in rates.events]
         self._rates, self._hours, self._count = rates, calendar.step_minutes / 60, max(len(rates.periods), 1)
         self._price, self._feed_in = rates.step_prices(fetch)
         period = fetch(rates.period_of).astype(np.intp) if rates.periods else np.zeros(self._price.shape, np.intp)
@@ -44,10 +56,18 @@ class Meter:
         for charge, measured in zip(self._rates.charges, self._measured, strict=True):
             width = charge.window_steps
             means = import_kw if width == 1 else import_kw.reshape(count, -1, width).mean(axis=2)
+            if charge.is_in_kva and self._reactive_kvar is not None:
+                means = np.hypot(means, self._reactive_kvar[own].reshape(count, -1, width).mean(axis=2))
             peaks.append(row_max(means if measured is None else np.where(measured[own, ::width], means, -1.0)))
         cost = np.einsum("dt,dt->d", self._price[own], import_kw) * self._hours
         earned = np.einsum("dt,dt->d", self._feed_in[own], export_kw) * self._hours
-        return np.column_stack([cost, earned, row_max(import_kw), midnight + np.zeros(count), *by_period, *peaks])
+        in_calls = [
+            (called[own] * flow).sum(axis=1) * self._hours
+            for called in self._called
+            for flow in (1.0, import_kw, self._load_kw[own])
+        ]
+        first = cost, earned, row_max(import_kw), midnight + np.zeros(count)
+        return np.column_stack([*first, *by_period, *peaks, *in_calls])
 
 
 class Item(NamedTuple):
@@ -118,12 +138,12 @@ def item_names(rates: Rates) -> list[str]:
     fixed = ["fixed charge"] * bool(rates.fixed_per_month or rates.fixed_per_day) + [
         "minimum charge"
     ] * rates.has_minimum
-    return list(dict.fromkeys([*energy, *demand, *fixed, "feed-in"]))
+    return list(dict.fromkeys([*energy, *demand, *fixed, "feed-in", *(event.name for event in rates.events)]))
 
 
 def in_bill_order(names: Iterable[str]) -> list[str]:
-    """Each once."""
-    starts = "energy", "demand", "fixed", "minimum", "feed-in", MIDNIGHT_NAME
+    """Each once. Events, whose names are the study's, go last."""
+    starts = "energy", "demand", "fixed charge", "minimum charge", "feed-in", MIDNIGHT_NAME, ""
     return sorted(dict.fromkeys(names), key=lambda name: [name.startswith(start) for start in starts].index(True))
 
 
@@ -162,11 +182,21 @@ def _demand_item(charge: Charge, calendar: Calendar, daily_kw: Floats) -> Item:
         amount, kw = (
             np.full(len(months.starts), months.year_shares @ x) for x in (_tiered(charge.tiers, billed), billed)
         )
-        return Item(_demand_name(charge), DEMAND_ITEM, amount / 12, kw, "kW")
+        return Item(_demand_name(charge), DEMAND_ITEM, amount / 12, kw, charge.unit)
     amounts = _tiered(charge.tiers, billed)
     if charge.seasons:
         amounts = np.array([_tiered(charge.seasons[at % 12], kw) for at, kw in zip(months.serial, billed, strict=True)])
-    return Item(_demand_name(charge), DEMAND_ITEM, amounts * (months.length if charge.is_daily else 1), billed, "kW")
+    amounts = amounts * (months.length if charge.is_daily else 1)
+    return Item(_demand_name(charge), DEMAND_ITEM, amounts, billed, charge.unit)
+
+
+def _event_item(event: Event, months: _Months, by_month: Floats) -> Item:
+    hours, import_kwh, load_kwh = by_month.T
+    if event.is_system_peak:  # shown as twelve equal parts
+        mean_kw = np.full(len(hours), import_kwh.sum() / hours.sum() if hours.any() else 0.0)
+        return Item(event.name, DEMAND_ITEM, event.price * mean_kw / 12, mean_kw, "kW")
+    saved_kwh = (load_kwh - import_kwh) / months.share
+    return Item(event.name, ENERGY_ITEM, 0.0 - event.price * saved_kwh, saved_kwh, "kWh")
 
 
 def _ends_year(months: _Months) -> NDArray[np.bool_]:
@@ -201,7 +231,8 @@ def invoice(rates: Rates, calendar: Calendar, readings: Floats) -> Invoice:
     """Price the `Meter`'s readings of all the calendar's days."""
     months, count = _months_of(calendar), max(len(rates.periods), 1)
     imports, exports = (slice(_BY_PERIOD + part * count, _BY_PERIOD + (part + 1) * count) for part in range(2))
-    sums, demands = np.add.reduceat(readings, months.starts), readings[:, exports.stop :].T
+    first_event = exports.stop + len(rates.charges)
+    sums, demands = np.add.reduceat(readings, months.starts), readings[:, exports.stop : first_event].T
     bought, sold, earned = sums[:, imports], sums[:, exports].sum(axis=1), sums[:, _FEED_IN]
     if rates.netting:
         bought, sold = _netted(rates.netting, months, bought, sums[:, exports])
@@ -239,6 +270,8 @@ def invoice(rates: Rates, calendar: Calendar, readings: Floats) -> Invoice:
         )
     if readings[:, _MIDNIGHT].any():
         items.append(Item(MIDNIGHT_NAME, ENERGY_ITEM, sums[:, _MIDNIGHT] * whole))
+    for at, event in enumerate(rates.events):  # after the minimum, which they do not count towards
+        items.append(_event_item(event, months, sums[:, first_event + 3 * at :][:, :3]))
     peak = readings[:, _PEAK_KW].max()
     hours = float(readings[:, imports].sum() * calendar.year_scale / peak) if peak > 0 else 0.0
     return Invoice(items, calendar, daily + readings[:, _MIDNIGHT], hours)

@@ -57,9 +57,12 @@ def charge_of(
     measured = measured_steps(key, measured_quarters(spec, calendar), calendar, width, warn)
     number = key.rpartition(".")[2]
     name = spec.name or (f"demand {int(number) + 1}" if number.isdecimal() else "demand")
-    steps = [(tier.up_to_kw, tier.price_per_kw) for tier in spec.tiers or ()] or [(None, spec.price_per_kw or 0)]
-    tiers = tuple(Tier(float(up_to or math.inf), float(price)) for up_to, price in steps)
-    charge = Charge(name, tiers, spec.per, "" if measured.all() else keep(measured), width, float(spec.min_kw))
+    steps = [(tier.up_to_kw, tier) for tier in spec.tiers or ()] or [(None, spec)]
+    tiers = tuple(
+        Tier(float(up_to or math.inf), float(own.price_per_kw or own.price_per_kva or 0)) for up_to, own in steps
+    )
+    times = "" if measured.all() else keep(measured)
+    charge = Charge(name, tiers, spec.per, times, width, float(spec.min_kw), is_in_kva=spec.is_in_kva)
     if ratchet := spec.ratchet:
         months = charge.ratchet_months if ratchet.months is None else ratchet.months
         return charge._replace(

@@ -12,6 +12,9 @@ from ..inputs.calendar import Calendar
 from .rates import Charge, Tier
 
 UNMEASURED = -1
+# A kVA more allows 1 / (power factor) kW more import, which has no bound as the import nears 0. Slopes stop here.
+LEAST_POWER_FACTOR = 1e-3
+NO_REACTIVE = np.zeros((0, 0))
 
 
 def _looked_back_on(charge: Charge, calendar: Calendar, months: Ints) -> NDArray[np.bool_]:
@@ -46,10 +49,19 @@ def lines_under(tiers: Sequence[Tier], low: float, high: float) -> list[tuple[fl
 
 
 class Metering:
-    """Money is on the scale of the calendar's days, as their bills are, and not of a year."""
+    """Money is on the scale of the calendar's days, as their bills are, and not of a year. The cap, the peak and the
+    billed demand of a charge in kVA are in kVA, whatever they are called."""
 
-    def __init__(self, charges: Sequence[Charge], calendar: Calendar, fetch: Callable[[str], Floats]) -> None:
+    def __init__(
+        self,
+        charges: Sequence[Charge],
+        calendar: Calendar,
+        fetch: Callable[[str], Floats],
+        reactive_kvar: Floats | None = None,
+    ) -> None:
         self.charges = sorted(charges, key=lambda charge: charge.window_steps)
+        self.reactive_kvar = NO_REACTIVE if reactive_kvar is None else reactive_kvar
+        self.is_in_kva = np.array([charge.is_in_kva for charge in self.charges], np.int64)
         self.month_edges, _ = calendar.billing_periods("month")
         self.month_of_day = np.arange(len(self.month_edges) - 1).repeat(np.diff(self.month_edges))
         self.cap_of = np.full((calendar.days, calendar.steps, len(charges)), UNMEASURED)
@@ -84,6 +96,22 @@ class Metering:
         self.ratcheted, self.ratcheting = np.array(ratchets, np.int64).reshape(-1, 2).T
         self.cap_of_day = self.cap_of.max(axis=1, initial=UNMEASURED)
         self._hidden = [np.where(self.cap_of[:, ::w, at] < 0, -np.inf, 0.0) for at, w in enumerate(self.window_steps)]
+        # No cap need be lower, and none in kVA can be under the reactive power alone.
+        self.reactive_peaks = self.peaks(np.zeros(self.cap_of.shape[:2])) if self.is_in_kva.any() else 0 * self.min_kw
+        self.lowest_caps = np.maximum(self.min_kw, self.reactive_peaks)
+
+    def with_reactive(self, reactive_kvar: Floats) -> "Metering":
+        """For the `peaks` of another load."""
+        other = copy.copy(self)
+        other.reactive_kvar = reactive_kvar
+        return other
+
+    def window_kvar(self, charge: int, days: slice | Ints = slice(None)) -> Floats:
+        """By `[day, step]`: the mean reactive power of the step's window, if the charge is in kVA, and else 0."""
+        if not self.is_in_kva[charge]:
+            return np.zeros(self.cap_of[days].shape[:2])
+        width, kvar = self.window_steps[charge], self.reactive_kvar[days]
+        return np.abs(kvar.reshape(len(kvar), -1, width).mean(axis=2)).repeat(width, axis=1)
 
     def _set_tiers(self, tiers: list[tuple[Tier, ...]]) -> None:
         """Each cap's tiers, and the same as `[cap, tier]` arrays, filled up with tiers that start at infinity."""
@@ -114,6 +142,8 @@ class Metering:
         peaks = np.zeros(len(self) + 1)  # days that are not measured land in the last
         for at, width in enumerate(self.window_steps):
             means = sum(power_kw[:, part::width] for part in range(width)) / width if width > 1 else power_kw
+            if self.is_in_kva[at]:
+                means = np.sqrt(np.square(means.clip(0)) + np.square(self.window_kvar(at)[:, ::width]))
             np.maximum.at(peaks, self.cap_of_day[:, at], row_max(means + self._hidden[at]))
         return peaks[:-1]
 
@@ -142,9 +172,14 @@ class Metering:
         caps, constants, prices = np.array(lines).T
         return caps.astype(np.int64), constants, prices
 
-    def steepest_price(self) -> float:
-        """More than one kW on any one step can add to the demand charges."""
+    def steepest_prices(self) -> Floats:
+        """By cap: the most that a kW more can cost, with all that it ratchets."""
         marginal = self._tier_prices.max(axis=1) * self.weights
         total = marginal.copy()
         np.add.at(total, self.ratcheting, (self.fractions * marginal)[self.ratcheted])
+        return total
+
+    def steepest_price(self) -> float:
+        """More than one kW on any one step can add to the demand charges."""
+        total = self.steepest_prices()
         return float(sum(total[self.charge_of == at].max() for at in set(self.charge_of.tolist())))

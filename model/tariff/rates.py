@@ -27,6 +27,11 @@ class Charge(NamedTuple):
     seasons: tuple[tuple[Tier, ...], ...] = ()  # the tiers of each month of the year, where they differ
     is_daily: bool = False  # the prices are for each day of the month
     sizes_tiers: bool = False  # it has no price: its billed demand is the kW of the energy tiers in kWh per kW
+    is_in_kva: bool = False  # every kW above is then a kVA
+
+    @property
+    def unit(self) -> str:
+        return "kVA" if self.is_in_kva else "kW"
 
     def tiers_in(self, month: int) -> tuple[Tier, ...]:
         """`month` counts from 0."""
@@ -36,6 +41,22 @@ class Charge(NamedTuple):
     def is_plain(self) -> bool:
         """Whether it is one price on the highest step of each period, and no more."""
         return self == Charge(self.name, self.tiers[:1], self.per)
+
+
+class Event(NamedTuple):
+    """The last three are names of `[day, step]` arrays."""
+
+    name: str
+    price: float  # per kW of the calls' mean import; or the reward per kWh
+    is_system_peak: bool
+    call_hours: float
+    called: str  # the share of each step that lies in a call
+    warned: str  # the same, with the false alarms
+    notice_steps: str  # how many steps before this one its warning comes
+
+    @property
+    def arrays(self) -> dict[str, str]:
+        return {"called": self.called, "warned": self.warned, "notice_steps": self.notice_steps}
 
 
 class EnergyPeriod(NamedTuple):
@@ -73,17 +94,19 @@ class Rates(NamedTuple):
     name: str = ""
     min_hours: float = 0.0
     max_hours: float = math.inf
+    events: tuple[Event, ...] = ()
 
     @property
     def array_names(self) -> list[str]:
         names = self.price, self.feed_in_series, self.period_of, *(charge.measured for charge in self.charges)
-        return [name for name in names if name]
+        return [name for name in names if name] + [name for event in self.events for name in event.arrays.values()]
 
     def renamed(self, new: Callable[[str], str]) -> "Rates":
         """With a `new` name for each array."""
         names = {part: new(name) for part in ("price", "feed_in_series", "period_of") if (name := getattr(self, part))}
         charges = tuple(one._replace(measured=one.measured and new(one.measured)) for one in self.charges)
-        return self._replace(charges=charges, **names)  # pyright: ignore[reportArgumentType]
+        events = tuple(one._replace(**{part: new(own) for part, own in one.arrays.items()}) for one in self.events)  # pyright: ignore[reportArgumentType]
+        return self._replace(charges=charges, events=events, **names)  # pyright: ignore[reportArgumentType]
 
     @property
     def has_moving_prices(self) -> bool:

@@ -11,14 +11,17 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..errors import InputError
 from ..inputs.calendar import Calendar, month_days
+from ..inputs.call_times import listed_starts, read_starts
 from ..inputs.containers import one_file
 from ..inputs.source import Note, Source
 from ..inputs.tables.headers import Role
+from ..study import events
 from ..study.series import FileSection, PriceSeries
 from ..study.tariff import DemandCharge, Option, Period, Tariff, Urdb
 from .charges import charge_of
+from .events import event_of
 from .periods import period_of_each_quarter
-from .rates import Charge, EnergyPeriod, Netting, Rates, Tier
+from .rates import Charge, EnergyPeriod, Event, Netting, Rates, Tier
 from .urdb import UrdbTerms, read_urdb
 
 
@@ -44,6 +47,7 @@ class TariffReader:
         self._store, self._study = store, study
         self.read: Callable[..., tuple[Rates, ...]] = cache(self._read)
         self._charge: Callable[..., Charge] = cache(self._read_charge)
+        self._event: Callable[..., Event] = cache(self._read_event)
         self._urdb: Callable[..., UrdbTerms] = cache(self._read_urdb)
         self._periods: Callable[..., Rates] = cache(self._read_periods)
         self._quarters: Callable[..., Ints] = lru_cache(8)(partial(period_of_each_quarter, study=study))
@@ -57,9 +61,22 @@ class TariffReader:
         except InputError as error:
             raise InputError(f"{self._study}: {error}") from None
 
-    def _read_urdb(self, key: str, spec: Urdb, calendar: Calendar) -> UrdbTerms:
+    def _read_event(self, key: str, spec: events.Event, calendar: Calendar) -> Event:
+        starts = []
+        for name, given in (("times", spec.times), ("false_alarms", spec.false_alarms)):
+            if isinstance(given, tuple):
+                starts.append(listed_starts(given))
+            else:
+                starts.append(read_starts(source := self._store.source(f"{key}.{name}", given), given))
+                self._store.add_notes(source.notes)
+        try:
+            return event_of(key, spec, starts, calendar, self._store.keep_array, self._warn)
+        except InputError as error:
+            raise InputError(f"{self._study}: {error}") from None
+
+    def _read_urdb(self, key: str, spec: Urdb, has_reactive: bool, calendar: Calendar) -> UrdbTerms:
         source = one_file(self._store.source(key, spec), spec.member)
-        terms = read_urdb(source, spec.label, calendar, self._store.keep_array)
+        terms = read_urdb(source, spec.label, calendar, self._store.keep_array, has_reactive=has_reactive)
         self._store.add_notes(source.notes)
         return terms
 
@@ -97,8 +114,8 @@ class TariffReader:
             self._warn(f"{key}: {periods[at].name!r} never applies, or later periods cover all of it.")
         return self._timed(tuple(map(_energy_period, periods)), which, calendar)
 
-    def _from_urdb(self, key: str, option: Option, spec: Urdb, calendar: Calendar) -> Rates:
-        terms = self._urdb(key, spec, calendar)
+    def _from_urdb(self, key: str, option: Option, spec: Urdb, has_reactive: bool, calendar: Calendar) -> Rates:
+        terms = self._urdb(key, spec, has_reactive, calendar)
         rates = self._timed(terms.periods, terms.period_of, calendar, charges=terms.charges, **terms.others)
         if option.feed_in is not None or option.net_metering:
             if terms.sell_rule or any(terms.sell_prices):
@@ -121,7 +138,9 @@ class TariffReader:
             feed_in_series=self._by_step(terms.sell_prices, terms.period_of, calendar), is_feed_in_timed=True
         )
 
-    def _option(self, option: Option, key_of: Callable[[str], str], calendar: Calendar, faults: list[str]) -> Rates:
+    def _option(
+        self, option: Option, key_of: Callable[[str], str], calendar: Calendar, has_reactive: bool, faults: list[str]
+    ) -> Rates:
         def noting_faults(read: Callable[..., Any], *arguments: Any) -> Any:
             try:
                 return read(*arguments, calendar)
@@ -129,7 +148,7 @@ class TariffReader:
                 faults.append(str(error))
 
         if option.urdb:
-            rates = noting_faults(self._from_urdb, key_of("urdb"), option, option.urdb)
+            rates = noting_faults(self._from_urdb, key_of("urdb"), option, option.urdb, has_reactive)
         elif option.periods:
             rates = noting_faults(self._periods, key_of("periods"), option.periods)
         else:
@@ -144,6 +163,7 @@ class TariffReader:
         elif option.feed_in is not None:
             rates = rates._replace(feed_in=float(option.feed_in))
         charges = [noting_faults(self._charge, key_of(key), spec) for key, spec in option.all_demand_charges.items()]
+        own = [noting_faults(self._event, key_of(f"events.{at}"), spec) for at, spec in enumerate(option.events or ())]
         if option.demand_charge and option.demand_charges:
             self._warn(
                 "tariff.demand_charge is paid on top of tariff.demand_charges. Set it to null if it should not be."
@@ -153,6 +173,7 @@ class TariffReader:
         return rates._replace(
             price_scale=float(option.scale),
             charges=(*rates.charges, *(one for one in charges if one and any(tier.price for tier in one.tiers))),
+            events=tuple(filter(None, own)),
             fixed_per_month=rates.fixed_per_month + option.fixed_per_month,
             minimum_per_month=max(rates.minimum_per_month, option.minimum_per_month),
             name=option.name,
@@ -160,7 +181,7 @@ class TariffReader:
             max_hours=math.inf if option.max_full_load_hours is None else float(option.max_full_load_hours),
         )
 
-    def _read(self, tariff: Tariff, calendar: Calendar) -> tuple[Rates, ...]:
+    def _read(self, tariff: Tariff, calendar: Calendar, has_reactive: bool) -> tuple[Rates, ...]:
         faults, found = [], []
         for at, option in enumerate(tariff.alternatives()):
             own = tariff.options[at].model_fields_set if tariff.options else set()
@@ -168,7 +189,7 @@ class TariffReader:
             def key_of(key: str, at: int = at, own: set[str] = own) -> str:
                 return f"tariff.options.{at}.{key}" if key.split(".")[0] in own else f"tariff.{key}"
 
-            found.append(self._option(option, key_of, calendar, faults))
+            found.append(self._option(option, key_of, calendar, has_reactive, faults))
         if faults:
             raise InputError("\n".join(dict.fromkeys(faults)))
         return tuple(found)

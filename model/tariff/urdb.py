@@ -22,7 +22,7 @@ KW_PER_HP = 0.7457
 NO_LIMIT = 1e12  # the database and SAM write "no limit" as 1e38 and the like
 _ENERGY_UNITS = {"kwh": None, "kwh/kw": "kw", "kwh/kva": "kva", "kwh/hp": "hp"}
 _NOT_MODELLED = {
-    "demandreactivepowercharge": "reactive power is not modelled",
+    "demandreactivepowercharge": "a charge per kvar is not modelled, and no plant would change it",
     "demandratchetpercentage": "the database does not say what it looks back on. Use tariff.demand_charges for it",
     "fixedchargeeaaddl": "the site is taken to have one meter. Add others to tariff.fixed_per_month",
     "energyattrs": "it is free text",
@@ -49,7 +49,10 @@ class UrdbTerms(NamedTuple):
 
 
 class _Reader:
-    def __init__(self, source: Source, rate: Rate, calendar: Calendar, keep: Callable[[Floats], str]) -> None:
+    def __init__(
+        self, source: Source, rate: Rate, calendar: Calendar, keep: Callable[[Floats], str], has_reactive: bool
+    ) -> None:
+        self._has_reactive, self._in_kva = has_reactive, set[str]()  # the structures whose demand is in kVA
         self._source, self._left, self._calendar, self._keep = source, dict(rate), calendar, keep
         self._window = window_steps(
             f"{source.name}: demandwindow", round(self.number("demandwindow")) or None, calendar, self._warn_as_is
@@ -137,9 +140,13 @@ class _Reader:
         return tuple(found)
 
     def _kw_in(self, key: str, unit: str) -> float:
-        if unit == "kva":
+        if unit == "kva" and self._has_reactive:
+            self._in_kva.add(key.partition(",")[0])
+        elif unit == "kva":
             self._source.note(
-                "warning", f"{key}: kVA are taken as kW, at a power factor of 1. The real bill is higher."
+                "warning",
+                f"{key}: kVA are taken as kW, at a power factor of 1. The real bill is higher. Give site.reactive or "
+                "site.power_factor.",
             )
         if unit not in ("kw", "kva", "hp"):
             raise self._fault(key, f"the unit {unit!r} is not known")
@@ -159,8 +166,8 @@ class _Reader:
         found = self._tiers(key, tiers, 1 / self._kw_in(key, per) if per else 1.0)
         return EnergyPeriod(f"period {number}", found or (Tier(math.inf, 0.0),), per is not None, bool(daily))
 
-    def _demand_tiers(self, kind: str, key: str) -> tuple[list[tuple[Tier, ...]], bool]:
-        """By period, and whether the prices are for each day."""
+    def _demand_tiers(self, kind: str, key: str) -> tuple[list[tuple[Tier, ...]], dict[str, Any]]:
+        """By period; and what their unit says of a `Charge`."""
         periods, unit = self._structure(key), self._left.pop(f"{kind}unit", self._demand_unit)
         units = {str(tier.get("unit", "kW")).lower() for tiers in periods for tier in tiers} | {str(unit).lower()}
         if len(units - {"kw"}) > 1:
@@ -170,15 +177,17 @@ class _Reader:
         found = [self._tiers(f"{key}, period {at}", tiers, kw, 1 / kw) for at, tiers in enumerate(periods)]
         if any(tier.price < 0 for tiers in found for tier in tiers):
             raise self._fault(key, "a negative price for demand is not modelled")
-        return found, bool(daily)
+        return found, {"is_daily": bool(daily), "is_in_kva": key in self._in_kva}
 
-    def _timed_charges(self, name: str, periods: list[tuple[Tier, ...]], daily: bool, which: Ints) -> list[Charge]:
+    def _timed_charges(
+        self, name: str, periods: list[tuple[Tier, ...]], terms: dict[str, Any], which: Ints
+    ) -> list[Charge]:
         charges = []
         for at, tiers in enumerate(periods):
             if any(tier.price for tier in tiers) and (which == at).any():
                 steps = measured_steps(self._source.name, which == at, self._calendar, self._window, self._warn_as_is)
                 measured = "" if steps.all() else self._keep(steps)
-                charges.append(Charge(f"{name} {at}", tiers, "month", measured, self._window, is_daily=daily))
+                charges.append(Charge(f"{name} {at}", tiers, "month", measured, self._window, **terms))
         return charges
 
     def _ratchet(self) -> dict[str, Any]:
@@ -193,36 +202,33 @@ class _Reader:
 
     def _charges(self, energy: tuple[EnergyPeriod, ...]) -> list[Charge]:
         ratchet, charges = self._ratchet(), []
-        flat, daily = self._demand_tiers("flatdemand", "flatdemandstructure")
+        flat, terms = self._demand_tiers("flatdemand", "flatdemandstructure")
         if any(tier.price for tiers in flat for tier in tiers):
             seasons = tuple(flat[at] for at in self._schedule("flatdemandmonths", (12,), flat))
             varied = seasons if len(set(seasons)) > 1 else ()
-            charges.append(
-                Charge("flat", seasons[0], "month", "", self._window, seasons=varied, is_daily=daily, **ratchet)
-            )
-        timed, daily = self._demand_tiers("demandrate", "demandratestructure")
+            charges.append(Charge("flat", seasons[0], "month", "", self._window, seasons=varied, **terms, **ratchet))
+        timed, terms = self._demand_tiers("demandrate", "demandratestructure")
         if any(tier.price for tiers in timed for tier in tiers):
-            own = self._timed_charges("period", timed, daily, self._week("demand", timed))
+            own = self._timed_charges("period", timed, terms, self._week("demand", timed))
             if ratchet:
                 where = "the flat demand charge alone" if charges else "each demand period's own peaks"
                 self._source.note(
                     "warning", f"lookbackpercent is applied to {where}. Check that against the rate sheet."
                 )
             charges += own if charges else [charge._replace(**ratchet) for charge in own]
-        coincident, daily = self._demand_tiers("coincidentrate", "coincidentratestructure")
+        coincident, terms = self._demand_tiers("coincidentrate", "coincidentratestructure")
         if any(tier.price for tiers in coincident for tier in tiers):
             hours = self._schedule("coincidentrateschedule", (12, 24), coincident)
             which = scheduled_quarters(np.array([hours, hours]), self._calendar)
-            charges += self._timed_charges("coincident", coincident, daily, which)
+            charges += self._timed_charges("coincident", coincident, terms, which)
             self._source.note(
                 "warning",
                 "coincidentratestructure: the grid's own peak is not known, so the site's highest demand in the "
                 "scheduled hours is billed. The real charge may be lower.",
             )
         if any(period.per_kw for period in energy):
-            charges.append(
-                Charge("tiers", (Tier(math.inf, 0.0),), "month", "", self._window, sizes_tiers=True, **ratchet)
-            )
+            sizing = Charge("tiers", (Tier(math.inf, 0.0),), "month", "", self._window, sizes_tiers=True, **ratchet)
+            charges.append(sizing._replace(is_in_kva="energyratestructure" in self._in_kva))
         return charges
 
     def _periodic(self, key: str, units_key: str) -> dict[str, float]:
@@ -284,6 +290,8 @@ class _Reader:
         return UrdbTerms(periods, which, charges, others, tuple(prices[0] for prices in sell), rule)
 
 
-def read_urdb(source: Source, label: str | None, calendar: Calendar, keep: Callable[[Floats], str]) -> UrdbTerms:
+def read_urdb(
+    source: Source, label: str | None, calendar: Calendar, keep: Callable[[Floats], str], *, has_reactive: bool
+) -> UrdbTerms:
     """`keep` stores an array, and returns its name."""
-    return _Reader(source, read_rate(source, label), calendar, keep).terms()
+    return _Reader(source, read_rate(source, label), calendar, keep, has_reactive).terms()

@@ -1,4 +1,4 @@
-"""The grid's limits and the critical load, as `Inputs` takes them."""
+"""The grid's limits, the critical load and the reactive power, as `Inputs` takes them."""
 
 import math
 from collections.abc import Callable
@@ -11,9 +11,12 @@ from ..arrays import Floats
 from ..inputs.calendar import Calendar
 from ..inputs.source import Note
 from ..study.grid import Grid
-from ..study.series import Series
+from ..study.series import Series, Site
 from ..tariff.periods import limited_quarters
+from ..tariff.rates import Rates
 from ..tariff.reading import Store
+
+MOST_USUAL_KVAR_PER_KW = 1.7  # a power factor of 0.5
 
 
 class ArrayStore(Store, Protocol):
@@ -71,5 +74,23 @@ class GridReader:
         if (above := array(name) > 1.001 * array(load) * load_scale).any():
             self._warn(
                 f"outage.critical_load: it is above the load in {above.sum():,} steps. Check its column and unit."
+            )
+        return name if load_scale == 1 else self._store.keep_recipe(lambda: array(name) / load_scale, name, load_scale)
+
+    def reactive(self, site: Site, options: tuple[Rates, ...], calendar: Calendar, load: str, load_scale: float) -> str:
+        """Nothing, unless a charge is in kVA. A series is divided as a critical load is."""
+        array, factor = self._store.array, site.power_factor
+        if not any(charge.is_in_kva for rates in options for charge in rates.charges):
+            if site.has_reactive:
+                key = "site.reactive" if site.reactive else "site.power_factor"
+                self._store.add_notes([Note("read", f"{key}: not used, since no demand charge is in kVA")])
+            return ""
+        if factor is not None:
+            return self._store.keep_recipe(lambda: array(load) * math.tan(math.acos(factor)), "kvar", load, factor)
+        assert site.reactive
+        name = self._store.series("site.reactive", "reactive", site.reactive, calendar)
+        if (ratio := np.abs(array(name)).mean() / (array(load).mean() * load_scale)) > MOST_USUAL_KVAR_PER_KW:
+            self._warn(
+                f"site.reactive: it is {ratio:.3g} times the load, on average. Check its column, unit and scale."
             )
         return name if load_scale == 1 else self._store.keep_recipe(lambda: array(name) / load_scale, name, load_scale)

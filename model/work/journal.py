@@ -42,6 +42,7 @@ def key_of(call: Call) -> str:
             else _key("in", *call.conditions[: 2 + bool(call.conditions.fuel_change)])
         )
         later += _key(" co2", call.conditions.co2_factor) * (call.conditions.co2_factor != 1)
+        later += _key(" standby", call.standby_per_kwh) * bool(call.standby_per_kwh)
         return _key(
             kind,
             *numbers,

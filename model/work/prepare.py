@@ -111,6 +111,7 @@ def _setup(settings: Settings, battery: Battery, inputs: Inputs) -> Setup:
         is_controlled=settings.controller is not None,
         targets=Targets(**dict(settings.targets)),
         carbon=_carbon(settings),
+        standby_per_kwh=float(battery.standby_kw_per_kwh),
         outage=outage
         and Outage(
             float(outage.critical_load) if isinstance(outage.critical_load, int | float) else 1.0,

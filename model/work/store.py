@@ -62,6 +62,9 @@ class InputStore:
         """Read and check all that these settings name. Raises `InputError` with a fault of each file."""
         pv, tariff, forecast = settings.pv, settings.tariff, settings.forecast
         site, load_scale = settings.site, 1.0
+        if site.has_reactive:  # so that a sweep of those keys reads the load once
+            site = site.model_copy(update={"reactive": None, "power_factor": None})
+        as_given = site
         if (
             self._is_load_scale_swept and site.load.scale > 0 and not (site.export or site.net_meter)
         ):  # so that the file is read and sent once
@@ -96,7 +99,7 @@ class InputStore:
             except InputError as error:
                 faults.append(str(error))
         try:
-            options = self._tariffs.read(tariff, calendar)
+            options = self._tariffs.read(tariff, calendar, settings.site.has_reactive)
         except InputError as error:
             faults.append(str(error))
         limits: list[float | str] = []
@@ -116,7 +119,7 @@ class InputStore:
             self._warn_of_hidden_peak(site, calendar)
         *names, load_forecast, pv_forecast = names
         if load_forecast:
-            load_forecast = self._load_forecast(load_forecast, load, is_unscaled=site is not settings.site)
+            load_forecast = self._load_forecast(load_forecast, load, is_unscaled=site is not as_given)
         if controller and calendar.days < 2 * HISTORY_DAYS:
             text = (
                 f"controller: its history is the data's last {HISTORY_DAYS} days, which are much of these "
@@ -149,6 +152,7 @@ class InputStore:
             export_limit=limits[1],
             critical_load=critical,
             is_limit_met=is_met,
+            reactive=self._grid.reactive(settings.site, options, calendar, load, load_scale),
         )
         return self._weather.applied(inputs, settings.other_years.weather)
 

@@ -35,6 +35,7 @@ OUTAGES = [
     "rationing_sized", "island",
 ]  # fmt: skip
 TARGETS = ["green_share", "direct_supply", "fixed_plant", "co2_cap"]
+INVOICES = ["kva", "system_peaks", "demand_response", "standby_losses"]
 EVERYDAY = sorted({path.stem for path in CASES.glob("everyday/*.yaml")} - {"base"})
 QUICK_AUDIT = {"solver.audit_days": 3}
 
@@ -42,7 +43,7 @@ QUICK_AUDIT = {"solver.audit_days": 3}
 def case(name):
     listed = [
         one
-        for file in ("expected", "year", "urdb", "plant", "outages", "targets")
+        for file in ("expected", "year", "urdb", "plant", "outages", "targets", "invoices")
         for one in json.loads((CASES / f"{file}.json").read_text())
     ]
     return next(one for one in listed if one["name"] == name)
@@ -52,7 +53,7 @@ def daily_bills(name):
     return pd.read_csv(CASES / "daily-bills.csv")[name].to_numpy()
 
 
-@pytest.mark.parametrize("name", BY_DAY + OTHERS + COUPLED + URDB + PLANT + OUTAGES + TARGETS)
+@pytest.mark.parametrize("name", BY_DAY + OTHERS + COUPLED + URDB + PLANT + OUTAGES + TARGETS + INVOICES)
 def test_case_gives_its_expected_results(name):
     reference = case(name)
     result = solve(CASES / reference["study"], reference["set"] | QUICK_AUDIT)

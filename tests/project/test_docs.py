@@ -40,9 +40,13 @@ def test_links_lead_somewhere(page):
 
 
 def test_tariff_example_is_valid(tmp_path):
-    plain, optional = (
-        load_study(write_site(tmp_path), YAML(typ="safe").load(one)) for one in blocks("tariffs.md", "yaml")
+    examples = [YAML(typ="safe").load(one) for one in blocks("tariffs.md", "yaml")]
+    terms = examples[0]["tariff"]
+    plain, in_kva, called, optional = (
+        load_study(write_site(tmp_path), one | {"tariff": (terms if at < 3 else {}) | one["tariff"]})
+        for at, one in enumerate(examples)
     )
+    assert (in_kva.settings.tariff.demand_charge.is_in_kva, len(called.settings.tariff.events)) == (True, 2)
     assert (len(plain.settings.tariff.periods), len(optional.settings.tariff.options)) == (4, 2)
 
 

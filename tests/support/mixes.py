@@ -138,6 +138,27 @@ def _features(pick, money, kw, peak_kw):
     }  # fmt: skip
 
 
+def _rest_of_an_invoice(rng, study, year, money):
+    """Each in a quarter of the mixes. The calls come on days of a high load."""
+
+    def starts(count, hour):
+        days = np.argsort(-year["load_kw"].to_numpy().reshape(-1, 24)[:, hour])[:60]
+        return [str(year["time"][24 * day + hour]) for day in rng.choice(days, count, replace=False)]
+
+    charges, peaks, events = study["tariff"]["demand_charges"], starts(9, 15), []
+    if rng.random() < 0.5 and charges:
+        charges[0]["price_per_kva"] = charges[0].pop("price_per_kw")
+        study["site"]["power_factor"] = rng.choice([0.8, 0.92])
+    if rng.random() < 0.25:
+        events.append({"name": "peaks", "times": peaks[:4], "false_alarms": peaks[4:], "minutes": 60})
+        events[-1]["price_per_kw"] = 55 * money
+    if rng.random() < 0.25:
+        events.append({"name": "response", "times": starts(8, 14), "minutes": 180, "reward_per_kwh": 1.2 * money})
+        events[-1]["notice_hours"] = rng.choice([2.0, 24.0])
+    study["tariff"]["events"] = events
+    study["battery"]["standby_kw_per_kwh"] = 0.003 * (rng.random() < 0.25)
+
+
 def _change(study, key, value):
     *parents, last = (int(part) if part.isdigit() else part for part in key.split("."))
     for parent in parents:
@@ -145,7 +166,7 @@ def _change(study, key, value):
     study[last] = value
 
 
-def write_mix(folder, seed, *, money=1, kw=1):
+def write_mix(folder, seed, *, money=1, kw=1, with_invoice=True):
     """The study's file. With other `money` or `kw`, it is the same study in another currency, or of a larger site."""
     rng = np.random.default_rng(seed)
 
@@ -160,6 +181,8 @@ def write_mix(folder, seed, *, money=1, kw=1):
         if rng.random() < min(FEATURES_IN_A_MIX * weight / total, 0.8):
             for key, value in pick(*alternatives).items():
                 _change(study, key, value)
+    if with_invoice:
+        _rest_of_an_invoice(np.random.default_rng([seed, 34]), study, year, money)
     (folder / "study.yaml").write_text(json.dumps(study, indent=1), encoding="utf-8")
     return folder / "study.yaml"
 

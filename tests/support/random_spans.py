@@ -120,3 +120,28 @@ def random_grid(folder, seed):
         changes |= {"battery.carry_over": False, "tariff.demand_charges": None}
         site, rules = replace(site, charges=[]), rules | {"carry_over": False}
     return study, changes, replace(site, rules=rules | {"import_limit_kw": most_in, "export_limit_kw": most_out})
+
+
+def random_invoice(folder, seed):
+    """A random span, with some of: charges in kVA, events and standby."""
+    (study, site), rng = random_span(folder, seed, 5), np.random.default_rng([seed, 34])
+    level, changes = np.abs(site.price).mean() + 0.01, {"solver.audit_days": 2}
+    if site.charges and rng.random() < 0.75:
+        reactive = site.load * np.tan(np.arccos(factor := rng.choice([0.7, 0.9])))
+        changes["site.power_factor"] = factor
+        if rng.random() < 0.7:
+            reactive = (site.load.mean() * rng.choice([0.3, 1]) * rng.uniform(-0.3, 1, len(site.load))).round(5)
+            pd.DataFrame({"time": site.times, "kvar": reactive}).to_csv(folder / "reactive.csv", index=False)
+            changes |= {"site.power_factor": None, "site.reactive": "reactive.csv"}
+        for charge in (one for at, one in enumerate(site.charges) if at == 0 or rng.random() < 0.6):
+            charge["price_per_kva"] = charge.pop("price_per_kw")
+        changes["tariff.demand_charges"], site = site.charges, replace(site, reactive=reactive)
+    for key, price in (("price_per_kw", level * rng.choice([30, 400])), ("reward_per_kwh", level * rng.choice([1, 8]))):
+        if rng.random() < 0.55:
+            starts = rng.choice(site.times[: -site.per_day // 4 : site.per_day // 4], rng.integers(1, 5), replace=False)
+            times = [str(pd.Timestamp(start) + pd.Timedelta(minutes=int(rng.choice([0, 0, 15])))) for start in starts]
+            site.events.append({"name": key, "times": times, "minutes": int(rng.choice([15, 60, 180])), key: price})
+    per_kwh = min(rng.choice([0, 0.02, 0.1]) * site.load.mean() / site.energy, 0.1)
+    changes |= {"tariff.events": site.events, "battery.standby_kw_per_kwh": per_kwh}
+    standby = per_kwh * site.energy * (site.rules["max_starts_per_day"] != 0)
+    return study, changes, replace(site, load=site.load + standby, standby=standby)

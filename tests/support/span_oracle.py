@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from oracle import Programme
 
+ANGLES = np.linspace(0, np.pi / 2, 91)  # of the polygon around a circle of kVA, which is within 4e-5 of it
+
 
 @dataclass
 class Site:
@@ -28,6 +30,19 @@ class Site:
     grid_co2: np.ndarray | float = 0.0  # kg per kWh, like the next
     generator_co2: float = 0.0
     co2_price: float = 0.0  # per tonne
+    reactive: np.ndarray | None = None
+    events: list = field(default_factory=list)
+    standby: float = 0.0  # the kW that are in the `load`, and are not the site's own
+
+    def calls(self, event):
+        """The share of each step that lies in one."""
+        minutes = pd.date_range(self.times[0], periods=round(len(self.times) * self.hours * 60), freq="min")
+        starts, length = pd.to_datetime(event["times"]), pd.Timedelta(minutes=event["minutes"])
+        inside = sum((minutes >= start) & (minutes < start + length) for start in starts)
+        return inside.reshape(len(self.times), -1).mean(axis=1)
+
+    def kvar(self, charge, windows):
+        return np.abs(self.reactive[windows].mean(axis=1)) if "price_per_kva" in charge else np.zeros(len(windows))
 
     @property
     def most_lost(self):
@@ -64,6 +79,10 @@ class Site:
         return [(month, billed[month], own.reshape(-1, width)) for month, own in steps.items() if len(own)]
 
 
+def price_of(charge):
+    return charge.get("price_per_kva", charge.get("price_per_kw"))
+
+
 def looks_back(charge, month, other):
     return "ratchet" in charge and 1 <= (month - other) % 12 <= charge["ratchet"]["months_back"]
 
@@ -75,10 +94,14 @@ def yearly_cost(site, bought, sold, discharge, generated=0.0, lost=0.0):
     cost = (site.price @ bought - site.feed_in @ sold + wear) * site.hours * site.to_year
     for charge in site.charges:
         periods = site.measured(charge)
-        peaks = {month: bought[windows].mean(axis=1).max() for month, _, windows in periods}
+        peaks = {at: np.hypot(bought[own].mean(axis=1), site.kvar(charge, own)).max() for at, _, own in periods}
         for month, times, _ in periods:
             floors = [charge["ratchet"]["fraction"] * kw for at, kw in peaks.items() if looks_back(charge, month, at)]
-            cost += times * charge["price_per_kw"] * max(peaks[month], charge.get("min_kw", 0), *floors)
+            cost += times * price_of(charge) * max(peaks[month], charge.get("min_kw", 0), *floors)
+    for event in site.events:
+        share = site.calls(event)
+        cost += event.get("price_per_kw", 0) * np.average(bought, weights=share)
+        cost -= event.get("reward_per_kwh", 0) * share @ (site.load - site.standby - bought) * site.hours * site.to_year
     return cost
 
 
@@ -186,14 +209,20 @@ def physics(site, *, priced=True):
 def least_cost(site, nodes):
     """The best cost that the MILP finds in so many nodes, and its proven floor; None if it is infeasible."""
     lp, buy, _ = physics(site)
+    for event in site.events:
+        share, reward = site.calls(event), event.get("reward_per_kwh", 0) * site.hours * site.to_year
+        per_kw = share * (reward + event.get("price_per_kw", 0) / share.sum())
+        own = reward * share @ (site.load - site.standby)
+        lp.rows(own, own, (-1, lp.columns(1, -np.inf, np.inf, 1)), *zip(per_kw[share > 0], buy[share > 0], strict=True))
     for charge in site.charges:
         periods = site.measured(charge)
         peaks = {month: lp.columns(1, 0, np.inf) for month, _, _ in periods}
         for month, times, windows in periods:
-            billed = lp.columns(1, charge.get("min_kw", 0), np.inf, times * charge["price_per_kw"])
+            billed = lp.columns(1, charge.get("min_kw", 0), np.inf, times * price_of(charge))
             lp.rows(0, np.inf, (1, billed), (-1, peaks[month]))
-            mean = [(-1 / windows.shape[1], buy[part]) for part in windows.T]
-            lp.rows(0, np.inf, *mean, (1, peaks[month]))
+            for angle in ANGLES if "price_per_kva" in charge else [0]:
+                mean = [(-np.cos(angle) / windows.shape[1], buy[part]) for part in windows.T]
+                lp.rows(np.sin(angle) * site.kvar(charge, windows), np.inf, *mean, (1, peaks[month]))
             for other, peak in peaks.items():
                 if looks_back(charge, month, other):
                     lp.rows(0, np.inf, (1, billed), (-charge["ratchet"]["fraction"], peak))

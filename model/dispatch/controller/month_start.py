@@ -4,7 +4,7 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ...tariff.margins import EnergyPrices, Margins
-from ...tariff.metering import UNMEASURED, Metering
+from ...tariff.metering import LEAST_POWER_FACTOR, UNMEASURED, Metering
 from ..kernel.cuts import ANY, Relaxation
 from ..kernel.least_caps import raise_caps
 from ..plant import Days, Plant, generator_limits_kw
@@ -39,7 +39,8 @@ def targets_kw(span: Span, plant: Plant, days: Days, first: int, floors_kw: Floa
         np.bincount(own.ravel() + 1, minlength=len(metering) + 1)[1:]
         for own in (metering.cap_of_day[first:], metering.cap_of_day[first : first + count])
     )
-    top_kw = max(float(net_kw.max()), 0.0) + plant.battery_kw
+    kvar = np.stack([metering.window_kvar(at, slice(first, first + count)) for at in range(cap_of.shape[2])], axis=2)
+    top_kw = np.hypot(max(float(net_kw.max()), 0.0) + plant.battery_kw, kvar.max())
     low, high = floors_kw, np.maximum(top_kw, floors_kw)
     price = (metering.price_of(high + 1.0) - metering.price_of(high)) * days_seen / np.maximum(days_left, 1)
     spread = float(np.ptp(days.import_price, axis=1).max())
@@ -49,11 +50,14 @@ def targets_kw(span: Span, plant: Plant, days: Days, first: int, floors_kw: Floa
     pattern, uncapped = np.full(net_kw.shape, ANY), plant._replace(keeps_limit=0.0, lost_per_kwh=0.0)
     for _ in range(BISECTIONS if penalty else 0):
         middle = (low + high) / 2
-        by_charge = np.append(middle, np.inf)[cap_of]
-        lowest = by_charge.argmin(axis=2)[..., None]
+        by_charge, factors = np.append(middle, np.inf)[cap_of], np.ones(kvar.shape)
+        if metering.is_in_kva.any():
+            factors = np.sqrt(np.maximum(1 - np.square(kvar / np.maximum(by_charge, 1e-12)), LEAST_POWER_FACTOR**2))
+        lowest = (by_charge := by_charge * factors).argmin(axis=2)[..., None]
         found = span.engines.cut_days(days, uncapped, by_charge.min(axis=2), pattern, box)
         setting = np.take_along_axis(cap_of, lowest, 2).ravel() + 1
-        worth = np.bincount(setting, found.cap_price.ravel(), len(metering) + 1)[1:] * plant.step_hours
+        per_cap = found.cap_price.ravel() / np.take_along_axis(factors, lowest, 2).ravel()
+        worth = np.bincount(setting, per_cap, len(metering) + 1)[1:] * plant.step_hours
         low, high = np.where(worth > price, middle, low), np.where(worth > price, high, middle)
     return np.where(days_seen > 0, np.where(low > floors_kw, (low + high) / 2, low), np.nan)
 
@@ -68,9 +72,11 @@ def likely_peaks_kw(span: Span, plant: Plant, days: Days, first: int, stop: int)
     for charge, width in enumerate(span.metering.window_steps.tolist()):
         means = net_kw.reshape(count, -1, width).mean(axis=2).repeat(width, axis=1)
         is_measured = span.metering.cap_of[first : first + count, :, charge] != UNMEASURED
-        caps = np.maximum(np.where(is_measured, means, 0.0).max(axis=1) - plant.battery_kw, 0.0)
+        kvar = span.metering.window_kvar(charge, slice(first, first + count))
+        caps = (np.hypot((means - plant.battery_kw).clip(0), kvar) * is_measured).max(axis=1)
         day_of = np.where(is_measured, np.arange(count)[:, None], UNMEASURED)
-        raise_caps(means, days.floor_kwh, full, day_of, np.full(means.shape, ANY), span.carry_over, caps, caps.copy())
+        pattern = np.full(means.shape, ANY)
+        raise_caps(means, kvar, days.floor_kwh, full, day_of, pattern, span.carry_over, caps, caps.copy())
         found[:, charge] = np.quantile(caps, UNLIKELY ** (1 / np.arange(stop - first, 0, -1)))
     return found
 

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, Ints
 from ...tariff.margins import EnergyPrices
-from ..kernel.control import ALWAYS, Levels, Record, Tuning
+from ...tariff.metering import Metering
+from ..kernel.control import ALWAYS, Levels, Notices, Record, Tuning
 from ..kernel.outlook import Outlook
 from ..kernel.replan import Plan
 from ..kernel.reserve import Horizon
@@ -45,8 +46,12 @@ def _tuning(setup: Setup, span: Span, plant: Plant) -> Tuning:
 
 
 class _Run:
-    def __init__(self, setup: Setup, span: Span, sizes: Floats, outlook: Outlook, prices: EnergyPrices | None) -> None:
-        self._setup, self._span, self._prices = setup, span, prices
+    def __init__(
+        self, setup: Setup, span: Span, sizes: Floats, outlook: Outlook, notices: Notices, prices: EnergyPrices | None
+    ) -> None:
+        self._setup, self._span, self._notices, self._prices = setup, span, notices, prices
+        if standby_kw := span.standby_kw(sizes):
+            outlook = outlook._replace(load=outlook.load._replace(forecast=outlook.load.forecast + standby_kw))
         days, plant = span.with_plant(sizes)
         self._days, self._plant = days._replace(floor_kwh=span.days.floor_kwh), plant  # it does not know the reserve
         self._seen, self._weekdays = Days(*map(with_history, days)), weekdays_of(setup.inputs.calendar)
@@ -61,11 +66,19 @@ class _Run:
         (length, steps), ahead, scenarios = days.load_kw.shape, self._tuning.ahead, outlook.load.lags.shape[1]
         caps, charges = len(span.metering), len(span.metering.charges)
         self.record = Record._make([*np.zeros((4, length, steps)), np.zeros((length, 2))])
-        self._levels = Levels(np.full(caps, np.inf), np.zeros(caps), np.zeros((length, charges)))
+        self._levels = Levels(np.full(caps, np.inf), np.zeros(caps), np.zeros((length, charges)), np.zeros(caps))
         self._horizon = Horizon._make(
             [np.zeros((scenarios, ahead)), *np.zeros((len(Horizon._fields) - 2, ahead)), np.zeros(scenarios)]
         )
         self._plan = Plan(Days(*(np.zeros((2, ahead)) for _ in Days._fields)), np.zeros(ahead), np.zeros(ahead))
+
+    def _as_rehearsed(self, metering: Metering, first: int, like: Ints) -> Metering:
+        """With the reactive power of those days of the history from the `first` day on, and with none after them."""
+        if not len(measured := metering.reactive_kvar):
+            return metering
+        kvar = np.zeros_like(measured)
+        kvar[:first], kvar[first : first + len(like)] = measured[:first], measured[(like - HISTORY_DAYS) % len(kvar)]
+        return metering.with_reactive(kvar)
 
     def _set_prices(self, first: int, prices: EnergyPrices) -> Span:
         """The marginal ones, if each day to come were the mean day so far."""
@@ -75,13 +88,14 @@ class _Run:
         grid_kw[:first] = net_kw[HISTORY_DAYS:] + self.record.power_kw[:first]
         like = rehearsal_days(self._weekdays, first, min(len(grid_kw) - first, 31))
         grid_kw[first : first + len(like)] = net_kw[like]
-        margins = margins_ahead(prices, metering, grid_kw, days.export_limit_kw)
+        margins = margins_ahead(prices, self._as_rehearsed(metering, first, like), grid_kw, days.export_limit_kw)
         self._days = self._span.at_margins(days, prices.by_step(margins.per_kwh), is_netted=bool(prices.netting))
         return self._span._replace(metering=metering.with_sizing_prices(margins.per_kw))
 
     def _set_levels(self, span: Span, first: int, stop: int) -> None:
         metering, levels, tuning = span.metering, self._levels, self._tuning
         like = rehearsal_days(self._weekdays, first, min(stop - first, REHEARSED_DAYS))
+        span = span._replace(metering=self._as_rehearsed(metering, first, like))
         past, coming = Days(*(own[like] for own in self._seen)), self._days.between(first, first + len(like))
         days = past._replace(
             import_price=(coming if tuning.prices_known_from == ALWAYS else past).import_price,
@@ -96,6 +110,7 @@ class _Run:
             is_later = (metering.charge_of == metering.charge_of[cap]) & (np.arange(len(metering)) >= cap)
             is_free = not metering.price_of(floors_kw + 1e9)[cap]
             levels.target_kw[is_later] = np.inf if is_free else max(np.nan_to_num(targets[cap]) * more, floors_kw[cap])
+        levels.price[:] = metering.steepest_prices()
         levels.likely_kw[first:stop] = more * likely_peaks_kw(span, self._plant, days, first, stop)
 
     def month(self, first: int, stop: int) -> None:
@@ -103,16 +118,21 @@ class _Run:
         if len(span.metering):
             self._set_levels(span, first, stop)
         given = span.windows, self._levels, self._outlook, self._tuning, self._horizon, self._plan, self.record
-        span.engines.control_days(self._days, first, stop, self._plant, *given)
+        days, notices = self._days, self._notices._replace(base_price=self._days.import_price)
+        if len(notices.event_price):
+            days = days._replace(import_price=days.import_price + notices.event_price.sum(axis=0))
+        span.engines.control_days(days, first, stop, self._plant, notices, *given)
 
 
-def controlled(setup: Setup, span: Span, sizes: Floats, outlook: Outlook, prices: EnergyPrices | None) -> Controlled:
-    run = _Run(setup, span, sizes, outlook, prices)
+def controlled(
+    setup: Setup, span: Span, sizes: Floats, outlook: Outlook, notices: Notices, prices: EnergyPrices | None
+) -> Controlled:
+    run = _Run(setup, span, sizes, outlook, notices, prices)
     for first, stop in pairwise(span.metering.month_edges.tolist()):
         run.month(first, stop)
     record, every = run.record, np.ones(len(span.days.load_kw), bool)
     schedule = Schedule(record.power_kw, record.midnight_kwh, record.allowed_kw, every, ~every, np.zeros(1))
-    return Controlled(schedule, record.expected_kw)
+    return Controlled(schedule, record.expected_kw - span.standby_kw(sizes))
 
 
 def idle(span: Span) -> Schedule:

@@ -33,13 +33,21 @@ class Planes(NamedTuple):
     high: Floats
 
 
+class StepPrices(NamedTuple):
+    """What a plane's slopes in the caps are made of."""
+
+    steps: Ints  # in which the caps have a price
+    prices: Floats
+    per_load: float  # the worth of the room that the reactive power takes
+
+
 class Cuts:
     """The planes of one kind of year. They only ever grow."""
 
     def __init__(self, known: Planes | None = None) -> None:
         self._parts = [known] if known else []
         self._known_parts = len(self._parts)
-        self.step_prices: dict[int, tuple[Ints, Floats]] = {}  # by row: the steps where its caps have a price, and that
+        self.step_prices: dict[int, StepPrices] = {}  # by row
 
     def __len__(self) -> int:
         return sum(len(part.month) for part in self._parts)

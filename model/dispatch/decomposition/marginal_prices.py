@@ -90,7 +90,7 @@ class PriceSearch:
         imports = np.array([one.totals.import_kwh for one in tried])
         if len(tried) == 1 or near.cost == np.inf:
             return alone
-        lp, money = SparseLp(), self.span.price_level * kwh / 1e3
+        lp, money = SparseLp(), self.span.usual_price * kwh / 1e3
         bought, sold = self.prices.add_cost(lp, near.totals, kwh, money)
         costs = np.array([one.others + own.per_kw * (one.totals.demand_kw - near.totals.demand_kw) for one in tried])
         weights = lp.columns(0.0, 1.0, costs.ravel() / money).reshape(costs.shape)

@@ -90,7 +90,9 @@ class _Block:
         self.caps, charged, credits, self._lines = design[:0], design[:0], design[:0], None
         if len(metering):
             self._lines = price_lines(metering, own.peak_range_kw, near)
-            self.caps = lp.columns(metering.min_kw / kw, np.maximum(own.peak_range_kw[1], metering.min_kw) / kw)
+            self.caps = lp.columns(
+                metering.lowest_caps / kw, np.maximum(own.peak_range_kw[1], metering.lowest_caps) / kw
+            )
             charged = charge_for(lp, metering, self.caps, self._lines, kw, money)
             lp.set_costs(charged, np.full(len(charged), term.weight))
         carried = [design[:0]]

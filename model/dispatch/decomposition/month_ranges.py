@@ -9,7 +9,6 @@ import numpy as np
 from ...arrays import Floats
 from ...design import BATTERY_KW, BATTERY_KWH
 from ...tariff.margins import EnergyPrices, Limits, MonthRanges
-from ..plant import lost_limits_kw
 from ..span import Span
 from .cuts import LOAD, SIZES_OF_POINT, Box
 
@@ -35,10 +34,9 @@ def month_ranges(span: Span, prices: EnergyPrices, box: Box, *, open_end: bool) 
     may_export = rules.battery_export and span.days.export_limit_kw.max() > 0
     power, usable = most[BATTERY_KW], (rules.soc_max - rules.soc_min) * most[BATTERY_KWH]
     round_trip = rules.charge_efficiency * rules.discharge_efficiency
-    lowest_kw = span.net_kw(most, box.low[LOAD]) - span.generator_kw(most)
-    lowest_kw -= lost_limits_kw(span.days, rules, box.high[LOAD] / span.load_scale) if rules.lost_per_kwh else 0.0
+    lowest_kw = span.least_import_kw(*box)
     # Unless more import can lower the bill, no good schedule curtails PV while it imports.
-    highest_kw = span.net_kw(least * (not prices.may_reward_import), box.high[LOAD])
+    highest_kw = span.net_kw(least * (not prices.may_reward_import), box.high)
 
     def by_period(power_kw: Floats) -> Floats:
         return prices.by_period(np.maximum(power_kw, 0.0))
@@ -72,8 +70,10 @@ def month_ranges(span: Span, prices: EnergyPrices, box: Box, *, open_end: bool) 
     demand = Limits(np.zeros(len(length)), np.zeros(len(length)))
     if (sizing := metering.sizes_tiers).any():
         drawn = power if open_end and not span.carry_over else _most_drawn_kw(span, prices, box)
-        demand = Limits(
-            *(metering.billed_kw(metering.peaks(kw))[sizing] for kw in (lowest_kw - power, highest_kw + drawn))
+        peaks = (
+            metering.with_reactive(metering.reactive_kvar * end[LOAD] / span.load_scale).peaks(kw)
+            for end, kw in zip(box, (lowest_kw - power, highest_kw + drawn), strict=True)
         )
+        demand = Limits(*(metering.billed_kw(own)[sizing] for own in peaks))
     total = Limits(np.maximum(total.low, each.low.sum(axis=1)), np.minimum(total.high, each.high.sum(axis=1)))
     return MonthRanges(total, each, demand)

@@ -18,15 +18,16 @@ from ..kernel.cuts import (
     PER_KW,
     PER_KWH,
     PER_LOAD,
+    PER_STANDBY_KW,
     DayCuts,
     Relaxation,
 )
 from ..kernel.least_caps import raise_caps
 from ..kernel.span import CLOSING, OPENING
-from ..plant import Days, Plant, backup_limits_kw, lost_limits_kw
+from ..plant import Days, Plant, backup_limits_kw
 from ..span import Span
 from ..targets import Ledger
-from .cuts import LOAD, SIZES_OF_POINT, Box, Cuts, Planes
+from .cuts import LOAD, SIZES_OF_POINT, Box, Cuts, Planes, StepPrices
 from .marginal_prices import PriceSearch
 from .month_ranges import month_ranges
 
@@ -52,7 +53,7 @@ def cap_penalty(span: Span, more_per_kw: float = 0.0) -> float:
     rules, level = span.rules, span.price_level + span.rules.fuel_per_kwh
     if rules.lost_per_kwh:
         level += 1.05 * rules.lost_per_kwh / (rules.charge_efficiency * rules.discharge_efficiency)
-    elif (span.import_limits_kw < span.days.load_kw).any():
+    elif (span.import_limits_kw < span.days.load_kw).any() or (span.standby_per_kwh and span.is_limited):
         level *= PAST_THE_LIMIT
     return max(1.05 * steepest / rules.step_hours, level)
 
@@ -104,19 +105,19 @@ class Subproblem:
     @cached_property
     def _relaxation(self) -> Relaxation:
         span, (low, high) = self.span, self.box
-        net_low, net_high = span.net_kw(high[SIZES_OF_POINT], low[LOAD]), span.net_kw(low[SIZES_OF_POINT], high[LOAD])
+        net_low, net_high = span.net_kw(high[SIZES_OF_POINT], low), span.net_kw(low[SIZES_OF_POINT], high)
         power = float(low[SIZES_OF_POINT][BATTERY_KW]), float(high[SIZES_OF_POINT][BATTERY_KW])
         loads = float(low[LOAD] / span.load_scale), float(high[LOAD] / span.load_scale)
-        return Relaxation(net_low, net_high, *power, *loads, self._penalty(span), span.carry_over, self._open_end)
+        rules = self._penalty(span), span.carry_over, self._open_end
+        return Relaxation(net_low, net_high, *power, *loads, *rules, 0.0, span.standby_kw(high[SIZES_OF_POINT]))
 
     @cached_property
     def peak_range_kw(self) -> tuple[Floats, Floats]:
         """No peak is lower than the first, or need be higher than the second, for any point in the box."""
         span, box = self.span, self._relaxation
-        most = span.metering.peaks(span.days.load_kw) * box.most_load + box.battery_high_kw
-        least_kw = box.net_low_kw - box.battery_high_kw - span.generator_kw(self.box.high[SIZES_OF_POINT])
-        least_kw -= lost_limits_kw(span.days, span.rules, box.most_load) if span.rules.lost_per_kwh else 0.0
-        return span.metering.peaks(least_kw), np.minimum(most, span.import_limits_kw.max())
+        most = span.metering.peaks(span.days.load_kw) * box.most_load + box.battery_high_kw + box.most_standby_kw
+        at_limit = np.hypot(span.import_limits_kw.max(), span.metering.reactive_peaks)
+        return span.metering.peaks(span.least_import_kw(*self.box) - box.battery_high_kw), np.minimum(most, at_limit)
 
     def least_caps(self, sizes: Floats) -> Floats:
         """The lowest that the battery could hold if each charge were the only one. The best caps are often these."""
@@ -125,11 +126,12 @@ class Subproblem:
             return self._least_caps[1]
         days, plant = span.with_plant(sizes)
         net = span.net_kw(sizes) - backup_limits_kw(days, plant)
-        caps = np.maximum(metering.peaks(net - plant.battery_kw * (self._pattern & CHARGES == 0)), metering.min_kw)
+        caps = np.maximum(metering.peaks(net - plant.battery_kw * (self._pattern & CHARGES == 0)), metering.lowest_caps)
         for charge, width in enumerate(metering.window_steps.tolist()):
             means = net if width == 1 else net.reshape(len(net), -1, width).mean(axis=2).repeat(width, axis=1)
             raise_caps(
                 means,
+                metering.window_kvar(charge),
                 days.floor_kwh,
                 plant,
                 metering.cap_of[..., charge].copy(),
@@ -138,7 +140,7 @@ class Subproblem:
                 caps,
                 caps.copy(),
             )
-        self._least_caps = sizes.tobytes(), np.maximum(np.minimum(caps, self.peak_range_kw[1]), metering.min_kw)
+        self._least_caps = sizes.tobytes(), np.maximum(np.minimum(caps, self.peak_range_kw[1]), metering.lowest_caps)
         return self._least_caps[1]
 
     def add_cuts(self, sizes: Floats, caps: Floats) -> float:
@@ -149,6 +151,7 @@ class Subproblem:
         """The `span` is this one's, with the surcharge of those prices."""
         (days, plant), metering, relaxation = span.with_plant(sizes), span.metering, self._relaxation
         relaxation = relaxation if span is self.span else relaxation._replace(penalty=self._penalty(span))
+        relaxation = relaxation._replace(standby_kw=span.standby_kw(sizes))
         if self._prices:
             self._prices.span = span
         margins = self._prices and self._prices.next_margins(days, plant)
@@ -170,6 +173,7 @@ class Subproblem:
         per_size = per_point[:, SIZES_OF_POINT]
         per_point[:, LOAD] = by_month[:, PER_LOAD] / span.load_scale
         per_size[:, BATTERY_KWH], per_size[:, BATTERY_KW] = by_month[:, PER_KWH], by_month[:, PER_KW]
+        per_size[:, BATTERY_KWH] += by_month[:, PER_STANDBY_KW] * span.standby_per_kwh
         per_size[:, generator_place(len(span.sources))] = by_month[:, PER_GENERATOR_KW, None]
         for at, output in span.outputs.items():
             worth = np.einsum("dt,dt->d", found.pv_price, output)
@@ -177,7 +181,7 @@ class Subproblem:
         is_for_one_plant = self._add_reserve(found, sizes, by_month, per_point)
         constant = by_month[:, AT_PLANT] + by_month[:, AT_CAPS] - per_point @ span.point(sizes)
         per_stored = self._per_stored(found, per_size, days.floor_kwh)
-        per_cap = self._per_cap(found, limits) if limits else np.zeros((self.months, 0))
+        per_cap = self._per_cap(found, caps, limits, per_point) if limits else np.zeros((self.months, 0))
         costs, per_credit = by_month[:, AT_PLANT], np.zeros((self.months, 0))
         cost = float(costs.sum())
         if self._prices and margins:
@@ -188,10 +192,10 @@ class Subproblem:
             cost = self._prices.least_cost_with(found.power_kw, cap_kw, days, plant) - float(metering.costs(caps).sum())
 
         low, high = (np.tile(end, (self.months, 1)) for end in self.box)
-        if not is_for_one_plant:
+        if not (is_for_one_plant or span.standby_per_kwh):
             low[:, 1 + BATTERY_KWH] = 0.0
-        if not (self._prices or is_for_one_plant):  # the remainder depends on the greatest capacity
-            high[:, 1 + BATTERY_KWH] = np.inf
+            if not self._prices:  # the remainder depends on the greatest capacity
+                high[:, 1 + BATTERY_KWH] = np.inf
         per_total = np.kron(np.eye(self.months), -target_prices) if self.ledger else per_credit[:, :0]
         planes = np.column_stack([constant, per_point, per_cap, per_stored, per_credit, per_total])
         self.cuts.add(Planes(np.arange(self.months), planes, low, high))
@@ -228,19 +232,19 @@ class Subproblem:
             slopes[1:] -= np.diag(after)
         return slopes
 
-    def _per_cap(self, found: DayCuts, limits: StepCaps) -> Floats:
+    def _per_cap(self, found: DayCuts, caps: Floats, limits: StepCaps, per_point: Floats) -> Floats:
+        """Also adds the slope in the load that comes of its reactive power."""
         span, steps = self.span, self.span.days.load_kw.shape[1]
-        worth, step_price = np.zeros((self.months, len(span.metering))), np.zeros_like(limits.cap_kw)
+        worth, step_price = np.zeros((self.months, len(caps) + 1)), np.zeros_like(limits.cap_kw)
         cap_price = found.cap_price
         if span.is_limited:  # the price of that limit is in the constant
             cap_price = np.where(limits.cap_kw < span.import_limits_kw, cap_price, 0.0)
-        gather_prices(span.windows, limits.set_by, cap_price, span.metering.month_of_day, worth, step_price)
-        priced = np.flatnonzero(step_price)
-        for month, own in enumerate(
-            np.split(priced, np.searchsorted(priced, self.edges[1:-1] * steps)), len(self.cuts)
-        ):
-            self.cuts.step_prices[month] = own, step_price.ravel()[own]
-        return -span.rules.step_hours * worth
+        gather_prices(span.windows, caps, limits.set_by, cap_price, span.metering.month_of_day, worth, step_price)
+        priced, per_load = np.flatnonzero(step_price), span.rules.step_hours * worth[:, -1] / span.load_scale
+        per_point[:, LOAD] += per_load
+        for month, own in enumerate(np.split(priced, np.searchsorted(priced, self.edges[1:-1] * steps))):
+            self.cuts.step_prices[len(self.cuts) + month] = StepPrices(own, step_price.ravel()[own], per_load[month])
+        return -span.rules.step_hours * worth[:, :-1]
 
     def _remainder(self, margins: Margins) -> Floats:
         """By month: what turns a cut at these prices into one under the true bill."""

@@ -3,6 +3,9 @@
 A step's cap is the lowest of the charges that measure it. A charge on the mean over a longer window leaves open how the
 window's allowance is shared among its steps. It is shared so that the battery's power can be the same in all of them,
 which is the best way while their prices are equal. A `shift` moves allowance between steps where they are not.
+
+A cap of S kVA allows a window with the reactive power Q an import of √(S² − Q²). That is concave, and lies under each
+of its tangents (S − Q·sin φ) / cos φ, so cuts take the tangent at the cap that they were made for.
 """
 
 from typing import NamedTuple
@@ -10,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats, Ints
-from ...tariff.metering import UNMEASURED
+from ...tariff.metering import LEAST_POWER_FACTOR, UNMEASURED
 from ..plant import Days, Plant
 from .arrays import bare
 from .jit import entry, inlined, inner
@@ -22,6 +25,29 @@ class Windows(NamedTuple):
 
     cap_of: Ints  # [day, step, charge]: which cap holds there, or UNMEASURED
     steps: Ints  # in each charge's window
+    is_in_kva: Ints  # by charge
+    reactive_kvar: Floats  # [day, step]; without rows unless a charge is in kVA
+
+
+@inlined
+def mean_kvar(windows: Windows, charge: int, day: int, first: int, stop: int) -> float:
+    """Over these steps, as far as the charge counts it."""
+    total = 0.0
+    for t in range(first, stop if windows.is_in_kva[charge] else first):
+        total += windows.reactive_kvar[day, t] / (stop - first)
+    return abs(total)
+
+
+@inlined
+def real_kw(cap: float, kvar: float) -> float:
+    """The import that a cap leaves room for."""
+    return np.sqrt(max(cap * cap - kvar * kvar, 0.0)) if kvar else cap
+
+
+@inlined
+def power_factor(cap: float, kvar: float) -> float:
+    """At the cap."""
+    return max(real_kw(cap, kvar) / max(cap, kvar), LEAST_POWER_FACTOR) if kvar else 1.0
 
 
 @inlined
@@ -33,7 +59,8 @@ def raise_peaks(windows: Windows, day: int, t: int, import_kw: Floats, peak_kw: 
             total = 0.0
             for earlier in range(t + 1 - width, t + 1):
                 total += import_kw[day, earlier]
-            peak_kw[cap] = max(peak_kw[cap], total / width)
+            mean_kw, kvar = total / width, mean_kvar(windows, charge, day, t + 1 - width, t + 1)
+            peak_kw[cap] = max(peak_kw[cap], np.sqrt(mean_kw * mean_kw + kvar * kvar) if kvar else mean_kw)
 
 
 @inlined
@@ -80,14 +107,15 @@ def spread_caps(
         for charge in range(len(windows.steps)):
             width = windows.steps[charge]
             for first in range(0, count, width):
-                cap = windows.cap_of[day, first, charge]
+                cap = int(windows.cap_of[day, first, charge])
                 if cap == UNMEASURED:
                     continue
+                mean_kw = real_kw(caps[cap], mean_kvar(windows, charge, day, first, first + width))
                 if width == 1:
-                    if caps[cap] <= cap_kw[day, first]:
-                        cap_kw[day, first], set_by[day, first] = caps[cap], charge
+                    if mean_kw <= cap_kw[day, first]:
+                        cap_kw[day, first], set_by[day, first] = mean_kw, charge
                     continue
-                power = _share_window(days, day, first, first + width, plant, shift, width * caps[cap], cap_kw)
+                power = _share_window(days, day, first, first + width, plant, shift, width * mean_kw, cap_kw)
                 for t in range(first, first + width):
                     share = max(_wanted_kw(days, day, t, plant, shift) + power, 0.0)
                     if share < cap_kw[day, t]:
@@ -99,9 +127,10 @@ def spread_caps(
 
 @entry
 def gather_prices(
-    windows: Windows, set_by: Ints, step_price: Floats, month_of: Ints, worth: Floats, covering: Floats
+    windows: Windows, caps: Floats, set_by: Ints, step_price: Floats, month_of: Ints, worth: Floats, covering: Floats
 ) -> None:
-    """Add up the prices of the steps' caps into the `worth` of each cap, by `[month, cap]`.
+    """Add up the prices of the steps' caps into the `worth` of each cap, by `[month, cap]`. A last column gets
+    the worth of the room that the reactive power takes.
 
     A window is given the highest price of the steps whose cap it sets, so that the result holds however its allowance
     is shared. `covering` gets each step's price after that raise.
@@ -117,6 +146,10 @@ def gather_prices(
                     if set_by[day, t] == charge:
                         price = max(price, step_price[day, t] - covering[day, t])
                 if price > 0:
-                    worth[month_of[day], windows.cap_of[day, first, charge]] += width * price
+                    cap = int(windows.cap_of[day, first, charge])
+                    kvar = mean_kvar(windows, charge, day, first, first + width)
+                    factor = power_factor(caps[cap], kvar)
+                    worth[month_of[day], cap] += width * price / factor
+                    worth[month_of[day], len(caps)] += width * price * kvar * np.sqrt(1 - factor * factor) / factor
                     for t in range(first, first + width):
                         covering[day, t] += price

@@ -12,12 +12,12 @@ from ...arrays import Floats, Ints
 from ...tariff.metering import UNMEASURED
 from ..plant import Days, Plant
 from .arrays import bare
-from .caps import Windows, raise_peaks
+from .caps import Windows, mean_kvar, raise_peaks, real_kw
 from .curves import LEFT, PAIRS, end_of
 from .jit import entry, inlined, inner
-from .outlook import Outlook, expected_floor_kwh, write_scenarios
+from .outlook import Outlook, expected_floor_kwh, expected_kvar, write_scenarios
 from .replan import Plan, replan
-from .reserve import Horizon, Risk, are_held, least_level_kw, write_reserve
+from .reserve import Horizon, Risk, are_held, events_worth, least_level_kw, write_reserve
 from .settle import import_under_level, possible_kw
 from .span import CLOSING, OPENING
 from .step import Offer, discharge_limit, import_limit, step_at, step_curve, useful_import
@@ -25,6 +25,7 @@ from .stretch import power_of
 from .workspace import RUNS, SIDE, Workspace
 
 ALWAYS = -1
+EVENT_LEVELS = 32  # that are tried
 
 
 class Tuning(NamedTuple):
@@ -40,10 +41,19 @@ class Tuning(NamedTuple):
     is_limited: bool  # whether there is an import limit in any step
 
 
+class Notices(NamedTuple):
+    """The price of import, in the parts in which it becomes known."""
+
+    base_price: Floats  # [day, step]
+    event_price: Floats  # [event, day, step]
+    notice_steps: Floats  # likewise: how many steps ahead that is known
+
+
 class Levels(NamedTuple):
     target_kw: Floats  # by cap: up to this, import is worth more than it costs
     peak_kw: Floats  # by cap: what has got through
     likely_kw: Floats  # [day, charge]: what the rest of the period will probably reach anyway
+    price: Floats  # by cap: the most that a kW more can cost
 
 
 class Record(NamedTuple):
@@ -75,11 +85,14 @@ def _look_ahead(
     for scenario in range(len(out.net_kw)):
         out.net_kw[scenario, 0] = days.load_kw[day, t] - days.pv_per_kw[day, t] * outlook.pv_kw
     for h in range(ahead):
-        cap_kw = np.inf
+        cap_kw, kvar = np.inf, 0.0
+        if len(windows.reactive_kvar):
+            kvar = expected_kvar(outlook, windows.reactive_kvar, step, h, tuning.known_steps)
         for charge in range(len(windows.steps)):
             cap = int(windows.cap_of[day, t, charge])
             if cap != UNMEASURED:
-                cap_kw = min(cap_kw, max(levels.target_kw[cap], levels.peak_kw[cap]))
+                level = max(levels.target_kw[cap], levels.peak_kw[cap])
+                cap_kw = min(cap_kw, real_kw(level, kvar * windows.is_in_kva[charge]))
         floor_kwh = max(expected_floor_kwh(outlook, step, h, tuning.known_steps), plant.soc_min * plant.battery_kwh)
         out.cap_kw[h], out.floor_kwh[h] = cap_kw, floor_kwh
         out.import_limit_kw[h], out.export_limit_kw[h] = days.import_limit_kw[day, t], days.export_limit_kw[day, t]
@@ -87,14 +100,19 @@ def _look_ahead(
 
 
 @inner
-def _look_at_prices(days: Days, outlook: Outlook, tuning: Tuning, step: int, ahead: int, out: Horizon) -> None:
+def _look_at_prices(
+    days: Days, notices: Notices, outlook: Outlook, tuning: Tuning, step: int, ahead: int, out: Horizon
+) -> None:
     """Prices that are not known yet are taken to be those of the last day that is."""
     (length, count), at = days.load_kw.shape, outlook.history + step
     day, t = step // count, step % count
     last_priced = length if tuning.prices_known_from == ALWAYS else day + (t >= tuning.prices_known_from)
     last_paid = length if tuning.feed_in_known_from == ALWAYS else day + (t >= tuning.feed_in_known_from)
     for h in range(ahead):
-        out.import_price[h] = days.import_price[min(day, last_priced), t]
+        out.event_price[h] = 0.0
+        for event in range(len(notices.event_price)):
+            out.event_price[h] += notices.event_price[event, day, t] * (h <= notices.notice_steps[event, day, t])
+        out.import_price[h] = notices.base_price[min(day, last_priced), t] + out.event_price[h]
         out.feed_in[h] = days.feed_in[min(day, last_paid), t]
         yesterdays_error = outlook.pv.error[at + min(h, count) - count]
         out.pv_kw[h] = max(outlook.pv.forecast[at + h] + yesterdays_error, 0.0) * outlook.pv_kw
@@ -108,8 +126,10 @@ def _allowed_kw(windows: Windows, levels: Levels, conceded_kw: float, day: int, 
     for charge in range(len(windows.steps)):
         cap = int(windows.cap_of[day, t, charge])
         if cap != UNMEASURED:
-            left = level = max(levels.target_kw[cap], levels.peak_kw[cap], conceded_kw)
-            for earlier in range(t - t % windows.steps[charge], t):
+            first = t - t % windows.steps[charge]
+            kvar = mean_kvar(windows, charge, day, first, t + 1)
+            left = level = max(real_kw(max(levels.target_kw[cap], levels.peak_kw[cap]), kvar), conceded_kw)
+            for earlier in range(first, t):
                 left += level - import_kw[day, earlier]
             allowed = min(allowed, max(left, 0.0))
     return allowed
@@ -121,7 +141,8 @@ def _likely_kw(windows: Windows, levels: Levels, day: int, t: int) -> float:
     for charge in range(len(windows.steps)):
         cap = int(windows.cap_of[day, t, charge])
         if cap != UNMEASURED:
-            likely_kw = min(likely_kw, max(levels.likely_kw[day, charge], levels.peak_kw[cap]))
+            level = max(levels.likely_kw[day, charge], levels.peak_kw[cap])
+            likely_kw = min(likely_kw, real_kw(level, mean_kvar(windows, charge, day, t, t + 1)))
     return likely_kw
 
 
@@ -142,6 +163,47 @@ def _conceded_kw(horizon: Horizon, ahead: int, plant: Plant, stored: float, tuni
     risk, highest_kw = Risk(0.0, tuning.may_fail), level_kw + 2 * plant.battery_kw
     level_kw = least_level_kw(horizon, ahead, plant, stored, level_kw, highest_kw, risk)
     return level_kw if level_kw > cap_kw else 0.0
+
+
+@inlined
+def _cost_of_level(windows: Windows, levels: Levels, step: int, ahead: int, level_kw: float) -> float:
+    """Beyond the demand that each charge which measures ahead will likely bill anyway."""
+    count, cost = windows.cap_of.shape[1], 0.0
+    day, t = step // count, step % count
+    for charge in range(len(windows.steps)):
+        for at in range(step, step + ahead):
+            cap = int(windows.cap_of[at // count, at % count, charge])
+            if cap != UNMEASURED:
+                anyway = max(levels.target_kw[cap], levels.peak_kw[cap], levels.likely_kw[day, charge])
+                room_kw = real_kw(anyway, mean_kvar(windows, charge, day, t, t + 1))
+                cost += levels.price[cap] * max(level_kw - room_kw, 0.0)
+                break
+    return cost
+
+
+@inner
+def _level_for_events_kw(
+    horizon: Horizon, windows: Windows, levels: Levels, step: int, ahead: int, plant: Plant, stored: float, least: float
+) -> float:
+    """The level, from the `least` up, at which the calls ahead earn most beyond what it costs. 0 if there are none."""
+    lowest_cap_kw, highest_kw, is_called = np.inf, 0.0, False
+    for h in range(ahead):
+        lowest_cap_kw, is_called = min(lowest_cap_kw, horizon.cap_kw[h]), is_called or horizon.event_price[h] > 0
+    if not is_called or lowest_cap_kw == np.inf:
+        return 0.0
+    least = max(least, lowest_cap_kw)
+    for h in range(ahead):
+        for scenario in range(len(horizon.net_kw)):
+            highest_kw = max(highest_kw, horizon.net_kw[scenario, h] + plant.battery_kw)
+    best_kw, best = least, -np.inf
+    for tried in range(EVENT_LEVELS + 1):
+        level_kw = least + max(highest_kw - least, 0.0) * (tried / EVENT_LEVELS) ** 2  # finest near the least
+        write_reserve(horizon, ahead, plant, 0.0, plant.soc_min * plant.battery_kwh, level_kw)
+        gain = events_worth(horizon, ahead, plant, stored, level_kw)
+        gain -= _cost_of_level(windows, levels, step, ahead, level_kw)
+        if gain - best > 1e-9 * abs(gain):
+            best_kw, best = level_kw, gain
+    return max(best_kw, 1e-300)
 
 
 @inner
@@ -191,6 +253,7 @@ def control_days(
     first: int,
     stop: int,
     plant: Plant,
+    notices: Notices,
     windows: Windows,
     levels: Levels,
     outlook: Outlook,
@@ -199,12 +262,14 @@ def control_days(
     plan: Plan,
     out: Record,
 ) -> None:
-    """Run the days from `first` to `stop`, which lie in one month. `out` has all the days before."""
-    work, days, windows, levels = bare((work, days, windows, levels))
+    """Run the days from `first` to `stop`, which lie in one month. `out` has all the days before. The days' own
+    prices have all the events that it is warned of."""
+    work, days, notices, windows, levels = bare((work, days, notices, windows, levels))
     outlook, horizon, plan, out = bare((outlook, horizon, plan, out))
     (length, count), mode = days.load_kw.shape, work.opening_mode
     ends, low = plant.soc_start * plant.battery_kwh, plant.soc_min * plant.battery_kwh
     is_capped, conceded_kw = len(windows.steps) > 0 or tuning.is_limited or len(outlook.floor_kwh) > 0, 0.0
+    for_events_kw = 0.0
     for day in range(first, stop):
         out.midnight_kwh[day, OPENING] = stored = out.midnight_kwh[day - 1, CLOSING] if day else ends
         mode[RUNS], mode[SIDE] = 0, -1
@@ -217,13 +282,19 @@ def control_days(
                 _look_ahead(days, plant, windows, levels, outlook, tuning, step, ahead, horizon)
                 this_month, likely_kw = min(ahead, stop * count - step), _likely_kw(windows, levels, day, t)
                 conceded_kw = _conceded_kw(horizon, this_month, plant, stored, tuning, likely_kw)
+                conceded_kw = max(conceded_kw, for_events_kw * (since > 0))
             if since == 0:
-                _look_at_prices(days, outlook, tuning, step, ahead, horizon)
+                _look_at_prices(days, notices, outlook, tuning, step, ahead, horizon)
+                if len(notices.event_price) and len(windows.steps):
+                    for_events_kw = _level_for_events_kw(
+                        horizon, windows, levels, step, ahead, plant, stored, conceded_kw
+                    )
+                    conceded_kw = max(conceded_kw, for_events_kw)
                 for h in range(ahead):
                     horizon.cap_kw[h], horizon.reserve_kwh[h] = max(horizon.cap_kw[h], conceded_kw), low
                 if is_capped or ahead == left:
-                    margin_kw, closing = tuning.reserve_margin_kw, ends if ahead == left else low
-                    write_reserve(horizon, ahead, plant, margin_kw, closing)
+                    margin_kw = 0.0 if for_events_kw and not tuning.is_limited else tuning.reserve_margin_kw
+                    write_reserve(horizon, ahead, plant, margin_kw, ends if ahead == left else low, 0.0)
                 replan(work, horizon, ahead, tuning.row_steps, count - t, ahead == left, plant, stored, plan)
             for scenario in range(len(horizon.net_kw) if t == 0 else 0):
                 for h in range(count):

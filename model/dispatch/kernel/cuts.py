@@ -36,8 +36,8 @@ from .stretch import lay_out_day, marked_power_kw
 from .workspace import CHEAPEST, CHOSEN, DAY, DEAREST, FREE_KW, RELAXED, STEP, Workspace
 
 # Columns of a day's cut: its height at the plant; what the caps' prices come to at the caps; and its slopes in the
-# battery's capacity and power, in a factor on the load, and in the generator's rating.
-AT_PLANT, AT_CAPS, PER_KWH, PER_KW, PER_LOAD, PER_GENERATOR_KW, CUT_COLUMNS = range(7)
+# battery's capacity and power, in a factor on the load, in the generator's rating, and in the standby load.
+AT_PLANT, AT_CAPS, PER_KWH, PER_KW, PER_LOAD, PER_GENERATOR_KW, PER_STANDBY_KW, CUT_COLUMNS = range(8)
 
 # A step's entry in a pattern is ANY, or the sum of those that hold it to one mode and to one direction of the grid.
 ANY, CHARGES, DISCHARGES, EXPORTS, IMPORTS = 0, 1, 2, 4, 8
@@ -55,6 +55,8 @@ class Relaxation(NamedTuple):
     penalty: float  # per kWh imported past the cap, which keeps every day feasible
     carry_over: bool
     open_end: bool  # the last midnight's charge is priced, as in a settlement, instead of fixed
+    standby_kw: float = 0.0  # that is in the days' load, and that no factor changes
+    most_standby_kw: float = 0.0
 
 
 class DayCuts(NamedTuple):
@@ -81,6 +83,12 @@ class _Step(NamedTuple):
 
 
 @inlined
+def _load_at(load_kw: float, factor: float, box: Relaxation) -> float:
+    """At this factor on the site's own, and with the most standby."""
+    return (load_kw - box.standby_kw) * factor + box.most_standby_kw
+
+
+@inlined
 def _relaxed_step(work: Workspace, row: int, days: Days, plant: Plant, box: Relaxation) -> _Step:
     """With the PV surplus, and the load that may be lost, taken from their chords across the box."""
     day, t = int(work.steps[row, DAY]), int(work.steps[row, STEP])
@@ -98,10 +106,11 @@ def _relaxed_step(work: Workspace, row: int, days: Days, plant: Plant, box: Rela
     # Where nothing can be exported or is worth wasting, discharge beyond the deficit needs no rule against it.
     by_power = plant.battery_export > 0 or power < deficit or (export_limit_kw == 0 and price >= 0)
     excess_price = max(price, feed_in, 0.0) + box.penalty
-    made, most_sold = generator_limit(plant, load * box.most_load, limit_kw), min(sold, export_limit_kw)
-    lost, per_load = lost_limit(plant, load * box.most_load, limit_kw), 0.0
+    lowest, highest = _load_at(load, box.least_load, box), _load_at(load, box.most_load, box)
+    made, most_sold = generator_limit(plant, highest, limit_kw), min(sold, export_limit_kw)
+    lost, per_load = lost_limit(plant, highest, limit_kw), 0.0
     if lost > 0 and box.most_load > box.least_load:
-        per_load = (lost - lost_limit(plant, load * box.least_load, limit_kw)) / (box.most_load - box.least_load)
+        per_load = (lost - lost_limit(plant, lowest, limit_kw)) / (box.most_load - box.least_load)
         lost = max(lost - per_load * (box.most_load - 1), 0.0)
     offer = Offer(load, pv, price, feed_in, min(bought, cap_kw), most_sold, excess_price, np.inf, made, lost)
     discharge = 0.0 if held & CHARGES else power if by_power else deficit
@@ -155,7 +164,8 @@ def _balance_price(step: _Step, buys_at: float, sells_at: float, plant: Plant) -
 def _at_corner(step: _Step, plant: Plant, box: Relaxation, net_kw: float, power_kw: float) -> _Step:
     offer, bought, sold = step.offer, step.offer.import_kw, step.offer.export_kw
     if not step.import_by_cap:
-        bought = offer.load_kw * box.most_load + power_kw if offer.import_price < 0 else max(net_kw + power_kw, 0.0)
+        highest = _load_at(offer.load_kw, box.most_load, box)
+        bought = highest + power_kw if offer.import_price < 0 else max(net_kw + power_kw, 0.0)
     if not step.export_by_limit:
         sold = max(power_kw * plant.battery_export - net_kw, 0.0)
     discharge = power_kw if step.discharge_by_power else max(net_kw, 0.0)
@@ -212,7 +222,7 @@ def _cut_day(
     day, count = int(work.steps[first, DAY]), days.load_kw.shape[1]
     is_last = first + count == rows
     later = lowest if is_last else out.stored_price[day + 1, OPENING]
-    total = at_caps = per_kwh = per_kw = per_load = per_generator_kw = 0.0
+    total = at_caps = per_kwh = per_kw = per_load = per_generator_kw = per_standby_kw = 0.0
     for t in range(count - 1, -1, -1):
         row = first + t
         value = min(max(later, work.marks[row, CHEAPEST]), work.marks[row, DEAREST])
@@ -238,9 +248,11 @@ def _cut_day(
             height, along_net, along_power = _plane_under(step, plant, box, day, t, mu, buys_at, sells_at)
         limit_kw, per_lost = days.import_limit_kw[day, t], min(plant.lost_per_kwh - mu, 0.0)
         total += mu * load - max(mu, 0.0) * pv + height + per_lost * lost
-        per_load += (mu + along_net) * load + per_lost * step.lost_per_load
+        per_load += (mu + along_net) * (load - box.standby_kw) + per_lost * step.lost_per_load
+        per_standby_kw += mu + along_net
         per_kw += along_power
-        per_generator_kw += min(plant.fuel_per_kwh - mu, 0.0) * (load * box.most_load > limit_kw or not plant.standby)
+        may_run = _load_at(load, box.most_load, box) > limit_kw or not plant.standby
+        per_generator_kw += min(plant.fuel_per_kwh - mu, 0.0) * may_run
         out.pv_price[day, t] = max(mu, 0.0) + along_net
         out.cap_price[day, t] = max(mu - price, 0.0) if step.import_by_cap else 0.0
         at_caps += out.cap_price[day, t] * bought if bought < import_limit(plant, limit_kw) else 0.0
@@ -251,6 +263,7 @@ def _cut_day(
     total, cut[PER_GENERATOR_KW] = total + per_generator_kw * plant.generator_kw, per_generator_kw * hours
     cut[AT_PLANT], cut[AT_CAPS] = total * hours + per_kwh * plant.battery_kwh, at_caps * hours
     cut[PER_KWH], cut[PER_KW], cut[PER_LOAD] = per_kwh, per_kw * hours, per_load * hours
+    cut[PER_STANDBY_KW] = per_standby_kw * hours
 
 
 @entry

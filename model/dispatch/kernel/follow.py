@@ -13,7 +13,7 @@ from ...arrays import Floats
 from ...tariff.metering import UNMEASURED
 from ..plant import Days, Plant
 from .arrays import bare
-from .caps import Windows, raise_peaks
+from .caps import Windows, mean_kvar, raise_peaks, real_kw
 from .jit import entry, inlined
 from .settle import import_under_level, possible_kw
 from .span import CLOSING, OPENING
@@ -43,10 +43,11 @@ def _allowed_kw(windows: Windows, level_kw: Floats, day: int, t: int, plan: Inte
     """The most import that keeps every window within its level, if the window's later steps go to plan."""
     allowed = np.inf
     for charge in range(len(windows.steps)):
-        cap, width = windows.cap_of[day, t, charge], windows.steps[charge]
+        cap, width = int(windows.cap_of[day, t, charge]), windows.steps[charge]
         if cap != UNMEASURED:
-            left = width * level_kw[cap]
-            for other in range(t - t % width, t - t % width + width):
+            first = t - t % width
+            left = width * real_kw(level_kw[cap], mean_kvar(windows, charge, day, first, first + width))
+            for other in range(first, first + width):
                 left -= out.import_kw[day, other] if other < t else plan.import_kw[day, other] if other > t else 0.0
             allowed = min(allowed, max(left, 0.0))
     return allowed

@@ -10,6 +10,7 @@ from ...arrays import Floats, Ints
 from ...tariff.metering import UNMEASURED
 from ..plant import Plant
 from .arrays import bare
+from .caps import power_factor, real_kw
 from .cuts import DISCHARGES
 from .jit import entry
 
@@ -19,6 +20,7 @@ MOST_ROUNDS = 12
 @entry
 def raise_caps(
     net_kw: Floats,
+    kvar: Floats,
     floor_kwh: Floats,
     plant: Plant,
     cap_of: Ints,
@@ -28,7 +30,8 @@ def raise_caps(
     raised: Floats,
 ) -> None:
     """Raise the `caps` until they can be held. `raised` starts as `caps`. The other arrays are by day and step."""
-    net_kw, floor_kwh, cap_of, pattern, caps, raised = bare((net_kw, floor_kwh, cap_of, pattern, caps, raised))
+    net_kw, kvar, floor_kwh, cap_of = bare((net_kw, kvar, floor_kwh, cap_of))
+    pattern, caps, raised = bare((pattern, caps, raised))
     (length, count), capacity = net_kw.shape, plant.battery_kwh
     low, high, ends = plant.soc_min * capacity, plant.soc_max * capacity, plant.soc_start * capacity
     gain, drain = plant.charge_efficiency * plant.step_hours, plant.step_hours / plant.discharge_efficiency
@@ -38,14 +41,15 @@ def raise_caps(
             if not carry_over:
                 stored, per_kw = ends, 0.0
             for t in range(count):
-                cap, most_kw = cap_of[day, t], 0.0 if pattern[day, t] & DISCHARGES else plant.battery_kw
-                room_kw = most_kw
+                cap, most_kw = int(cap_of[day, t]), 0.0 if pattern[day, t] & DISCHARGES else plant.battery_kw
+                room_kw, factor = most_kw, 1.0
                 if cap != UNMEASURED:
                     if cap != last:
                         stored, per_kw, last = high if carry_over and last != UNMEASURED else stored, 0.0, cap
-                    room_kw = min(caps[cap] - net_kw[day, t], most_kw)
+                    room_kw = min(real_kw(caps[cap], kvar[day, t]) - net_kw[day, t], most_kw)
+                    factor = power_factor(caps[cap], kvar[day, t])
                 rate = gain if room_kw >= 0 else drain
-                stored, per_kw = stored + rate * room_kw, per_kw + rate * (room_kw < most_kw)
+                stored, per_kw = stored + rate * room_kw, per_kw + rate * (room_kw < most_kw) / factor
                 if stored >= high:
                     stored, per_kw = high, 0.0
                 short_kwh = (ends if t == count - 1 and not carry_over else max(low, floor_kwh[day, t])) - stored

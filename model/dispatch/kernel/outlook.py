@@ -109,3 +109,16 @@ def expected_floor_kwh(outlook: Outlook, step: int, h: int, known_steps: int) ->
             lag += 7 * outlook.day_steps
         most = max(most, outlook.floor_kwh[at - lag])
     return most
+
+
+@inlined
+def expected_kvar(outlook: Outlook, reactive_kvar: Floats, step: int, h: int, known_steps: int) -> float:
+    """The reactive power `h` steps after this one: its mean on the like days, unless it is measured or foretold."""
+    length, count, at = len(reactive_kvar), outlook.day_steps, step + h
+    if h == 0 or h < known_steps:
+        return abs(reactive_kvar[at // count, at % count])
+    lags, total = outlook.load.lags[step * 24 // count], 0.0
+    for scenario in range(len(lags)):
+        then = (at - int(lags[scenario])) % (length * count)  # before the first day come the last, as in its history
+        total += abs(reactive_kvar[then // count, then % count])
+    return total / len(lags)

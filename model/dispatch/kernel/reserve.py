@@ -19,6 +19,7 @@ class Horizon(NamedTuple):
     net_kw: Floats  # [scenario, steps ahead]
     pv_kw: Floats  # roughly: it only says how much could be curtailed
     import_price: Floats
+    event_price: Floats  # the part of that which is of events
     feed_in: Floats
     import_limit_kw: Floats  # the grid's, as announced
     export_limit_kw: Floats
@@ -42,21 +43,42 @@ def left_to_cover_kw(plant: Plant, net_kw: float, grid_limit_kw: float) -> float
 
 
 @inner
-def write_reserve(horizon: Horizon, ahead: int, plant: Plant, margin_kw: float, closing: float) -> None:
+def write_reserve(
+    horizon: Horizon, ahead: int, plant: Plant, margin_kw: float, closing: float, level_kw: float
+) -> None:
     """The least charge, at the end of each step, with which every scenario holds the caps and ends at `closing`,
-    even if it is `margin_kw` higher. Lost load that has a price is not worth that margin."""
+    even if it is `margin_kw` higher. Lost load that has a price is not worth that margin. Caps count as at least
+    `level_kw`."""
     net_kw, needed, high = horizon.net_kw, horizon.scratch, plant.soc_max * plant.battery_kwh
     limit_margin_kw = 0.0 if plant.lost_per_kwh else margin_kw
     for scenario in range(len(net_kw)):
         needed[scenario] = closing
     for h in range(ahead - 1, -1, -1):
         most, limit_kw = 0.0, horizon.import_limit_kw[h]
-        room_kw = min(horizon.cap_kw[h] - margin_kw, import_limit(plant, limit_kw) - limit_margin_kw)
+        room_kw = min(max(horizon.cap_kw[h], level_kw) - margin_kw, import_limit(plant, limit_kw) - limit_margin_kw)
         for scenario in range(len(net_kw)):
             own = min(max(needed[scenario], horizon.floor_kwh[h]), high)
             change_kwh = stored_change_kwh(plant, room_kw - left_to_cover_kw(plant, net_kw[scenario, h], limit_kw))
             needed[scenario], most = own - change_kwh, max(most, own)
         horizon.reserve_kwh[h] = most
+
+
+@inner
+def events_worth(horizon: Horizon, ahead: int, plant: Plant, stored: float, level_kw: float) -> float:
+    """What the battery would earn in the calls ahead, if it charged for them under caps of at least `level_kw`, and
+    kept the reserve that has been written."""
+    high, worth = plant.soc_max * plant.battery_kwh, 0.0
+    for h in range(ahead):
+        net_kw, limit_kw = 0.0, horizon.import_limit_kw[h]
+        for scenario in range(len(horizon.net_kw)):
+            net_kw += horizon.net_kw[scenario, h] / len(horizon.net_kw)
+        allowed_kw = min(max(horizon.cap_kw[h], level_kw), import_limit(plant, limit_kw))
+        change_kwh = stored_change_kwh(plant, allowed_kw - left_to_cover_kw(plant, net_kw, limit_kw))
+        if horizon.event_price[h] > 0:
+            change_kwh = min(change_kwh, max(stored_change_kwh(plant, -net_kw), horizon.reserve_kwh[h] - stored))
+        change_kwh = min(max(change_kwh, plant.soc_min * plant.battery_kwh - stored), high - stored)
+        stored, worth = stored + change_kwh, worth - horizon.event_price[h] * change_kwh * plant.discharge_efficiency
+    return worth
 
 
 class Risk(NamedTuple):

@@ -18,6 +18,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ...arrays import Floats, Ints
+from ...tariff.metering import NO_REACTIVE
 from ..columns import BAD_DAYS
 from ..engines import Engines, empty_days, follow, settle
 from ..kernel.caps import Windows
@@ -157,7 +158,8 @@ class ExactDays:
         midnight's charge that can't be met."""
         days, plant = self._days, self._plant
         full = Intent(*(np.full_like(days.load_kw, value) for value in (plant.battery_kw, 0.0, plant.battery_kwh)))
-        no_charges = Windows(np.empty((*days.load_kw.shape, 0), np.int64), np.empty(0, np.int64))
+        none = np.empty(0, np.int64)
+        no_charges = Windows(none.reshape(*days.load_kw.shape, 0), none, none, NO_REACTIVE)
         done = follow(days, plant, full, no_charges, np.empty(0), carry_over=True)
         within = (done.import_kw - import_limits_kw(days, plant) * (1 + 1e-9)).max(axis=1) <= self._slack
         within[-1] &= not within.all()

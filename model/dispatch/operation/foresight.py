@@ -40,7 +40,8 @@ class Learnt:
         """Spans that differ only in the scale of their load share them."""
         days = span.days
         series = (hash(array.tobytes()) for array in (days.pv_per_kw, days.import_price, days.feed_in, *span.sources))
-        return self._cuts.setdefault((span.rules, span.carry_over, tuple(span.metering.charges), *series), Cuts())
+        terms = span.rules, span.carry_over, span.standby_per_kwh, tuple(span.metering.charges)
+        return self._cuts.setdefault((*terms, *series), Cuts())
 
 
 def days_apart(span: Span, sizes: Floats, chosen: Ints, engine: str) -> Schedule:
@@ -64,7 +65,7 @@ def without_caps(span: Span, sizes: Floats, *, prove: bool) -> Schedule:
 def _under_caps(span: Span, sizes: Floats, precision: Precision, learnt: Learnt, cutoff: float) -> Schedule | None:
     """None if the relaxed model shows that no schedule costs less than the `cutoff`."""
     days, cuts = span.days, learnt.cuts_of(span)
-    least_cost = 1e-3 * span.price_level * float(days.load_kw.sum()) * span.rules.step_hours
+    least_cost = 1e-3 * span.usual_price * float(days.load_kw.sum()) * span.rules.step_hours
 
     def share_of(cost: float, share: float) -> float:
         return share * max(abs(cost), least_cost)

@@ -92,7 +92,7 @@ class CapSearch:
         metering, found = self._span.metering, solve_whole(self._span, self._sizes, pattern, near)
         if found is None:
             return None
-        caps = np.maximum(metering.peaks(found.import_kw), metering.min_kw)
+        caps = np.maximum(metering.peaks(found.import_kw), metering.lowest_caps)
         return self.attempt(caps, found.import_kw - self._net_kw, look_far=look_far), found.cost
 
     def _for_modes_of(self, start: Attempt, *, look_far: bool) -> Attempt:
@@ -173,7 +173,7 @@ class CapSearch:
             elif misses == 3:  # from above, since other modes may need more room than a small move gives
                 caps = best.peaks + reach
             shift = best.shift_kw * random.integers(2) + self._is_uneven * scale * self._noise(random)
-            start = self.attempt(np.maximum(caps, metering.min_kw), shift, look_far=look_far)
+            start = self.attempt(np.maximum(caps, metering.lowest_caps), shift, look_far=look_far)
             found = self._best_by_month([best, self.descended(start, deadline, look_far=look_far)], look_far=look_far)
             best, misses = found, misses if found.cost > best.cost - self._enough else 0
         return best, floor
@@ -189,11 +189,15 @@ class CapSearch:
         (master, cuts), prices = self._last_master, np.zeros(self._net_kw.size)
         planes, per_cap, first_cap = cuts.since(0), np.zeros(len(self._span.metering)), 2 + len(self._sizes)
         assert planes
+        for_reactive = 0.0
         for row, weight in master.cut_weights().items():
-            steps, own = cuts.step_prices[row]
+            steps, own, per_load = cuts.step_prices[row]
+            for_reactive += weight * per_load * self._span.load_scale
             prices[steps] += weight * own
             per_cap += weight * planes.plane[row, first_cap : first_cap + len(per_cap)]
         days = self._days._replace(import_price=self._days.import_price + prices.reshape(self._net_kw.shape))
         floor = self._exact_days(days, np.full(self._net_kw.shape, np.inf), look_far=False, prove=True).floor
         floor -= float(days.holding_price.sum()) * self._plant.battery_kwh
-        return master_of_plant(self._span, self._sizes, self._cuts, self._point).floor_with(floor, per_cap)
+        return master_of_plant(self._span, self._sizes, self._cuts, self._point).floor_with(
+            floor + for_reactive, per_cap
+        )

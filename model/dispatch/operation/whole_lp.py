@@ -12,13 +12,14 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ...lp import SparseLp
-from ...tariff.metering import UNMEASURED
+from ...tariff.metering import LEAST_POWER_FACTOR, UNMEASURED, Metering
 from ..decomposition.master import charge_for, price_lines
 from ..kernel.cuts import CHARGES, DISCHARGES, EXPORTS, IMPORTS
 from ..plant import backup_limits_kw, generator_limits_kw, lost_limits_kw
 from ..span import Span
 
 LP_EFFORT = 60  # for each step; see `Engines.effort`
+MOST_TANGENTS = 12  # to a window's circle of kVA; each roughly quarters the excess
 
 
 class LpSolution(NamedTuple):
@@ -38,6 +39,21 @@ def has_uneven_windows(span: Span) -> bool:
             if width > 1 and np.ptp(prices.reshape(len(prices), -1, width), axis=2)[is_measured].any():
                 return True
     return len(set(metering.window_steps.tolist())) > 1
+
+
+def _limit_windows(lp: SparseLp, metering: Metering, caps: Ints, bought: Ints, unit: float, *, is_first: bool) -> bool:
+    """Add  cap ≥ import · cos φ + reactive · sin φ  for each window: first at φ = 0, and then where the last solution
+    passes a cap in kVA, at its own angle. Returns whether it added any."""
+    values, is_added = np.zeros(lp.width) if is_first else lp.values, False
+    for at, width in enumerate(metering.window_steps):
+        cap_of, windows = metering.cap_of[:, ::width, at].ravel(), bought.reshape(-1, width)
+        kw, kvar = values[windows].mean(axis=1), metering.window_kvar(at)[:, ::width].ravel() / unit
+        kva = np.hypot(kw, kvar)
+        own = (cap_of != UNMEASURED) & (is_first | ((kvar > 0) & (kva > values[caps[cap_of]] * (1 + 1e-7))))
+        cosine = np.ones(own.sum()) if is_first else np.maximum(kw[own] / kva[own], LEAST_POWER_FACTOR)
+        terms = (float(width), caps[cap_of[own]]), *((-cosine, step) for step in windows[own].T)
+        is_added |= len(lp.rows(width * kvar[own] * np.sqrt(1 - cosine**2), np.inf, *terms)) > 0
+    return is_added
 
 
 AddBill = Callable[[SparseLp, Ints, Ints, float], None]  # given the columns of import and export, and their unit in kWh
@@ -84,18 +100,18 @@ def solve_whole(
     gain, drain = plant.charge_efficiency * hours, hours / plant.discharge_efficiency
     lp.rows(0.0, 0.0, (1.0, stored[1:]), (-1.0, stored[:-1]), (-gain, charge), (drain, discharge))
 
-    caps = lp.columns(np.zeros(len(metering)), np.inf)
-    for at, width in enumerate(metering.window_steps):
-        cap_of = metering.cap_of[:, ::width, at].ravel()
-        windows = bought.reshape(-1, width)[cap_of != UNMEASURED]
-        lp.rows(0.0, np.inf, (float(width), caps[cap_of[cap_of != UNMEASURED]]), *((-1.0, step) for step in windows.T))
+    caps = lp.columns(metering.reactive_peaks / unit, np.inf)
+    _limit_windows(lp, metering, caps, bought, unit, is_first=True)
     if len(metering):
         least_kw = span.net_kw(sizes) - plant.battery_kw - backup_limits_kw(days, plant)
         peaks = metering.peaks(least_kw), metering.peaks(days.load_kw) + plant.battery_kw
         charge_for(lp, metering, caps, price_lines(metering, peaks, near), unit, unit)
     span.engines.spend(LP_EFFORT * count)
-    if not lp.solve():
-        return None
+    for left in reversed(range(MOST_TANGENTS)):
+        if not lp.solve():
+            return None
+        if not (left and metering.is_in_kva.any() and _limit_windows(lp, metering, caps, bought, unit, is_first=False)):
+            break
     values = np.where(np.abs(lp.values) > 1e-9, lp.values, 0.0) * unit
     flows = values[bought], values[sold], values[charge] - values[discharge]
     imported, exported, power_kw = (flow.reshape(pattern.shape) for flow in flows)

@@ -8,7 +8,7 @@ from ...arrays import Floats, row_max
 from ...tariff.bill import DEMAND_ITEM, ENERGY_ITEM, FEED_IN_ITEM, FIXED_ITEM
 from ...tariff.metering import UNMEASURED
 from .. import columns
-from ..plant import Plant
+from ..plant import Plant, unbilled_cost
 from ..setup import LONGEST_HOURS
 from ..span import Flows, Schedule, Span
 from .audit_day import audit_rows
@@ -35,9 +35,7 @@ class Operated(NamedTuple):
 
 
 def needs_series(year: Year, call: Evaluate) -> bool:
-    return (
-        call.depth not in (SEARCHED, FOR_BOUND) or not year.setup.has_days_apart or bool(year.setup.carbon.price_per_kg)
-    )
+    return call.depth not in (SEARCHED, FOR_BOUND) or not year.setup.has_days_apart or year.has_further_prices
 
 
 def _readings(year: Year, done: Operated, first_day: int, flows: Flows | None = None) -> Floats:
@@ -53,7 +51,7 @@ def _readings(year: Year, done: Operated, first_day: int, flows: Flows | None = 
 
 
 def block_totals(year: Year, call: Evaluate, done: Operated) -> Floats:
-    """The blocks' columns. Fixed charges are counted with DEMAND."""
+    """The blocks' columns. Fixed charges and events are counted with DEMAND."""
     setup, blocks, (totals, series) = year.setup, year.setup.blocks.part(call.first, call.stop), done.flows
     bad, by_day = ~done.schedule.feasible | (totals[:, columns.BAD_DAYS] > 0), totals.copy()
     if setup.carbon.price_per_kg:
@@ -68,16 +66,27 @@ def block_totals(year: Year, call: Evaluate, done: Operated) -> Floats:
         first_day = done.shortfall.start // year.actual.load_kw.shape[1]
         found[:, [columns.BAD_DAYS, columns.FIRST_BAD]] = len(totals) * (1 + done.shortfall.share), first_day
     found[:, columns.SUMS] *= year.scale
-    if setup.rates.has_moving_prices or setup.rates.has_minimum:
+    # A schedule that was made under another option has that one's prices in its totals.
+    if setup.rates.has_moving_prices or setup.rates.has_minimum or done.span.metering is not year.metering:
         bill = year.invoice(_readings(year, done, 0))
         found[:, columns.PURCHASE], found[:, columns.REVENUE] = bill.yearly(ENERGY_ITEM), -bill.yearly(FEED_IN_ITEM)
         found[:, columns.DEMAND] = bill.yearly(DEMAND_ITEM, FIXED_ITEM)
         return found
     found[:, columns.DEMAND] = year.fixed_cost * np.diff(blocks.edges) / len(year.actual.load_kw)
+    if year.events:
+        per_import, per_load = (own[blocks.days] * setup.rules.step_hours * year.scale for own in year.events)
+        owed = per_import * series[:, columns.IMPORT_FLOW] - per_load * year.actual.load_kw[blocks.days]
+        found[:, columns.DEMAND] += blocks.total(owed.sum(axis=1))
     if len(year.metering):
         peaks = year.metering.peaks(series[:, columns.IMPORT_FLOW])
         found[:, columns.DEMAND] += year.metering.costs(peaks).sum() * year.scale
     return found
+
+
+def running_cost_of(year: Year, done: Operated, totals: Floats) -> float:
+    """Of a year with these totals: its bill, and the wear, fuel, lost load and CO₂."""
+    cost = columns.bill_of(totals) + unbilled_cost(totals, done.span.without_surcharge().rules)
+    return float(cost + year.setup.carbon.price_per_kg * totals[columns.CO2])
 
 
 def _blocks(year: Year, call: Evaluate, done: Operated) -> Floats:
@@ -114,19 +123,21 @@ def _months_stand_alone(year: Year, plant: Plant) -> bool:
     rates = year.setup.rates
     is_linked = any(charge.per == "year" or charge.ratchet_fraction for charge in rates.charges)
     is_linked |= bool(rates.netting and rates.netting.settle == "year") or rates.minimum_per_year > 0
+    is_linked |= year.has_further_prices  # which a minimum leaves to pay
     return not (is_linked or year.setup.carry_over or plant.wear_per_kwh)
 
 
 def _in_outages(year: Year, call: Evaluate, done: Operated, plant: Plant, first_day: int) -> Answer:
     assert year.outages
+    outages = year.outages.with_standby(call.standby_per_kwh)
     charge, discharge, stored = (
         done.flows.series[:, columns.FLOWS.index(name)] for name in ("charge_kw", "discharge_kw", "stored_kwh")
     )
     opening = stored - (charge * plant.charge_efficiency - discharge / plant.discharge_efficiency) * plant.step_hours
-    hours = year.outages.survived_hours(point := done.span.point(call.design), opening, first_day)
+    hours = outages.survived_hours(point := done.span.point(call.design), opening, first_day)
     answer = {"survived": np.bincount(hours.astype(np.int64).ravel(), minlength=LONGEST_HOURS + 1)[None]}
     if call.depth == WITH_FLOWS:
-        reserve_kwh = year.outages.least_charge_kwh(point).reshape(-1, hours.shape[1])
+        reserve_kwh = outages.least_charge_kwh(point).reshape(-1, hours.shape[1])
         answer |= {"survived_hours": hours, "reserve_kwh": reserve_kwh[first_day : first_day + len(hours)]}
     return answer
 

@@ -56,6 +56,7 @@ class Evaluate(NamedTuple):
     is_check: bool = False  # whether all that counts is if the plant can keep its limits
     targeted: bool = False  # whether the yearly targets count, where it is `limited`
     sample: Sample | None = None  # one year, in place of all the data
+    standby_per_kwh: float = 0.0  # kW for each kWh of the design's battery, which may have aged
 
 
 class Together(NamedTuple):
@@ -83,7 +84,7 @@ class Describe(NamedTuple):
 
 
 def evaluation(
-    setup: Setup, design: Design, draw: int, depth: int, *, limited: bool = True, **more: Any
+    setup: Setup, design: Design, draw: int, depth: int, *, limited: bool = True, health: float = 1.0, **more: Any
 ) -> list[Evaluate]:
     """The calls for one plant's year: one, or with the slow engine one for each block."""
     if not (design.battery_kwh and design.battery_kw and setup.rules.max_starts):
@@ -99,6 +100,7 @@ def evaluation(
         reserved=setup.has_reserve,
         targeted=setup.has_targets,
         sample=setup.inputs.sample,
+        standby_per_kwh=setup.standby_at(health) if design.battery_kwh else 0.0,
         **more,
     )
     return split(whole, whole.stop if setup.engine == "milp" and design.battery_kwh else 1)

@@ -77,18 +77,25 @@ def _settled(year: Year, span: Span, sizes: Floats, schedule: Schedule, call: Ev
     return flows
 
 
+def _span_of(year: Year, call: Evaluate, draw: int) -> Span:
+    return year.span(draw, limited=call.limited, wear_per_kwh=call.wear_per_kwh, standby_per_kwh=call.standby_per_kwh)
+
+
 def _under_controller(year: Year, call: Evaluate, surcharge: Surcharge | None) -> Operated:
-    span = year.span(limited=call.limited, wear_per_kwh=call.wear_per_kwh).with_surcharge(surcharge)
+    """The `surcharge` is without the events, of which it is only warned."""
+    span = _span_of(year, call, ACTUAL).with_surcharge(surcharge)
     schedule, sizes, expected_net_kw = idle(span), np.array(call.design), None
     if span.with_plant(sizes)[1].has_choice:
         outlook = year.outlook(call.draw, call.design)
-        schedule, expected_net_kw = controlled(year.setup, span, sizes, outlook, year.energy_prices)
+        schedule, expected_net_kw = controlled(year.setup, span, sizes, outlook, year.notices, year.energy_prices)
+    if surcharge and year.events:
+        span = span.with_surcharge(surcharge.with_events(year.notices.event_price.sum(axis=0)))
     flows = _settled(year, span._replace(outages=None), sizes, schedule, call)  # it kept what it expected to need
     return Operated(span, schedule, flows, None, None, expected_net_kw)
 
 
 def _operate_at(year: Year, call: Evaluate, learnt: Learnt, peak_kw: float, surcharge: Surcharge | None) -> Operated:
-    span, sizes = year.span(call.draw, limited=call.limited, wear_per_kwh=call.wear_per_kwh), np.array(call.design)
+    span, sizes = _span_of(year, call, call.draw), np.array(call.design)
     if span.outages and (shortfall := span.outages.shortfall(span.point(sizes))):
         return Operated(span, idle(span), _settled(year, span, sizes, idle(span), call), None, None, None, shortfall)
     if call.controlled:
@@ -110,8 +117,9 @@ def operate(year: Year, call: Evaluate, learnt: Learnt, peak_kw: float = np.inf)
     """Step by step, on a day-ahead forecast, or with foresight. `peak_kw` limits import beyond the grid's own limit."""
 
     def at(own: Evaluate, prices: Floats | None = None) -> Operated:
-        is_priced = year.setup.carbon.price_per_kg or (prices is not None and prices.any())
-        return _operate_at(year, own, learnt, peak_kw, year.ledger.surcharge(prices) if is_priced else None)
+        is_priced = year.has_further_prices or (prices is not None and prices.any())
+        surcharge = year.ledger.surcharge(prices, with_events=not own.controlled) if is_priced else None
+        return _operate_at(year, own, learnt, peak_kw, surcharge)
 
     if not (year.setup.has_targets and call.limited):
         return at(call)

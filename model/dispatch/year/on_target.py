@@ -14,9 +14,9 @@ from ...arrays import Floats
 from .. import columns
 from ..decomposition.target_prices import Mixture, Priced, is_met, search_prices
 from ..operation.blend import blended
-from ..plant import price_level, unbilled_cost
+from ..plant import price_level
 from ..span import settled
-from .billing import OnTarget, Operated, block_totals
+from .billing import OnTarget, Operated, block_totals, running_cost_of
 from .calls import ACTUAL, SEARCHED, Evaluate
 from .year import Year
 
@@ -27,10 +27,8 @@ Run = Priced[Operated]
 
 def _priced(year: Year, call: Evaluate, prices: Floats, done: Operated) -> Run:
     ledger, totals = year.ledger, columns.year_of(block_totals(year, call, done))
-    cost = columns.bill_of(totals) + unbilled_cost(totals, done.span.without_surcharge().rules)
-    cost += year.setup.carbon.price_per_kg * totals[columns.CO2]
     excess = ledger.totals(done.flows.series).sum(axis=0) - ledger.allowed(np.array(call.design))
-    return Priced(prices, float(cost) / year.scale, excess, done)
+    return Priced(prices, running_cost_of(year, done, totals) / year.scale, excess, done)
 
 
 def _is_feasible(done: Operated) -> bool:

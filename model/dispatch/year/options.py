@@ -7,8 +7,7 @@ import numpy as np
 
 from .. import columns
 from ..operation.foresight import Learnt
-from ..plant import unbilled_cost
-from .billing import Operated, billed
+from .billing import Operated, billed, running_cost_of
 from .calls import EVERY_OPTION, Answer, Evaluate
 from .evaluation import operate
 from .year import Year
@@ -30,8 +29,7 @@ def _billed(option: int, year: Year, call: Evaluate, done: Operated) -> _Tried:
     totals = columns.year_of(answer["blocks"])
     hours = float(totals[columns.IMPORTED] / totals[columns.PEAK]) if totals[columns.PEAK] > 0 else 0.0
     away = max(rates.min_hours - hours, hours - rates.max_hours) / max(hours, rates.min_hours, 1.0)
-    cost = float(columns.bill_of(totals) + unbilled_cost(totals, done.span.without_surcharge().rules))
-    cost += year.setup.carbon.price_per_kg * float(totals[columns.CO2])
+    cost = running_cost_of(year, done, totals)
     shortfall = 0.0 if rates.applies_at(hours) else away
     return _Tried(option, done, answer, hours, shortfall, np.inf if totals[columns.BAD_DAYS] else cost)
 

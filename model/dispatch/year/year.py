@@ -8,12 +8,14 @@ from ...arrays import Floats
 from ...design import FIRST_SOURCE, PV_KW, Design
 from ...inputs.years import Drawn, drawn
 from ...tariff.bill import Invoice, Meter, invoice
+from ...tariff.events import event_prices, warned_prices
 from ...tariff.margins import EnergyPrices
 from ...tariff.metering import Metering
 from ..controller.history import Forecast, outlook_of
 from ..controller.settings import FORECAST, PERFECT, SERIES
 from ..engines import Engines
 from ..forecast import ForecastError, accuracy, forecast, planned
+from ..kernel.control import Notices
 from ..kernel.outlook import Outlook
 from ..outages import Outages
 from ..plant import Days, Plant, holding_prices
@@ -66,8 +68,11 @@ class Year:
         )
         self.sources = tuple(np.array(fetch(name)) for name in inputs.sources)
         self._real_forecast = fetch(inputs.forecast) if inputs.forecast else None
-        self.metering = Metering(rates.charges, inputs.calendar, fetch)
-        self.meter = Meter(rates, inputs.calendar, fetch)
+        reactive = fetch(inputs.reactive) * self._load_scale if inputs.reactive else None
+        self.metering = Metering(rates.charges, inputs.calendar, fetch, reactive)
+        self.meter = Meter(rates, inputs.calendar, fetch, load, reactive)
+        self.events = event_prices(rates.events, inputs.calendar, fetch) if rates.events else None
+        self.has_further_prices = bool(rates.events or setup.carbon.price_per_kg)  # than those of the `actual` days
         self.energy_prices = EnergyPrices(rates, inputs.calendar, fetch) if rates.has_moving_prices else None
         self._fetch = fetch
         # No cache here may refer back to the year, or a worker's dropped years would wait for the garbage collector.
@@ -95,7 +100,20 @@ class Year:
     @cached_property
     def ledger(self) -> Ledger:
         setup, outputs = self.setup, self.span().outputs
-        return Ledger(setup.targets, setup.carbon, self.co2, self.actual, setup.rules, outputs, self.scale)
+        events = self.events.per_import_kwh if self.events else 0.0
+        return Ledger(setup.targets, setup.carbon, self.co2, self.actual, setup.rules, outputs, self.scale, events)
+
+    @property
+    def rewards(self) -> float:
+        """That demand response would earn in a year without any import."""
+        return self.energy_kwh(self.events.per_load_kwh * self.actual.load_kw) if self.events else 0.0
+
+    @cached_property
+    def notices(self) -> Notices:
+        """What a controller is told of the events."""
+        events, shape = self.setup.rates.events, (-1, *self.actual.load_kw.shape)
+        prices, steps = warned_prices(events, self._fetch), [self._fetch(event.notice_steps) for event in events]
+        return Notices(self.actual.import_price, np.reshape(prices, shape), np.reshape(steps, shape))
 
     def _planned_on(self, draw: int) -> list[Floats]:
         error = self.setup.forecast
@@ -134,13 +152,23 @@ class Year:
         """A design need not hold the import limit in a year that it was not sized on. There, load is lost at a price
         that no saving pays, so that the rest of the year is still run well. A controller does what it can anyway."""
         setup, days = self.setup, self.actual
-        if not self._drawn or setup.is_controlled or (days.load_kw <= days.import_limit_kw).all():
+        if not self._drawn or setup.is_controlled:
+            return 0.0
+        if (days.import_limit_kw >= (np.inf if setup.standby_per_kwh else days.load_kw)).all():
             return 0.0
         demand = self.metering.steepest_price() / setup.rules.step_hours if len(self.metering) else 0.0
         highest = max(np.abs(days.import_price).max(), days.feed_in.max(), setup.rules.fuel_per_kwh)
+        demand += self.events.per_import_kwh.max() if self.events else 0.0
         return float(2 * demand + 20 * (highest + setup.rules.wear_per_kwh)) or 1.0
 
-    def span(self, draw: int = ACTUAL, *, limited: bool = True, wear_per_kwh: float | None = None) -> Span:
+    def span(
+        self,
+        draw: int = ACTUAL,
+        *,
+        limited: bool = True,
+        wear_per_kwh: float | None = None,
+        standby_per_kwh: float | None = None,
+    ) -> Span:
         """The days as this draw of the forecast has them. Unless `limited`, no reserve is kept, and the import limit
         is waived if the site as it is today would break it."""
         setup, rules, (pv, *sources) = self.setup, self.setup.rules, self._planned_on(draw)
@@ -150,9 +178,9 @@ class Year:
         rules = Plant(*map(float, rules if wear_per_kwh is None else rules._replace(wear_per_kwh=wear_per_kwh)))
         days = self.actual if pv is self.actual.pv_per_kw else self.actual._replace(pv_per_kw=pv)
         scale, outages = setup.inputs.load_scale, self.outages if limited and setup.has_reserve else None
-        return Span(
-            self.engines, days, rules, self.metering, setup.carry_over, setup.solver, scale, tuple(sources), outages
-        )
+        standby = setup.standby_per_kwh if standby_per_kwh is None else standby_per_kwh
+        given = self.engines, days, rules, self.metering, setup.carry_over, setup.solver, scale, tuple(sources)
+        return Span(*given, outages and outages.with_standby(standby), standby_per_kwh=standby)
 
     def describe(self) -> Answer:
         error, pv = self.setup.forecast, self.actual.pv_per_kw

@@ -1,5 +1,6 @@
 """What the standard meter formats have in common: channels of readings, each with its own start and length."""
 
+import re
 from functools import partial
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from ...arrays import places_within
 from ...study.series import Series
-from ..source import MAX_ROWS, Source
+from ..source import MAX_ROWS, Option, Source
 from ..tables import headers
 from ..tables.headers import Role
 from ..tables.meanings import Meaning
@@ -49,6 +50,18 @@ def _candidate(channel: Channel, key: int | str) -> Candidate | None:
     return candidate_of(records, key, {}, channel.names[0], _MEANINGS.get(channel.flow, "unknown"), channel.unit)
 
 
+def _reactive_among(channels: list[Channel]) -> list[Channel]:
+    """In the units that they are read in: see `headers.unit_in`."""
+    return [one._replace(unit=unit) for one in channels if (unit := headers.unit_in(one.unit, "reactive"))]
+
+
+def _reactive_beside(load: Channel, channels: list[Channel]) -> Option | None:
+    """What is drawn at the load's meter. NEM12 names it Q1 beside E1."""
+    drawn = [one.names[0] for one in _reactive_among(channels) if one.flow == "import"]
+    drawn = [name for name in drawn if name == re.sub(r"E(?=\w$)", "Q", load.names[0])] or drawn
+    return Option({"column": drawn[0]} if len(drawn) == 1 else {}, ", ".join(map(repr, drawn))) if drawn else None
+
+
 def _chosen(source: Source, spec: Series, role: Role, channels: list[Channel]) -> Channel:
     if spec.where:
         raise source.error(f"{source.key}.where is for tables. Name this file's channel with {source.key}.column.")
@@ -56,6 +69,8 @@ def _chosen(source: Source, spec: Series, role: Role, channels: list[Channel]) -
         raise source.error(f"{source.key}.ratio_column is for tables. Give this file's ratio as {source.key}.scale.")
     if not channels:
         raise source.error("it holds no interval readings. Download the interval data, not a summary.")
+    if role == "reactive" and not (channels := _reactive_among(channels)):
+        raise source.error("it has no channel in kvar or kvarh. Download one that has, or give site.power_factor.")
     names = [one.names[0] for one in channels]
     usable = {
         one.names[0] if names.count(one.names[0]) == 1 else at: one
@@ -65,7 +80,7 @@ def _chosen(source: Source, spec: Series, role: Role, channels: list[Channel]) -
     every = [found for key, one in usable.items() if (found := _candidate(one, key))]
     source.found.export = export_among(every) if role == "load" else None
     source.found.meters = partial(meters_among, [one for one in every if one.meaning == "import"])
-    wanted = WANTED.get(role, WANTED["load" if "load" in role else "export"])
+    wanted = WANTED.get(role, WANTED["load" if "load" in role or role == "reactive" else "export"])
     if spec.column is None and (offered := [one for one in every if one.meaning in wanted]):
         group = choose(source, every, wanted, offered, None) if len(offered) > 1 else (offered[0],)
         if group[1:]:
@@ -80,8 +95,9 @@ def _chosen(source: Source, spec: Series, role: Role, channels: list[Channel]) -
         f"{at}: {one.names[0]} ({one.flow}, {one.unit}, {one.readings[0].minutes:,} minutes)"
         for at, one in enumerate(channels[:20], 1)
     )
+    listed, kind = (listed.replace(", kW", ", kvar"), "reactive") if role == "reactive" else (listed, "real")
     raise source.error(
-        f"its channels are {listed}. Set {source.key}.column to one of real energy or power, at an hour or less, "
+        f"its channels are {listed}. Set {source.key}.column to one of {kind} energy or power, at an hour or less, "
         "or to a list to add up."
     )
 
@@ -89,7 +105,11 @@ def _chosen(source: Source, spec: Series, role: Role, channels: list[Channel]) -
 def channel_column(source: Source, spec: Series, role: Role, channels: list[Channel], offset: int) -> Column:
     """Readings of several lengths are brought to the shortest. The file's clock is `offset` minutes ahead of UTC."""
     channel = _chosen(source, spec, role, [one for one in channels if one.readings])
-    note_left_out(source, [f"{one.names[0]!r} ({one.flow})" for one in channels if one.readings and one is not channel])
+    source.found.reactive = _reactive_beside(channel, channels)
+    left = [one for one in channels if one.readings and one.readings is not channel.readings]
+    note_left_out(
+        source, [f"{one.names[0]!r} ({'reactive ' * bool(_reactive_among([one]))}{one.flow})" for one in left]
+    )
     starts, lengths, values, estimated, lines = map(np.array, zip(*sorted(channel.readings), strict=True))
     if (bad := (lengths < 1) | (lengths > 120)).any():
         raise source.error(

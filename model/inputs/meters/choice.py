@@ -10,7 +10,7 @@ from ...arrays import Floats
 from ...errors import InputError
 from ..calendar import DAY
 from ..source import Option, Source
-from ..tables.headers import Role
+from ..tables.headers import LEADING, ROLE_WORDS, Role, says
 from ..tables.meanings import LOADS, REAL_POWER, Meaning, is_register, phase_of
 from .survey import Candidate
 
@@ -205,6 +205,17 @@ def export_among(every: list[Candidate]) -> Option | None:
         return None
     groups = options_among(exports, ("export",))[0]
     return Option((keys_of(groups[0], every) or {}) if len(groups) == 1 else {}, describe(groups[0]))
+
+
+def reactive_among(every: list[Candidate]) -> Option | None:
+    """The site's reactive power, if the file shows any. Lagging goes before leading, which comes at light load."""
+    found = [one for one in every if one.meaning == "reactive power" and says(ROLE_WORDS["reactive"], one.name)]
+    found = [one for one in found if not says(r"factor|faktor|cos|price|preis", one.name)]
+    found = [one for one in found if not says(f"{LEADING}|{ROLE_WORDS['export']}", one.name)] or found
+    if not found:
+        return None
+    keys = keys_of((found[0],), every) if len(found) == 1 else None
+    return Option(keys or {}, ", ".join(repr(one.name) for one in found[:MOST_OPTIONS]))
 
 
 def meters_among(every: list[Candidate]) -> list[Option]:

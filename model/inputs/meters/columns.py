@@ -16,7 +16,17 @@ from ..tables.meanings import ORDER, REAL_POWER, Meaning, meaning_of, meaning_of
 from ..tables.records import Records, Rows, read_rows, records_of
 from ..tables.table import Table, plain_text, rows_where
 from .channels import Column
-from .choice import WANTED, ChoiceNeeded, choose, export_among, keys_needed, keys_of, meters_among, note_left_out
+from .choice import (
+    WANTED,
+    ChoiceNeeded,
+    choose,
+    export_among,
+    keys_needed,
+    keys_of,
+    meters_among,
+    note_left_out,
+    reactive_among,
+)
 from .clock import oldest_first
 from .ratios import with_ratios
 from .repair import SHORT_GAP_MINUTES
@@ -52,6 +62,7 @@ def _chosen_column(source: Source, rows: Rows, layout: Layout, kinds: Kinds, spe
         return layout
     if role == "load":
         source.found.export = source.found.export or export_among(every)
+        source.found.reactive = source.found.reactive or reactive_among(every)
         source.found.meters = partial(meters_among, every)
 
     is_alike = len({(one.column, one.step, one.is_total) for one in offered}) == 1

@@ -17,7 +17,7 @@ from .channels import Channel, Column, Reading, channel_column
 from .clock import standard_offset
 
 MARKET_TIME = 600  # minutes ahead of UTC, all year
-_FLOWS = {"E": "import", "B": "export"}  # by the first letter of a channel's suffix
+_FLOWS = {"E": "import", "B": "export", "Q": "import", "K": "export"}  # by the first letter of a channel's suffix
 
 
 def is_nem12(table: Table) -> bool:

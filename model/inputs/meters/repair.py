@@ -103,7 +103,7 @@ def _mend_daily_pauses(
         return
     since, until = (data.moment(first + at * data.step) for at in pauses[0])
     found = f"it pauses on most days, first from {since} to {until}"
-    if role in ("load", "net", "load_forecast"):
+    if role in ("load", "net", "load_forecast", "reactive"):
         raise source.error(
             f"{found}, as a day or a night register does. Add the others, with a list in {source.key}.column "
             f"or {source.key}.where."

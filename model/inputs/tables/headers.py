@@ -3,7 +3,9 @@
 import re
 from typing import Literal
 
-Role = Literal["load", "net", "export", "pv", "forecast", "load_forecast", "critical_load", "limit", "price", "feed_in"]
+Role = Literal[
+    "load", "net", "export", "reactive", "pv", "forecast", "load_forecast", "critical_load", "limit", "price", "feed_in"
+]
 
 # kW or kWh in one of each unit, and a price per kWh in one of each price unit.
 POWER = {"W": 1e-3, "kW": 1.0, "MW": 1e3}
@@ -17,6 +19,7 @@ _CHINESE_UNITS = (
 _UNIT = re.compile(
     r"(?<![A-Za-zÀ-ÿ])([kKMm]?[Ww])(?:[·. ]?([hH]))?(?![A-Za-zÀ-ÿ]|/m[²2^])|(?<=[a-z])(kW|MW|K[wW]|Mw)(h)?\b"
 )
+_REACTIVE_UNIT = re.compile(r"(?:([km]) ?|(?<![a-z]))var[·. ]?(h)?(?![a-z])", re.IGNORECASE)
 _PRICE_UNIT = re.compile(r"(?:(?<![a-z])(ct|cents?|c|p|¢|rp\.?|分)\s*(?:/|_?per_?|_)\s*)?([km])wh", re.IGNORECASE)
 
 PV_WORDS = (
@@ -30,7 +33,10 @@ FEED_IN_WORDS = (
 OF_THE_FILE = (
     r"(?i)export(ed|iert|é)?[ :,;]*((on|at|by|am|le|date|datum)\b|\d+[-./]\d+[-./]\d)|(data|csv|daten).?export"
 )
+REACTIVE = r"r[eé]ac?t+ie?[vf]|blind|(?<![a-z])k?var|无功"
+LEADING = r"leading|[ck]apa[cz]iti|容性"  # of reactive power
 ROLE_WORDS: dict[Role, str] = {
+    "reactive": REACTIVE + r"|(?<![a-z])mvar|[kM]var|indu[ck]?ti[vf]",
     "load": r"load|consum|usage|demand|verbrauch|(?<![a-z])last|bezug|conso|import|soutir|prelev|carico"
     r"|verbruik|用电|负荷|有功",
     "export": FEED_IN_WORDS,
@@ -42,7 +48,6 @@ ROLE_WORDS: dict[Role, str] = {
     "price": r"price|preis|prix|precio|prezzo|prijs|pre[cç]o|tarif|(?<![a-z])rate|电价|价格",
     "feed_in": FEED_IN_WORDS,
 }
-REACTIVE = r"r[eé]ac?t+ie?[vf]|blind|(?<![a-z])k?var|无功"
 RATIO = (  # of the transformers that a meter sits behind
     r"倍率|变比|multipli(?:er|kator|cador|cateur)|moltiplicatore|vermenigvuldigingsfactor|wandler.?(?:faktor|konstante|verh\w+)"
     r"|(?<![a-z])(?:[cpv]t|transformer).?(?:ratio|factor)|(?:meter|billing).?constant|z(?:ä|ae)hler.?(?:faktor|konstante)"
@@ -73,7 +78,11 @@ def says(words: str, header: str) -> bool:
 
 
 def unit_in(header: str, role: Role) -> str | None:
-    """The first unit that the text names: a key of POWER or ENERGY, or of PRICE for a price."""
+    """The first unit that the text names: a key of POWER or ENERGY, or of PRICE for a price. Reactive power is read as
+    real power is, so kvarh is given as kWh."""
+    if role == "reactive":
+        found = _REACTIVE_UNIT.search(header.replace("千乏时", "kvarh").replace("千乏", "kvar"))
+        return found and (found[1] or "").upper().replace("K", "k") + "W" + "h" * bool(found[2])
     for chinese, unit in _CHINESE_UNITS:
         header = header.replace(chinese, unit)
     if role in ("price", "feed_in"):
@@ -89,6 +98,8 @@ def unit_in(header: str, role: Role) -> str | None:
 def unit_of_cell(cell: str, role: Role) -> str | None:
     """The unit that a cell of text beside the values names. Reactive ones count here, so that a mix can be told."""
     reactive = re.search(r"(?<![a-z])[km]?var?h?(?![a-z])", cell, re.IGNORECASE)
+    if role == "reactive" and len(cell) < 60:
+        return unit_in(cell, role) or ((real := unit_in(cell, "load")) and f"real {real}")
     return reactive[0] if reactive else unit_in(cell, role) if len(cell) < 60 else None
 
 

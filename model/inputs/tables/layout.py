@@ -208,12 +208,12 @@ def _value_column(
     if not numbers:
         raise source.error("no column of numbers was found here. Is this the right file or sheet?", data[0][0])
     others = [words for other, words in headers.ROLE_WORDS.items() if other not in role and other in ("pv", "load")]
-    left = numbers
+    left, is_real = numbers, role != "reactive"
     for keep in (
         lambda c: (says(headers.READING, names[c]) or _only_rises(data, c)) == cumulative,
         lambda c: not re.fullmatch("|".join(headers.PARTS.values()), names[c], re.IGNORECASE),
         lambda c: says(headers.ROLE_WORDS[role], names[c]),
-        lambda c: not says(headers.REACTIVE, names[c]),
+        lambda c: not (is_real and says(headers.REACTIVE, names[c])),
         lambda c: role in ("forecast", "load_forecast") or not says(headers.ROLE_WORDS["forecast"], names[c]),
         lambda c: role != "load_forecast" or not says(headers.PV_WORDS, names[c]),
         lambda c: role != "price" or not says(headers.ROLE_WORDS["feed_in"], names[c]),
@@ -222,9 +222,9 @@ def _value_column(
         left = [column for column in left if keep(column)] or left
     name = names[left[0]]
     foreign = len(numbers) > 1 and not says(headers.ROLE_WORDS[role], name) and any(says(w, name) for w in others)
-    if len(numbers) == 1 and says(headers.REACTIVE, name):
+    if len(numbers) == 1 and is_real and says(headers.REACTIVE, name):
         raise source.error(f"its only column of numbers, {name!r}, is not of real power. Check {source.key}.column.")
-    if len(left) > 1 or foreign or says(headers.REACTIVE, name):
+    if len(left) > 1 or foreign or (is_real and says(headers.REACTIVE, name)):
         raise source.error(
             f"it has several columns of numbers: {_listed(names, numbers if foreign else left)}. "
             f"Choose one with {source.key}.column."

@@ -42,6 +42,8 @@ def most_designs(case: Case) -> float:
     financing = case.costs.financing
     if case.has_duties or setup.carbon.price_per_kg or financing.contract or financing.carries_losses:
         return 0
+    if setup.standby_per_kwh:  # a larger battery can then cost more to run
+        return 0
     if len(case.ranges.names) > len(SIZES):  # the boxes would be too many
         return 0
     if lifetime.drifts and not case.is_alone:  # every year of every design would be dispatched again at each point

@@ -42,12 +42,14 @@ class RelaxedModel:
     def __init__(self, setup: Setup, year_of: YearOf, call: Relax, lives: Lives, known: dict[int, Cuts]) -> None:
         costs, ranges, groups = call.costs, call.ranges, call.effort.groups
         self._costs, self.ranges, self._open_end, self._known = costs, ranges, call.open_end, known
+        self.has_standby = setup.standby_per_kwh > 0
         lifetime, first = costs.lifetime, year_of(setup)
         lifetime = lifetime if ranges.high.battery_kwh else lifetime._replace(end_health=1.0)
         mix = lifetime.at_best(*lives)
         # `scaled` ageing mixes in the site without a battery, for which the import limit is waived.
         self._limited = all(state.health for state in mix.states)
         most_load = first.actual.load_kw.max() * max(state.load_factor for state in mix.states)
+        most_load += first.span().standby_kw(ranges.high)
         is_tight = setup.has_targets or (first.actual.import_limit_kw.min() < most_load and not costs.lost_per_kwh)
         with_worst = groups > 1 and self._limited and is_tight
         self._groups, self._states = year_groups(costs, mix, groups, with_worst=with_worst), mix.states
@@ -57,6 +59,7 @@ class RelaxedModel:
         by_year = Amounts(*(own and np.array(own) for own in call.today))
         self.todays_cost = float(by_year.weighed(costs.state_weights(np.eye(costs.horizon))).sum())
         fixed = first.fixed_cost * sum(group.weight for group in self._groups) + costs.yearly_rent * any(ranges.high)
+        unpaid += sum(group.weight * year.rewards for group, year in zip(self._groups, self._years, strict=True))
         self.constant = fixed - unpaid - self.todays_cost
         self.typical_bill = first.span().price_level * first.energy_kwh(first.actual.load_kw)
         self._owning = []
@@ -116,7 +119,8 @@ class RelaxedModel:
         assert self._outages
         limits = []
         for state in self._hardest_states:
-            for plane in self._outages.broken_limits(self._point(state, design)):
+            outages = self._outages.with_standby(self._setup.standby_at(state.health))
+            for plane in outages.broken_limits(self._point(state, design)):
                 limits.append(np.append(plane @ self._point(state, 0 * design), plane[1:] * self._factors(state)))
         return limits
 
@@ -133,6 +137,7 @@ class RelaxedModel:
                 np.append(loads.min(), factors.min(axis=0) * least), np.append(loads.max(), factors.max(axis=0) * most)
             )
             has_targets = setup.has_targets and bool(mean.health or not self.ranges.high.battery_kwh)
+            standby = setup.standby_at(mean.health)
             assumed = (
                 setup.rates.name,
                 wear,
@@ -145,10 +150,14 @@ class RelaxedModel:
                 *["by month"] * (year.least_bills is not None),
                 *[mean.co2_factor] * bool(setup.carbon.price_per_kg),
                 *(setup.targets.levels if has_targets else ()),
+                *[("standby", standby)] * bool(standby),
             )
             cuts = known.setdefault(zlib.crc32(repr(assumed).encode()), Cuts())
-            span, factors = year.span(limited=self._limited, wear_per_kwh=wear), self._factors(mean)
-            span = span.with_surcharge(year.ledger.surcharge()) if setup.carbon.price_per_kg else span
+            span, factors = (
+                year.span(limited=self._limited, wear_per_kwh=wear, standby_per_kwh=standby),
+                self._factors(mean),
+            )
+            span = span.with_surcharge(year.ledger.surcharge()) if year.has_further_prices else span
             own = (partial(UnderTargets, year.ledger) if has_targets else Subproblem)(
                 span, cuts, points, prices=year.energy_prices, open_end=self._open_end, least_bills=year.least_bills
             )

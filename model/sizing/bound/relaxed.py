@@ -100,7 +100,7 @@ class _Tree:
         if cost - floor <= self._share(model, self._call.effort.gap, cost):
             return None
         # Split the size that is most to blame: the one whose range, taken away, raises the cuts most.
-        free = [at for at in np.flatnonzero(box.high > box.low).tolist() if at != BATTERY_KWH]
+        free = [at for at in np.flatnonzero(box.high > box.low).tolist() if at != BATTERY_KWH or model.has_standby]
         if not free:
             return None
         fixed = [Box(*(np.where(np.arange(len(design)) == at, design, end) for end in box)) for at in free[:-1]]

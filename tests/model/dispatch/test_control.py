@@ -58,6 +58,19 @@ def random_tariff(rng):
     return energy | {"demand_charges": [one for one in charges if rng.random() < 0.35]}
 
 
+def random_events(seed, times, step, changing):
+    """What has been announced by this `step` depends on the `seed` alone. Which calls count does not."""
+    rng, events = np.random.default_rng([seed, 34]), []
+    for price in ({"price_per_kw": 60}, {"reward_per_kwh": 2}):
+        notice, slots = float(rng.choice([0, 2, 7, 24])), times[rng.integers(6) :: len(times) // 576]
+        is_known = slots - pd.Timedelta(hours=notice) <= times[step]
+        starts = slots[np.where(is_known, rng.random(len(slots)), changing.random(len(slots))) < 0.4].astype(str)
+        is_real = changing.random(len(starts)) < 0.5
+        calls = {"times": list(starts[is_real]), "false_alarms": list(starts[~is_real])}
+        events.append({"name": next(iter(price)), "minutes": 120, "notice_hours": notice} | price | calls)
+    return events
+
+
 def actions(study):
     """`[flow, step]`, without the year with foresight that a whole run would add."""
     plan = make_plan(load_study(study))
@@ -85,16 +98,23 @@ def test_nothing_that_comes_later_moves_an_action(tmp_path):
         if rng.random() < 0.3:
             sections["generator"] = {"fuel_per_kwh": 0.5, "life_years": 9, "existing_kw": 25, "standby": False}
         load, pv, price = shifts(rng, days, steps).ravel(), sun(rng, days, steps).ravel(), rng.random(days * steps)
-        later = slice(step + 1, 40 * steps)
+        later, kvar = slice(step + 1, 40 * steps), load * rng.uniform(0.3, 0.9, len(load))
+        if seed % 2:
+            sections["battery"]["standby_kw_per_kwh"] = 0.004
+            sections["site"] = {"load": {"file": "site.csv", "column": "load_kw"}, "partial_year": True}
+            sections["site"]["reactive"] = {"file": "prices.csv", "column": "kvar"}
+            in_kva = {"price_per_kw": None, "price_per_kva": 20}
+            tariff["demand_charges"] = [one | in_kva for one in tariff["demand_charges"] or [MONTHLY]]
         unpublished = slice((step // steps + 1 + (step % steps >= known_from * steps / 24)) * steps, later.stop)
         runs = []
         for _ in range(2):
             times = pd.date_range("2023-01-16", periods=days * steps, freq=f"{1440 // steps}min")
             prices = pd.DataFrame({"time": times, "buy": 0.4 * price, "sell": 0.3 * price - 0.02})
-            prices.to_csv(tmp_path / "prices.csv", index=False)
+            prices.assign(kvar=kvar).to_csv(tmp_path / "prices.csv", index=False)
+            tariff["events"] = random_events(seed, times, step, rng) if seed % 3 else None
             study = write_site(tmp_path, load, pv, days=days, start="2023-01-16", minutes=1440 // steps, **sections)
             runs.append(actions(study))
-            for series, part in ((load, later), (pv, later), (price, unpublished)):
+            for series, part in ((load, later), (kvar, later), (pv, later), (price, unpublished)):
                 series[part] *= rng.uniform(0.3, 1.1 if series is pv else 1.6, len(series[part]))
         assert np.array_equal(runs[0][:, : step + 1], runs[1][:, : step + 1]), (seed, tariff)
         moved += not np.array_equal(*(run[FLOWS.index("discharge_kw")] for run in runs))

@@ -3,7 +3,7 @@
 import os
 
 import pytest
-from random_spans import random_span
+from random_spans import random_invoice, random_span
 from sites import solve
 from span_oracle import broken_rules, least_cost, yearly_cost
 
@@ -36,3 +36,23 @@ def test_schedules_keep_every_rule_and_are_as_near_the_milp_as_they_say(tmp_path
             assert not cost > cost_of(site, apart) + tiny / 100, seed
     assert compared > SPANS / 4
     assert short <= 0.01 * compared
+
+
+@pytest.mark.parametrize("share", [0, pytest.param(1, marks=pytest.mark.long)])
+def test_so_they_do_with_kva_events_and_standby(tmp_path, share):
+    compared = short = 0
+    for seed in range(share, SPANS, 2):
+        study, changes, site = random_invoice(tmp_path, seed)
+        found, least = solve(study, changes).sel(scenario="pv_storage"), least_cost(site, NODES)
+        assert found["status"] == ("ok" if least else "infeasible"), (seed, found["message"].item())
+        if not least:
+            continue
+        (milp, floor), cost = least, cost_of(site, found)
+        tiny = 5e-5 * (abs(cost) + float(found["demand_cost"]))  # the MILP has a polygon for a circle
+        assert not broken_rules(site, found), seed
+        flows = (found[name].values for name in ("import_kw", "export_kw", "discharge_kw"))
+        assert cost == pytest.approx(yearly_cost(site, *flows), rel=1e-7), seed
+        assert floor - tiny <= cost <= milp + float(found["dispatch_gap"]) + tiny, seed
+        compared, short = compared + 1, short + (cost > milp + 1e-3 * abs(milp))
+    assert compared > SPANS / 4
+    assert short <= 0.02 * compared

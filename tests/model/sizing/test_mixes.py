@@ -45,7 +45,7 @@ def test_no_rival_beats_a_result_and_its_doubt_and_spans_are_true(tmp_path):
 
 @pytest.mark.parametrize(("seed", "trap"), [(2036, "a badly scaled master"), (2040, "a peak on an untried step")])
 def test_a_mix_with_a_trap_is_solved_and_not_beaten(tmp_path, seed, trap):
-    rivals = verdict(study := write_mix(tmp_path, seed), best(study))
+    rivals = verdict(study := write_mix(tmp_path, seed, with_invoice=False), best(study))
     assert rivals.beaten_by <= rivals.allowed, trap
 
 
