@@ -4,7 +4,7 @@ STUDY ?= configs/paper/settings.yaml
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: example test cross-check lint bench paper docs cluster-test
+.PHONY: example test cross-check lint bench paper docs cluster-test cloud-test
 
 example: .venv/.base
 	mkdir -p out
@@ -19,7 +19,10 @@ cross-check: .venv/.dev
 	$(BIN)/python -m pytest -q -n 2 -m long $(ARGS)
 
 cluster-test: .venv/.dev .venv/.cluster
-	$(BIN)/python tests/hosts/lab.py $(ARGS)
+	$(BIN)/python tests/hosts/lab.py own $(ARGS)
+
+cloud-test: .venv/.dev .venv/.cluster .venv/.cloud-test
+	$(BIN)/python tests/hosts/lab.py cloud $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -41,6 +44,6 @@ docs: .venv/.base
 	$(INSTALL) -e .
 	touch $@
 
-.venv/.dev .venv/.bench .venv/.cplex .venv/.cluster: .venv/.%: .venv/.base
+.venv/.dev .venv/.bench .venv/.cplex .venv/.cluster .venv/.cloud-test: .venv/.%: .venv/.base
 	$(INSTALL) -e '.[$*]'
 	touch $@

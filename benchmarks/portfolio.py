@@ -35,12 +35,18 @@ def write_sites(folder: Path, count: int) -> None:
         )
 
 
-def _screened(bench: Bench, count: int) -> Usage:
-    table, output = bench.folder / f"sites-{count}.csv", bench.folder / f"sites-{count}.nc"
-    table.write_text("case,site.load.file\n" + "".join(f"Site {at},site-{at}.csv\n" for at in range(count)))
+def screening(bench: Bench, count: int, files: int) -> Path:
+    """A study of so many sites, which take turns at the first `files`."""
+    table, rows = bench.folder / f"sites-{count}.csv", (f"Site {at},site-{at % files}.csv" for at in range(count))
+    table.write_text("\n".join(["case,site.load.file", *rows]))
     layer = {"site": {"load": {"file": None}, "step_minutes": 15}, "grid": {"import_limit_kw": None}}
     layer |= {"size": {name: {"max": "auto"} for name in ("pv_kw", "battery_kwh", "battery_kw")}}
-    command = [*PARKSWEEP, "run", bench.variant(layer | {"sweep": {"cases": table.name}}), "-o", output]
+    return bench.variant(layer | {"sweep": {"cases": table.name}})
+
+
+def _screened(bench: Bench, count: int) -> Usage:
+    output = bench.folder / f"sites-{count}.nc"
+    command = [*PARKSWEEP, "run", screening(bench, count, count), "-o", output]
     start, first, most = time.perf_counter(), 0.0, 0
     with psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
         while process.poll() is None:

@@ -11,6 +11,7 @@ import days
 import everyday
 import portfolio
 import scaling
+import simulation
 import sizing
 import sweeps
 import weak_grid
@@ -46,6 +47,7 @@ PARTS = {
     "sweep-large": sweeps.large,
     "sites": portfolio.sites,
     "actors": scaling.actors,
+    "scaled-out": simulation.scaled_out,
     "points": scaling.points,
     "start-up": scaling.start_up,
 }

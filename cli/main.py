@@ -63,7 +63,7 @@ def command(
             notice(f"error: {error.filename or 'the system'}: {error.strerror or error}.")
             raise typer.Exit(status_of(error)) from None
         except KeyboardInterrupt:
-            notice("Interrupted." + " The same command resumes." * (function.__name__ == "run"))
+            notice("Interrupted." + " The same command resumes." * (function.__name__ in ("run", "cluster_run")))
             raise typer.Exit(INTERRUPTED) from None
 
     return group.command(name)(guarded)
@@ -224,6 +224,16 @@ def optimizers(
     compare_optimizers(output, study, seeds, iterations, workers)
 
 
+def compile_ahead() -> None:
+    """Compile the kernel now, which the first run would otherwise do. A cluster's nodes do so in their setup."""
+    from ..model.dispatch.compiling import compile_kernel
+
+    compile_kernel()
+
+
+command(compile_ahead, name="compile")
+
+
 def cluster_run(
     config: Annotated[Path, typer.Argument(metavar="CLUSTER.yaml", help="A `ray up` file.", readable=False)],
     study: StudyFile,
@@ -234,12 +244,15 @@ def cluster_run(
     workers: Annotated[int | None, typer.Option(metavar="N", help="The most actors to ask for.")] = None,
     dispatch: Dispatch = False,
     fresh: Annotated[bool, typer.Option("--fresh", help="Discard the checkpoint, here and there.")] = False,
-    down: Annotated[bool, typer.Option("--down", help="Shut the cluster down once the result is back.")] = False,
+    down: Annotated[bool, typer.Option("--down", help="Shut the cluster down once the work is back.")] = False,
+    max_hours: Annotated[
+        float | None, typer.Option(metavar="H", help="Stop the sweep so long from now, and bring back what there is.")
+    ] = None,
 ) -> None:
     """Start the cluster, run the study there with this build, and bring back the result and its checkpoint."""
     from .cluster_run import run_on_cluster
 
-    if not run_on_cluster(config, study, output, overrides or [], workers, dispatch, fresh, down):
+    if not run_on_cluster(config, study, output, overrides or [], workers, dispatch, fresh, down, max_hours):
         raise typer.Exit(FAILED)
 
 

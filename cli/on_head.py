@@ -1,16 +1,18 @@
 """The head's side of `parksweep cluster run`: `python -m parksweep.cli.on_head ACTION FOLDER WORD`.
 
 The sweep runs as a process of its own, so that it outlives the connection. In FOLDER, `in` is what was sent, `out` what
-is to be fetched, and `log` what the sweep has said.
+is to be fetched, `log` what the sweep has said, and `deadline` when it is to stop, by the head's clock.
 """
 
 import hashlib
 import os
+import re
 import shutil
 import signal
 import sqlite3
 import subprocess
 import sys
+import threading
 import time
 from contextlib import closing, suppress
 from pathlib import Path
@@ -27,6 +29,7 @@ MARK = "parksweep| "  # sets the sweep's own lines apart from Ray's and SSH's
 RESULT, CHECKPOINT, STATUS, FRESH = "result.nc", "result.nc.checkpoint", "status", "fresh"
 FOLLOW_SECONDS = 300  # after which the checkpoint is fetched, in case the head is lost with its disk
 STOP_SECONDS = 30
+TIME_UP = 124  # as the status
 
 
 def _is_running(folder: Path) -> bool:
@@ -57,12 +60,18 @@ def _stop(folder: Path) -> None:
 
 
 def start(folder: Path, word: str) -> int:
-    """Unless the same sweep is running on the same Ray. The `word` may hold FRESH, and "restarted" if Ray was."""
+    """Unless the same sweep is running on the same Ray. The `word` may hold FRESH, "restarted" if Ray was, and the
+    seconds that it may take. A sweep that goes on keeps its deadline, unless it is given another."""
     sent, taken = folder / "in" / "shipment.yaml", folder / "taken"
-    if _is_running(folder) and "restarted" not in word and taken.read_bytes() == sent.read_bytes():
+    goes_on = _is_running(folder) and "restarted" not in word and taken.read_bytes() == sent.read_bytes()
+    if not goes_on:
+        _stop(folder)
+        (folder / "deadline").unlink(missing_ok=True)
+    if seconds := re.search(r"\d+", word):
+        (folder / "deadline").write_text(str(time.time() + int(seconds[0])))
+    if goes_on:
         print(f"{MARK}The sweep is still running there.")
     else:
-        _stop(folder)
         shutil.copyfile(sent, taken)
         shutil.rmtree(folder / "out", ignore_errors=True)
         (folder / "out").mkdir()
@@ -104,21 +113,41 @@ def follow(folder: Path, _: str) -> int:
     return 0
 
 
+def _is_late(folder: Path) -> bool:
+    try:
+        return time.time() >= float((folder / "deadline").read_text())
+    except (OSError, ValueError):  # there is none, or it is being written
+        return False
+
+
+def _stop_when_late(folder: Path) -> None:
+    """A sweep that does not stop when asked is killed, since only then do its workers go."""
+    while not _is_late(folder):
+        time.sleep(1)
+    os.kill(os.getpid(), signal.SIGINT)
+    time.sleep(10 * STOP_SECONDS)
+    os.kill(os.getpid(), signal.SIGKILL)
+
+
 def work(folder: Path, _: str) -> int:
     with FileLock(folder / "running"):
         from ..sweep.running import execute, pool_for
         from ..sweep.shipping import unpack_study
         from .watching import Watcher
 
+        signal.signal(signal.SIGINT, signal.default_int_handler)  # a process in the background may be born deaf to it
         try:
+            threading.Thread(target=_stop_when_late, args=[folder], daemon=True).start()
             plan, options = unpack_study(folder / "in")
             with Watcher(plan.study.settings.currency) as watcher:
                 execute(plan, folder / RESULT, pool_for(plan, options["workers"], "auto"), watcher, fresh=False)
-            shutil.copyfile(folder / RESULT, folder / "out" / RESULT)
             status = 0
         except (InputError, RunError, KeyboardInterrupt) as error:
-            notice(f"error: {str(error) or 'it was stopped.'}")
-            status = status_of(error)
+            status = TIME_UP if isinstance(error, KeyboardInterrupt) and _is_late(folder) else status_of(error)
+            notice("The time is up." if status == TIME_UP else f"error: {str(error) or 'it was stopped.'}")
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        if (folder / RESULT).exists():
+            shutil.copyfile(folder / RESULT, folder / "out" / RESULT)
         (folder / "out" / STATUS).write_text(str(status))
     return status
 

@@ -47,10 +47,14 @@ class Launcher:
             encoding="utf-8",
             errors="replace",
         ) as process:
-            for line in process.stdout or ():
-                said.extend([line.rstrip()] * bool(line.strip()))
-                if listen:
-                    listen(line.rstrip())
+            try:
+                for line in process.stdout or ():
+                    said.extend([line.rstrip()] * bool(line.strip()))
+                    if listen:
+                        listen(line.rstrip())
+            except KeyboardInterrupt:  # or `ray up` could start a machine after the last word on them
+                process.kill()
+                raise
         if process.returncode:
             raise RunError(f"`ray {command}` failed. It ended with:\n  " + "\n  ".join(said))
 

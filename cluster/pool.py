@@ -14,7 +14,17 @@ class Lost(NamedTuple):
     was_running: bool  # if not, it only waited behind another, and is not to blame
 
 
+class Shortage(NamedTuple):
+    """Of workers that have been waited for."""
+
+    asked: int = 0  # with those that have come; 0 if none is lacking
+    reason: str = ""  # the autoscaler's
+
+
 class Pool(Protocol):
+    @property
+    def shortage(self) -> Shortage: ...
+
     @property
     def size(self) -> int:
         """Actors that are ready."""
@@ -45,7 +55,7 @@ class Pool(Protocol):
 class InProcess:
     """`--workers 0`: one worker, which works while the scheduler waits for it."""
 
-    size, next_worker = 1, None
+    size, next_worker, shortage = 1, None, Shortage()
 
     def __init__(self, fetch: Fetch) -> None:
         from ..model.work.worker import Worker

@@ -2,6 +2,9 @@
 
 Actors that Ray can't place yet stay pending. That is what makes the autoscaler add nodes, and it is how a
 node that joins is taken in at once. A lost actor is not restarted but replaced, by the same rule.
+
+The autoscaler would go on asking for a kind of node that the cloud is short of, though it knows others. So while that
+lasts, pending actors refuse the nodes of that kind, which the cluster's file gives the label KIND_LABEL.
 """
 
 import time
@@ -9,6 +12,7 @@ from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import lru_cache
+from pathlib import Path
 from typing import Any, Self
 
 import ray
@@ -17,20 +21,24 @@ from ray.exceptions import RayError, RayTaskError
 from ..model.dispatch.year.calls import Fetch
 from ..model.errors import RunError
 from ..model.work.batches import Batch, Report
+from .autoscaler import AutoscalerLog
 from .dispatch_actor import DispatchActor, fingerprint
-from .pool import Lost
+from .pool import Lost, Shortage
 
 ARRAYS_HELD = 256  # by an actor, and by the object store
 IDLE_SECONDS = 2.0  # before an actor that is no longer wanted goes
 CHECK_SECONDS = 0.5
 LEAST_GROWTH = 8  # without --workers, ask for this many CPUs more than the cluster has, or twice as many
 FAILED_STARTS = 5  # in a row, beyond the number of actors
+WAITED_SECONDS = 20.0  # for an actor, before it counts as lacking
+KIND_LABEL = "parksweep-kind"
 
 
 @dataclass(eq=False)
 class _Actor:
     handle: Any
     since: float  # when it began its present batch, or fell idle
+    refused: tuple[str, ...] = ()  # kinds of node
     ready: bool = False
     queue: deque[tuple[Any, object]] = field(default_factory=deque)  # references and tickets
     holds: set[str] = field(default_factory=set)
@@ -55,6 +63,9 @@ class ActorPool:
         self._awaited: dict[Any, _Actor] = {}
         self._wanted = self._failed_starts = 0
         self._checked = -CHECK_SECONDS
+        head = max(ray.nodes(), key=lambda node: "node:__internal_head__" in node["Resources"])
+        self._autoscaler = AutoscalerLog(Path(head["RayletSocketName"]).parent.with_name("logs"))
+        self.shortage, self._all_came = Shortage(), time.monotonic()
 
     def __enter__(self) -> Self:
         return self
@@ -164,7 +175,18 @@ class ActorPool:
         idle = [actor for actor in self._by_load[0] if now - actor.since > IDLE_SECONDS]
         for actor in (pending + idle)[: max(len(self._actors) - wanted, 0)]:
             self._remove(actor, "not wanted")
-        for _ in range(wanted - len(self._actors)):
-            actor = _Actor(self._class.remote(), now)
-            self._actors[actor], self._awaited[actor.handle.start.remote(fingerprint())] = None, actor
+        self._ask_for(wanted, now)
         return lost
+
+    def _ask_for(self, wanted: int, now: float) -> None:
+        self._autoscaler.read()
+        refused = self._autoscaler.short_kinds
+        for actor in [actor for actor in self._actors if not actor.ready and actor.refused != refused]:
+            self._remove(actor, "asked for anew")
+        kind = self._class.options(label_selector={KIND_LABEL: f"!in({','.join(refused)})"}) if refused else self._class
+        for _ in range(wanted - len(self._actors)):
+            actor = _Actor(kind.remote(), now, refused)
+            self._actors[actor], self._awaited[actor.handle.start.remote(fingerprint())] = None, actor
+        self._all_came = now if self.size >= wanted else self._all_came
+        is_lacking = now - self._all_came > WAITED_SECONDS
+        self.shortage = Shortage(wanted, self._autoscaler.reason) if is_lacking else Shortage()

@@ -9,11 +9,11 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 
 from ..model.dispatch.year.calls import Fetch
 from ..model.work.batches import Batch, Report
-from .pool import Lost
+from .pool import Lost, Shortage
 
 
 class Threads:
-    next_worker = None
+    next_worker, shortage = None, Shortage()
 
     def __init__(self, fetch: Fetch, size: int) -> None:
         from ..model.dispatch.milp.backends import import_pyomo

@@ -24,14 +24,22 @@ class Progress(NamedTuple):
     candidates: int  # dispatched so far by the searches that the scheduler runs itself
     is_choosing: bool = False  # the points are done, and one design is being searched for all
     noun: str = "points"
+    asked: int = 0  # workers, where some are slow to come
+    reason: str = ""  # that the autoscaler gives for that
 
     def in_words(self, money: Callable[[float], str]) -> str:
+        is_told = self.reason and self.asked > self.actors and (self.done < self.total or self.is_choosing)
+        return self._state(money) + f"; the autoscaler says: {self.reason}" * bool(is_told)
+
+    def _state(self, money: Callable[[float], str]) -> str:
         parts = [f"{self.done:,} of {self.total:,} {self.noun}"] if self.total > 1 else []
         if self.total == 1:
             parts.append("done" if self.done else count(self.candidates, "candidate"))
         if self.failed:
             parts.append(f"{self.failed:,} failed")
         workers = count(self.actors, "worker") if self.actors else "starting workers"
+        if self.asked > self.actors:
+            workers = f"{count(self.actors, 'worker')} of {self.asked:,} asked for"
         if self.is_choosing:
             return f"{parts[0]}, choosing one design: {self.candidates:,} tries so far, {workers}"
         if self.best_benefit is not None:

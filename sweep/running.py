@@ -23,7 +23,7 @@ from .checkpoint import Checkpoint, changes_since, checkpoint_path, discard, rea
 from .notebook import notebook_observer
 from .plan import Plan
 from .portfolio import Portfolio, plan_of
-from .progress import Observer
+from .progress import Observer, Progress
 
 TICK_SECONDS = 0.2
 COMMIT_SECONDS = 1.0
@@ -120,8 +120,11 @@ class _Run:
         for text in self.agenda.notices:
             observer.notice(text)
 
-    def commit(self, actors: int = 0) -> None:
-        self._checkpoint.commit(self.agenda.progress(actors)._asdict())
+    def _progress(self, pool: Pool | None) -> Progress:
+        return self.agenda.progress(pool.size)._replace(**pool.shortage._asdict()) if pool else self.agenda.progress(0)
+
+    def commit(self, pool: Pool | None = None) -> None:
+        self._checkpoint.commit(self._progress(pool)._asdict())
 
     def refresh(self) -> None:
         if self._refreshed:
@@ -146,10 +149,10 @@ class _Run:
             self.agenda.step(pool, TICK_SECONDS)
             now = time.monotonic()
             if now >= tick:
-                self._observer.progress(self.agenda.progress(pool.size))
+                self._observer.progress(self._progress(pool))
                 tick = now + TICK_SECONDS
             if now >= commit:
-                self.commit(pool.size)
+                self.commit(pool)
                 commit = now + COMMIT_SECONDS
             if now >= refresh and self.agenda.scheduler.remaining and not self._ends_soon(pool):
                 self.refresh()
@@ -158,7 +161,7 @@ class _Run:
                 self._observer.notice("Waiting for a worker: the cluster has no free CPU yet.")
             if now >= complain or pool.size:
                 complain = now + PATIENCE_SECONDS
-        self._observer.progress(self.agenda.progress(pool.size))
+        self._observer.progress(self._progress(pool))
 
 
 def keeps_old_output(plan: Plan | Portfolio, result: xr.Dataset, output: Path) -> bool:

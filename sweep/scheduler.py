@@ -71,6 +71,10 @@ def _work_in(call: Call) -> _Work:
     return _Work(type(call), 1)
 
 
+def _begun(job: Job, fetch: Fetch) -> PointRun:
+    return PointRun(job.case, job.knowledge(fetch), job.journal)
+
+
 class Scheduler:
     """`on_other` takes what the pool returns for work that someone else has given it."""
 
@@ -200,7 +204,7 @@ class Scheduler:
     def _drive(self, point: int) -> None:
         job = self._job(point)
         try:
-            self._driven[point] = driven = _Driven(job, PointRun(job.case, job.knowledge(self.fetch), job.journal))
+            self._driven[point] = driven = _Driven(job, _begun(job, self.fetch))
         except Exception as error:  # as in a worker, one point's trouble must not end the sweep
             self._finish(point, failure(describe_failure(error)))
         else:

@@ -2,7 +2,7 @@
 # Fill in each CHANGE_ME. docs/cluster.md has the steps.
 cluster_name: parksweep
 auth_mode: token
-max_workers: 20
+max_workers: 20                     # of all kinds together
 idle_timeout_minutes: 2
 
 provider:
@@ -22,16 +22,27 @@ available_node_types:
       # A group that admits its own members, and SSH from your address alone. Without one, Ray opens SSH to all.
       SecurityGroupIds: &groups [sg-CHANGE_ME]
       BlockDeviceMappings: &disks [{DeviceName: /dev/sda1, Ebs: {VolumeSize: 40}}]
-  spot_worker:
-    min_workers: 0
+  # Where one kind is short, parksweep asks for the others, by this label. It must be the kind's own name.
+  c6i:
+    labels: {parksweep-kind: c6i}
     max_workers: 20
-    resources: {CPU: 16}
-    node_config:
+    resources: &cpus {CPU: 16}
+    node_config: &spot
       InstanceType: c6i.4xlarge
       InstanceMarketOptions: {MarketType: spot}
       ImageId: *image
       SecurityGroupIds: *groups
       BlockDeviceMappings: *disks
+  c6a:
+    labels: {parksweep-kind: c6a}
+    max_workers: 20
+    resources: *cpus
+    node_config: {<<: *spot, InstanceType: c6a.4xlarge}
+  m6i:
+    labels: {parksweep-kind: m6i}
+    max_workers: 20
+    resources: *cpus
+    node_config: {<<: *spot, InstanceType: m6i.4xlarge}
 
 file_mounts:
   ~/parksweep-dist: cluster/dist    # the wheel and constraints.txt
@@ -42,6 +53,7 @@ setup_commands:
   - ~/parksweep-env/bin/pip install -c ~/parksweep-dist/constraints.txt "$(ls ~/parksweep-dist/parksweep-*.whl)[cluster]"
   # A rebuilt wheel keeps its version number, and pip would leave the old one in place.
   - ~/parksweep-env/bin/pip install --force-reinstall --no-deps ~/parksweep-dist/parksweep-*.whl
+  - ~/parksweep-env/bin/parksweep compile
   - grep -qs parksweep-env ~/.bashrc || echo 'export PATH=~/parksweep-env/bin:$PATH' >> ~/.bashrc
 head_setup_commands:
   - ~/parksweep-env/bin/pip install -c ~/parksweep-dist/constraints.txt boto3

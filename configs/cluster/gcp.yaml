@@ -2,7 +2,7 @@
 # Fill in each CHANGE_ME. docs/cluster.md has the steps.
 cluster_name: parksweep
 auth_mode: token
-max_workers: 20
+max_workers: 20                     # of all kinds together
 idle_timeout_minutes: 2
 
 provider:
@@ -28,14 +28,25 @@ available_node_types:
           initializeParams:
             diskSizeGb: 40
             sourceImage: projects/ubuntu-os-cloud/global/images/family/ubuntu-2404-lts-amd64
-  spot-worker:
-    min_workers: 0
+  # Where one kind is short, parksweep asks for the others, by this label. It must be the kind's own name.
+  n2:
+    labels: {parksweep-kind: n2}
     max_workers: 20
-    resources: {CPU: 16}
-    node_config:
+    resources: &cpus {CPU: 16}
+    node_config: &spot
       machineType: n2-highcpu-16
       disks: *disks
       scheduling: {provisioningModel: SPOT, instanceTerminationAction: DELETE}
+  n2d:
+    labels: {parksweep-kind: n2d}
+    max_workers: 20
+    resources: *cpus
+    node_config: {<<: *spot, machineType: n2d-highcpu-16}
+  e2:
+    labels: {parksweep-kind: e2}
+    max_workers: 20
+    resources: *cpus
+    node_config: {<<: *spot, machineType: e2-highcpu-16}
 
 file_mounts:
   ~/parksweep-dist: cluster/dist    # the wheel and constraints.txt
@@ -46,6 +57,7 @@ setup_commands:
   - ~/parksweep-env/bin/pip install -c ~/parksweep-dist/constraints.txt "$(ls ~/parksweep-dist/parksweep-*.whl)[cluster]"
   # A rebuilt wheel keeps its version number, and pip would leave the old one in place.
   - ~/parksweep-env/bin/pip install --force-reinstall --no-deps ~/parksweep-dist/parksweep-*.whl
+  - ~/parksweep-env/bin/parksweep compile
   - grep -qs parksweep-env ~/.bashrc || echo 'export PATH=~/parksweep-env/bin:$PATH' >> ~/.bashrc
 head_setup_commands:
   - ~/parksweep-env/bin/pip install -c ~/parksweep-dist/constraints.txt google-api-python-client cryptography

@@ -19,6 +19,7 @@ setup_commands:
   - ~/parksweep-env/bin/pip install -c ~/parksweep-dist/constraints.txt "$(ls ~/parksweep-dist/parksweep-*.whl)[cluster]"
   # A rebuilt wheel keeps its version number, and pip would leave the old one in place.
   - ~/parksweep-env/bin/pip install --force-reinstall --no-deps ~/parksweep-dist/parksweep-*.whl
+  - ~/parksweep-env/bin/parksweep compile
   - grep -qs parksweep-env ~/.bashrc || echo 'export PATH=~/parksweep-env/bin:$PATH' >> ~/.bashrc
 
 # Each node is known by the address at which SSH reached it, which matters where it has several.

@@ -6,12 +6,12 @@ import pytest
 from lab import PIP, QUIET, VARIABLE, Host, make_network
 from sites import CONTROLLED_WITH_CARPORT, cli, solve, varied_site
 
-collect_ignore_glob = [] if VARIABLE in os.environ else ["test_*.py"]  # only `make cluster-test` runs these
+collect_ignore_glob = [] if VARIABLE in os.environ else ["test_*.py"]  # only lab.py runs these
 
 
 @pytest.fixture(scope="session")
 def lab():
-    make_network(folder := Path(os.environ[VARIABLE]), 3)
+    make_network(folder := Path(os.environ[VARIABLE]), 244)
     return folder
 
 

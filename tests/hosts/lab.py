@@ -1,4 +1,5 @@
-"""`make cluster-test`: hosts of our own, each with its address, processes, home and SSH server, and no route out.
+"""`make cluster-test` and `make cloud-test`: hosts of our own, each with its address, processes, home and SSH server,
+and no route out.
 
 It needs root, and Debian's iproute2, openssh-server, rsync, tmux, python3-venv, slurmctld, slurmd, slurm-client and
 munge. Everything runs in new namespaces, so `ray stop` sees only its own host, and nothing outlives the tests.
@@ -16,6 +17,7 @@ VARIABLE = "PARKSWEEP_LAB"  # set only inside the namespaces
 APART = ["unshare", "--net", "--mount", "--pid", "--uts", "--fork", "--mount-proc", "--kill-child"]
 PROGRAMS = ("ip", "sshd", "rsync", "tmux", "slurmctld", "slurmd", "sbatch", "munged", "unshare", "nsenter")
 WHEELS = Path("/var/tmp/parksweep-wheels")  # hosts have a /tmp and a home of their own, so the lab can't be there
+PARTS = {"own": ("ray_up", "slurm"), "cloud": ("cloud",)}
 PATH = "/usr/sbin:/usr/bin"
 QUIET = "RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=disabled RAY_ENABLE_UV_RUN_RUNTIME_ENV=0"
 PIP = f"[global]\nno-index = true\nfind-links = {WHEELS}\n[install]\ncompile = false\n"
@@ -28,11 +30,15 @@ def shell(script):
 class Host:
     """It starts with nothing but Python. Its home outlasts a crash, and its /tmp does not."""
 
-    def __init__(self, lab, number):
+    def __init__(self, lab, number, keys="", variables=QUIET):
+        """The `keys` may log in too, and every login has the `variables`."""
         self.name, self.address, self._lab = f"host{number}", f"10.77.0.{10 + number}", lab
-        self.home, self._process, self._boots = lab / self.name, None, 0
+        self.home, self._process, self._boots, self._variables = lab / self.name, None, 0, variables
         shutil.copytree("/etc/skel", self.home)
-        for name, text in {".ssh/authorized_keys": (lab / "key.pub").read_text(), ".config/pip/pip.conf": PIP}.items():
+        for name, text in {
+            ".ssh/authorized_keys": (lab / "key.pub").read_text() + keys,
+            ".config/pip/pip.conf": PIP,
+        }.items():
             (self.home / name).parent.mkdir(parents=True)
             (self.home / name).write_text(text)
 
@@ -44,7 +50,7 @@ class Host:
             for folder in /tmp /run /dev/shm; do mount -t tmpfs tmpfs $folder; done
             mkdir /run/sshd /run/munge; touch {ready}
             until ip addr add {self.address}/24 dev eth0 2>/dev/null; do sleep 0.1; done; ip link set eth0 up
-            /usr/sbin/sshd -f /dev/null -h {self._lab}/key -o StrictModes=no -o UsePAM=no -o 'SetEnv={QUIET}'
+            /usr/sbin/sshd -f /dev/null -h {self._lab}/key -o StrictModes=no -o UsePAM=no -o 'SetEnv={self._variables}'
             rm {ready}; while :; do sleep 1000 & wait; done"""
         self._process = subprocess.Popen([*APART, "bash", "-ec", script], env={"PATH": PATH})
         self._await(ready.exists)
@@ -87,7 +93,8 @@ def make_network(lab, hosts):
 def main():
     if missing := [name for name in PROGRAMS if not shutil.which(name, path=PATH)]:
         sys.exit(f"{', '.join(missing)} not found. {__doc__.split(chr(10) * 2)[1]}")
-    root = Path(__file__).parents[2]
+    part, *more = sys.argv[1:]
+    files = [str(Path(__file__).with_name(f"test_{name}.py")) for name in PARTS[part]]
     with tempfile.TemporaryDirectory(prefix="lab", dir=WHEELS.parent) as lab:
         from parksweep.cluster.wheel import write_dist
 
@@ -106,10 +113,11 @@ def main():
             "--python-version",
             python.split()[1],
         ]
-        subprocess.run([*fetch, "-d", WHEELS, "-c", pins, f"{next(dist.glob('*.whl'))}[cluster]"], check=True)
+        wanted = [f"{next(dist.glob('*.whl'))}[cluster]", *["boto3"] * (part == "cloud")]
+        subprocess.run([*fetch, "-d", WHEELS, "-c", pins, *wanted], check=True)
         next(WHEELS.glob("parksweep-*.whl")).unlink()
         os.chmod(lab, 0o755)  # munge insists
-        tests = [sys.executable, "-m", "pytest", "-v", "--durations=0", str(root / "tests" / "hosts"), *sys.argv[1:]]
+        tests = [sys.executable, "-m", "pytest", "-v", "--durations=0", *files, *more]
         # A shell is process 1, since that must collect the daemons that end.
         return subprocess.call([*APART, "bash", "-c", '"$@"; exit $?', "-", *tests], env=os.environ | {VARIABLE: lab})
 

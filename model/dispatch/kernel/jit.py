@@ -30,13 +30,11 @@ def cache_folder() -> Path | None:
 
 
 @contextmanager
-def compiling_beside(code: str) -> Iterator[bool]:
-    """If the cache is empty, have a second process run this code, and so fill part of it, while the body runs.
-
-    Gives whether it does.
-    """
+def compiling_beside(code: str, lacking: str = "") -> Iterator[bool]:
+    """If the cache has no function whose name starts as `lacking`, have a second process run this code, and so fill
+    part of it, while the body runs. Gives whether it does."""
     folder = cache_folder()
-    if folder is None or any(folder.rglob("*.nbi")) or not sys.executable:
+    if folder is None or any(folder.rglob(f"{lacking}*.nbi")) or not sys.executable:
         yield False
         return
     command = [sys.executable, "-c", f"import sys; sys.path[:] = sys.argv[1:]; {code}", *sys.path]
@@ -105,3 +103,8 @@ def inlined(function: Function) -> Function:
 def compile_for(function: Callable[..., Any], *arguments: Any) -> None:
     """Compile an inner function ahead of its callers, for arguments like these once their arrays are bare."""
     cast(Any, function).compile(tuple(bare_kind(numba.typeof(argument)) for argument in arguments))
+
+
+def compile_entry(function: Callable[..., Any], *arguments: Any) -> None:
+    """Compile a function that Python calls, for arguments like these."""
+    cast(Any, function).compile(tuple(map(numba.typeof, arguments)))
