@@ -18,7 +18,7 @@ from unittest.mock import patch
 from bench import Bench, Row, seconds_text
 from portfolio import MANY, screening, write_sites
 
-from parksweep.cluster.pool import InProcess
+from parksweep.cluster.pool import InProcess, Loads
 from parksweep.model.dispatch.setup import Setup
 from parksweep.model.work.batches import Batch, Calls, Job, Reading, Report
 from parksweep.model.work.outcome import Finished
@@ -131,12 +131,12 @@ class _Pretender:
         return call.seconds * is_new
 
 
-class _Pretenders:
+class _Pretenders(Loads[_Pretender]):
     """A pool. `like` gives the recorded point that a point is like, and its family."""
 
     def __init__(self, size: int, recording: Recording, like: Callable[[int], tuple[int, Hashable]]) -> None:
-        self.size, self._recording, self._like = size, recording, like
-        self._by_load = dict.fromkeys(_Pretender() for _ in range(size)), {}, {}
+        super().__init__([_Pretender() for _ in range(size)], 2)
+        self._recording, self._like = recording, like
         self._ending: list[tuple[float, int, _Pretender, object, Report]] = []
         self._order, self._rounds_done = itertools.count(), dict[int, int]()
         self.now = self.busy_seconds = self.scheduler_seconds = 0.0
@@ -145,16 +145,6 @@ class _Pretenders:
     def spend(self, seconds: float) -> None:
         """Of the scheduler's."""
         self.now, self.scheduler_seconds = self.now + seconds, self.scheduler_seconds + seconds
-
-    @property
-    def next_worker(self) -> _Pretender:
-        return next(iter(self._by_load[0] or self._by_load[1]))
-
-    def room(self, depth: int) -> int:
-        return sum(map(len, self._by_load[:depth]))
-
-    def want(self, actors: int, seconds: float | None) -> None:
-        """They are all there from the start."""
 
     def replay(self, job: Job) -> _Replay:
         recorded, family = self._like(job.point)
@@ -190,18 +180,12 @@ class _Pretenders:
         report.finished[point] = trace.finished
         return report._replace(seconds=seconds)
 
-    def _move(self, worker: _Pretender, more: int) -> None:
-        load = next(at for at, workers in enumerate(self._by_load) if worker in workers)
-        del self._by_load[load][worker]
-        self._by_load[load + more][worker] = None
-
-    def submit(self, ticket: object, batch: Batch, arrays: Iterable[str]) -> None:
+    def submit(self, ticket: object, batch: Batch, arrays: Iterable[str], worker: Any = None) -> None:
         self.spend(time.process_time() - self._left + BATCH_SECONDS)
-        report = self._report(worker := self.next_worker, ticket, batch)
+        report = self._report(worker := self._loaded(worker), ticket, batch)
         worker.free_at = max(worker.free_at, self.now) + report.seconds
         self.busy_seconds += report.seconds
         heapq.heappush(self._ending, (worker.free_at, next(self._order), worker, ticket, report))
-        self._move(worker, 1)
         self._left = time.process_time()
 
     def collect(self, seconds: float) -> list[tuple[object, Report]]:
@@ -222,7 +206,9 @@ class Simulated(NamedTuple):
     scheduler: float  # its own share
 
 
-def simulate(plan: Plan | Portfolio, workers: int, recording: Recording, like: Callable[[int], tuple[int, Hashable]]) -> Simulated:
+def simulate(
+    plan: Plan | Portfolio, workers: int, recording: Recording, like: Callable[[int], tuple[int, Hashable]]
+) -> Simulated:
     agenda = _agenda(plan)
     pool: Any = _Pretenders(workers, recording, like)
     stand_ins = {"_begun": lambda job, _: pool.replay(job), "_work_in": lambda call: scheduler._Work(call.kind, 1)}
@@ -233,7 +219,9 @@ def simulate(plan: Plan | Portfolio, workers: int, recording: Recording, like: C
     for recorded, family in map(like, range(agenda.progress(0).total)):
         trace = recording.points[recorded]
         needed += trace.own_seconds + sum(alone.seconds_for(call, family) for own in trace.rounds for call in own)
-    needed += sum(recording.readings[at % len(recording.readings)].seconds for at in range(len(getattr(plan, "entries", ()))))
+    needed += sum(
+        recording.readings[at % len(recording.readings)].seconds for at in range(len(getattr(plan, "entries", ())))
+    )
     paid = workers * pool.now
     return Simulated(pool.now, pool.busy_seconds / paid, needed / paid, pool.scheduler_seconds / pool.now)
 

@@ -14,7 +14,7 @@ from everyday import sized
 
 from parksweep.sweep import load_study, run
 from parksweep.sweep.plan import make_plan
-from parksweep.sweep.preview import preview
+from parksweep.sweep.preview import preview, seconds_on
 from parksweep.sweep.progress import saved_progress
 
 SWEEP, LARGE = Path(__file__).with_name("sweep.yaml"), Path(__file__).parents[1] / "configs/sweep-large.yaml"
@@ -37,7 +37,7 @@ def _swept(bench: Bench, study: Path, count: int) -> Timing:
     output, foretold = bench.folder / "sweep.nc", []
     output.with_name("sweep.nc.checkpoint").unlink(missing_ok=True)
     with cores(count):
-        estimate, start = preview(make_plan(load_study(study))).seconds_on(count), time.perf_counter()
+        estimate, start = seconds_on(preview(make_plan(load_study(study))).workload, count), time.perf_counter()
         command = [*PARKSWEEP, "run", study, "-o", output]
         with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
             while process.poll() is None:

@@ -13,6 +13,7 @@ from ..sweep.plan import Plan
 from ..sweep.portfolio import Portfolio, one_case, plan_of
 from ..sweep.preview import Preview, preview, seconds_on
 from ..sweep.progress import count, duration
+from ..sweep.workload import Workload
 from .bill import show_tariff
 from .terminal import say
 
@@ -104,24 +105,32 @@ def _show_run(plan: Plan, seen: Preview, workers: int | None) -> None:
         say(
             f"  sweep ({plan.points.method}) of {', '.join(plan.points.keys)}; the figures above are of its first point"
         )
-    _show_time(len(plan.cases), seen.core_seconds, workers)
+    _show_time(len(plan.cases), seen.workload, workers)
 
 
-def _show_time(points: int, core_seconds: float, workers: int | None) -> None:
-    cores = workers or min((1, cpu_count() if workers is None else 1), key=partial(seconds_on, core_seconds))
-    seconds = seconds_on(core_seconds, cores, with_ray=bool(workers))
+def _rough(number: float) -> float:
+    return float(f"{number:.2g}")
+
+
+def _show_time(points: int, workload: Workload, workers: int | None) -> None:
+    cores = workers or min((1, cpu_count() if workers is None else 1), key=partial(seconds_on, workload))
+    seconds = seconds_on(workload, cores, with_ray=bool(workers))
     say(f"  {count(points, 'point')}, roughly {duration(seconds)} on {count(cores, 'core')}")
+    if workers and points > 1:
+        paid, needed = _rough(workers * seconds / 3600), _rough(workload.core_seconds / 3600)
+        say(f"  about {paid:,g} core-hours, where one core would take {needed:,g}; the machines' start comes on top")
+        say(f"  it can keep about {count(int(_rough(workload.most_busy)), 'worker')} busy")
 
 
 def _show_portfolio(portfolio: Portfolio, workers: int | None) -> None:
     from .check_cases import check_cases
 
-    core_seconds, faults = check_cases(portfolio, workers)
+    workload, faults = check_cases(portfolio, workers)
     say()
     say("Run")
     if keys := portfolio.points.keys:
         say(f"  each case at every point of a sweep ({portfolio.points.method}) of {', '.join(keys)}")
-    _show_time((len(portfolio.entries) - len(faults)) * len(portfolio.points.rows), core_seconds, workers)
+    _show_time((len(portfolio.entries) - len(faults)) * len(portfolio.points.rows), workload, workers)
     say("  for one case in full, add --case NAME")
     if faults:
         raise InputError("\n".join([f"{count(len(faults), 'case')} would fail. A run does all the others.", *faults]))

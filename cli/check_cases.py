@@ -6,9 +6,10 @@ from ..cluster.opening import open_pool
 from ..model.errors import InputError
 from ..sweep.plan import make_plan
 from ..sweep.portfolio import Portfolio
-from ..sweep.preview import CaseSummary, case_summary, core_seconds
+from ..sweep.preview import CaseSummary, case_summary, tried_workload
 from ..sweep.progress import count
 from ..sweep.reading import CaseReader
+from ..sweep.workload import Workload, together
 from .terminal import notice, say, table
 from .watching import LINE_SECONDS
 
@@ -52,8 +53,8 @@ def _show_cases(portfolio: Portfolio, seen: dict[int, CaseSummary]) -> None:
             say(f"  {', '.join(names) if len(names) < 4 else f'{names[0]} and {len(names) - 1:,} more'}: {text}")
 
 
-def check_cases(portfolio: Portfolio, workers: int | None) -> tuple[float, list[str]]:
-    """Shows the good cases. Returns their time on one core, and what is wrong with each of the others."""
+def check_cases(portfolio: Portfolio, workers: int | None) -> tuple[Workload, list[str]]:
+    """Shows the good cases. Returns their work, and what is wrong with each of the others."""
     seen, faults = _read_all(portfolio, workers)
     name, total = portfolio.study.settings.name or portfolio.study.label, len(portfolio.entries)
     say(f"{name}: {len(seen):,} of {count(total, 'case')} can be run." if faults else f"{name}: every case is valid.")
@@ -63,8 +64,7 @@ def check_cases(portfolio: Portfolio, workers: int | None) -> tuple[float, list[
     say()
     _show_cases(portfolio, seen)
     # The case of median cost is tried, and says how this machine compares with a typical one.
-    middle = sorted(seen, key=lambda at: seen[at].typical_seconds)[len(seen) // 2]
+    middle = sorted(seen, key=lambda at: seen[at].typical.core_seconds)[len(seen) // 2]
     tried = make_plan(portfolio.with_files(middle), dispatch=portfolio.dispatch, points=portfolio.points)
-    return core_seconds(tried) / seen[middle].typical_seconds * sum(
-        one.typical_seconds for one in seen.values()
-    ), messages
+    factor = tried_workload(tried).core_seconds / seen[middle].typical.core_seconds
+    return together(one.typical for one in seen.values()).times(factor), messages

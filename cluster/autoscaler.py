@@ -12,7 +12,7 @@ REMEMBERED_SECONDS = 300.0  # it tries again sooner, so a trouble that lasts is 
 AVOIDED_SECONDS = 180.0  # before a kind of node that could not be had is asked for again
 MOST_BYTES = 1_000_000  # of a log's end, at one reading
 _NO_LAUNCH = re.compile(r"Failed to launch \d+ nodes of type ([\w.-]{1,63}): (.*)")
-_NO_SETUP = re.compile(r"Ray installation failed on instance \S+")
+_NO_SETUP = re.compile(r"Ray installation failed on instance [\w-]+")
 _ERROR = re.compile(r"^(?:ERROR|E): .*", re.MULTILINE)  # of pip or apt, in a node's setup
 
 

@@ -9,7 +9,7 @@ lasts, pending actors refuse the nodes of that kind, which the cluster's file gi
 
 import time
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
@@ -23,7 +23,7 @@ from ..model.errors import RunError
 from ..model.work.batches import Batch, Report
 from .autoscaler import AutoscalerLog
 from .dispatch_actor import DispatchActor, fingerprint
-from .pool import Lost, Shortage
+from .pool import Loads, Lost, Shortage
 
 ARRAYS_HELD = 256  # by an actor, and by the object store
 IDLE_SECONDS = 2.0  # before an actor that is no longer wanted goes
@@ -49,23 +49,19 @@ def _reason(error: BaseException) -> str:
     return (lines[-1] if isinstance(error, RayTaskError) else lines[0]).strip()[:300] if lines else type(error).__name__
 
 
-class ActorPool:
+class ActorPool(Loads[_Actor]):
     def __init__(self, limit: int | None, fetch: Fetch, timeout_seconds: float, actor: type = DispatchActor) -> None:
+        super().__init__([], 2)
         self._limit, self._timeout = limit, timeout_seconds
         self._class: Any = ray.remote(num_cpus=1)(actor)  # pyright: ignore[reportCallIssue]
         self._stored = lru_cache(ARRAYS_HELD)(lambda name: ray.put(fetch(name)))
         self._actors: dict[_Actor, None] = {}
-        self._by_load: tuple[dict[_Actor, None], ...] = (
-            {},
-            {},
-            {},
-        )  # ready actors, by the length of their queue
         self._awaited: dict[Any, _Actor] = {}
         self._wanted = self._failed_starts = 0
         self._checked = -CHECK_SECONDS
         head = max(ray.nodes(), key=lambda node: "node:__internal_head__" in node["Resources"])
         self._autoscaler = AutoscalerLog(Path(head["RayletSocketName"]).parent.with_name("logs"))
-        self.shortage, self._all_came = Shortage(), time.monotonic()
+        self._all_came = time.monotonic()
 
     def __enter__(self) -> Self:
         return self
@@ -74,31 +70,18 @@ class ActorPool:
         for actor in list(self._actors):
             self._remove(actor, "the run ended")
 
-    @property
-    def size(self) -> int:
-        return sum(map(len, self._by_load))
-
-    @property
-    def next_worker(self) -> _Actor:
-        return next(iter(self._by_load[0] or self._by_load[1]))
-
-    def room(self, depth: int) -> int:
-        return sum(map(len, self._by_load[:depth]))
-
     def want(self, actors: int, seconds: float | None) -> None:
         self._wanted = actors
 
-    def submit(self, ticket: object, batch: Batch, arrays: Iterable[str]) -> None:
-        actor = self.next_worker
+    def submit(self, ticket: object, batch: Batch, arrays: Iterable[str], worker: Hashable = None) -> None:
+        actor = self._loaded(worker)
         forget = len(actor.holds) > ARRAYS_HELD
         if forget:
             actor.holds.clear()
         names = [name for name in arrays if name not in actor.holds]
         actor.holds.update(names)
         reference = actor.handle.run.remote(batch, forget, names, *map(self._stored, names))
-        del self._by_load[len(actor.queue)][actor]
         actor.queue.append((reference, ticket))
-        self._by_load[len(actor.queue)][actor] = None
         if len(actor.queue) == 1:
             actor.since, self._awaited[reference] = time.monotonic(), actor
 
@@ -131,9 +114,8 @@ class ActorPool:
                 )
             actor.ready, self._by_load[0][actor], self._failed_starts = True, None, 0
             return []
-        del self._by_load[len(actor.queue)][actor]
         _, ticket = actor.queue.popleft()
-        self._by_load[len(actor.queue)][actor] = None
+        self._move(actor, -1)
         if actor.queue:
             self._awaited[actor.queue[0][0]] = actor
         return [(ticket, result)]

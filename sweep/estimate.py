@@ -5,7 +5,7 @@ typical of the example's sweeps.
 """
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -120,11 +120,9 @@ def point_seconds(case: Case, place: int, pace: Pace) -> float:
     return SEARCHED_POINT_SECONDS + search + report * (1 if case.is_judged_exactly else _chance(place, MOST_REPORTS))
 
 
-def run_seconds(plan: Plan, places: Mapping[int, int], pace: Pace) -> float:
-    """On one core, without the start."""
-    seconds = sum(point_seconds(case, places.get(point, 0), pace) for point, case in enumerate(plan.cases))
-    if case := plan.central:
-        groups = len({one.dispatch_group for one in plan.cases})
-        designs = CHOOSING * min(groups / 30, 1) + CHOOSING_AT_A_POINT * groups
-        seconds += designs * _candidate_seconds(case, pace)
-    return seconds
+def choosing_seconds(plan: Plan, pace: Pace) -> float:
+    """For `sweep.choose`, on one core."""
+    if not plan.central:
+        return 0.0
+    groups = len({one.dispatch_group for one in plan.cases})
+    return (CHOOSING * min(groups / 30, 1) + CHOOSING_AT_A_POINT * groups) * _candidate_seconds(plan.central, pace)

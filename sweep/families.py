@@ -5,14 +5,13 @@ for the others is called its *findings*: see model/sizing/sharing.py.
 
 A family runs in rounds. First one point searches from nothing. Each later round starts from the findings of all the
 rounds before it. A point never sees findings from its own round, so its result can't depend on which points happened to
-finish first. A worker remembers the years that it has dispatched, so it keeps to the families that it has begun.
+finish first. teams.py says which worker gets which point.
 """
 
 import hashlib
 from collections import Counter, deque
-from collections.abc import Hashable
 from dataclasses import dataclass, field
-from itertools import islice, pairwise
+from itertools import pairwise
 
 import numpy as np
 
@@ -20,11 +19,11 @@ from ..model.arrays import Floats
 from ..model.sizing.case import Case
 from ..model.sizing.sharing import ARRAYS
 from ..model.work.outcome import pack, unpack
+from .teams import Ready
 
 # The points of each round before the last, which has all the rest. Where years are costly, more rounds share more.
 ROUNDS, COSTLY_ROUNDS = (1, 8), (1, 2, 4, 8, 16, 32, 64)
 MOST_WITH_CUTS = 31  # points whose cuts are passed on; more would only slow the master
-MOST_LOOKED_AT = 2000  # of the ready points, for one of a worker's own
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -36,7 +35,6 @@ class _Family:
     passed: int = 0  # points in the rounds that have started
     known: str = ""
     cuts: str = ""
-    worker: Hashable = None
 
 
 def _rounds(points: list[int], old: list[int], sizes: tuple[int, ...]) -> deque[list[int]]:
@@ -54,56 +52,36 @@ class Families:
     def __init__(self) -> None:
         self._done, self._family_of, self._users = dict[int, bytes](), dict[int, _Family](), Counter[str]()
         self.arrays: dict[str, Floats] = {}
-        self.ready: deque[int] = deque()
+        self.ready = Ready()
         self.places: dict[int, int] = {}  # of each point that is searched, in the order of its family
+        self.rounds: dict[int, int] = {}  # likewise, the round that it is in
         self.followers = 0  # unfinished points that start from others' findings
 
     def add(self, cases: dict[int, Case], done: dict[int, bytes], inherited: set[int]) -> None:
         """These queue behind those that are ready. `done` has the findings of points that need no run. `inherited` are
         those of them that ran before values were added to an axis; they take the place of a family's first point."""
         self._done |= done
-        earlier = [self.ready.pop() for _ in range(len(self.ready))]
         members: dict[object, list[int]] = {}
         for point, case in cases.items():
             if case.ranges.is_searched:
                 members.setdefault(case.family, []).append(point)
             elif point not in done:
-                self.ready.append(point)
-        for points in reversed(members.values()):
+                self.ready.put([point], is_begun=False)
+        for points in members.values():
+            self.ready.add_family([point for point in points if point not in done])
             sizes = COSTLY_ROUNDS if cases[points[0]].is_searched_by_cuts else ROUNDS
             old = [point for point in points if point in inherited and done[point]][: sum(sizes)]
             family = _Family(_rounds([point for point in points if point not in inherited], old, sizes))
             self._family_of.update(dict.fromkeys(points, family))
             self.places.update((point, at) for at, point in enumerate(point for own in family.rounds for point in own))
+            self.rounds.update((point, at) for at, own in enumerate(family.rounds) for point in own)
             self.followers += sum(point not in done for later in list(family.rounds)[1:] for point in later)
-            self._next_round(family)
-        self.ready.extendleft(earlier)
+            self._next_round(family, is_begun=False)
 
     def known(self, point: int) -> tuple[str, str]:
         """The names of what the point starts from, and of its cuts."""
         family = self._family_of.get(point)
         return (family.known, family.cuts) if family else ("", "")
-
-    def bring_forward(self, worker: Hashable, count: int, *, is_idle: bool) -> int:
-        """Put up to so many points for this worker at the front of `ready`, and return how many: those of its own
-        families, or else of families that are nobody's yet. With neither, an idle one takes over the family
-        that has waited longest, or helps with the only one."""
-        if worker is None or not self.followers:
-            return count
-        for owner in (worker, None):
-            families = map(self._family_of.get, islice(self.ready, MOST_LOOKED_AT))
-            if places := list(islice((at for at, one in enumerate(families) if one and one.worker == owner), count)):
-                for front, at in enumerate(places):
-                    point = self.ready[at]
-                    del self.ready[at]
-                    self.ready.insert(front, point)
-                    self._family_of[point].worker = worker
-                return len(places)
-        first, last = (self._family_of.get(self.ready[end]) for end in (0, -1))
-        if is_idle and last and last is not first and last.worker != worker:
-            last.worker = worker
-            return self.bring_forward(worker, count, is_idle=True)
-        return count if is_idle else 0
 
     def has_followers(self, point: int) -> bool:
         """Whether any point is waiting for this one's findings."""
@@ -112,6 +90,7 @@ class Families:
     def finish(self, point: int, findings: bytes) -> bytes:
         """Returns those of its findings that are worth keeping."""
         family = self._family_of.get(point)
+        self.ready.finish(point)
         if family is None:
             return findings
         if family.known and not family.rounds:
@@ -122,10 +101,10 @@ class Families:
         self.followers -= bool(family.known)
         if family.rounds:
             family.findings[point] = findings
-        self._next_round(family)
+        self._next_round(family, is_begun=True)
         return findings
 
-    def _next_round(self, family: _Family) -> None:
+    def _next_round(self, family: _Family, *, is_begun: bool) -> None:
         while not family.running and (family.rounds or family.known):
             self._withdraw(family)
             if not family.rounds:
@@ -138,7 +117,7 @@ class Families:
             family.findings.update({point: self._done[point] for point in points_of_round if point in self._done})
             family.running.update(todo)
             family.passed += len(points_of_round)
-            self.ready.extendleft(reversed(todo))
+            self.ready.put(todo, is_begun=is_begun)
 
     def _names(self, family: _Family) -> list[str]:
         return [*(f"{family.known}.{name}" for name in ARRAYS), family.cuts] if family.known else []

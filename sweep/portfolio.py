@@ -72,6 +72,7 @@ class Portfolio:
     # By a case's place in `entries`: the digest of each of its files, and one of all that its result depends on.
     file_digests: dict[int, dict[str, str]] = field(default_factory=dict)
     keys: dict[int, str] = field(default_factory=dict)
+    _sources: dict[int, dict[str, Source]] = field(default_factory=dict)
 
     is_sweep: ClassVar[bool] = True
     notes: ClassVar[list[Note]] = []
@@ -90,7 +91,8 @@ class Portfolio:
             if entry.study is None:
                 continue
             try:
-                digests = {name: digest(source) for name, source in sources_of(entry.study, self.points).items()}
+                self._sources[at] = sources_of(entry.study, self.points)
+                digests = {name: digest(source) for name, source in self._sources[at].items()}
                 facts = fixed_settings(entry.study, self.points.keys), sorted(self.points.keys), digests, self.dispatch
             except InputError as error:
                 self.entries[at] = entry._replace(study=None, fault=str(error))
@@ -104,7 +106,7 @@ class Portfolio:
         assert study
         shipped: dict[str, list[tuple[str, Path | bytes]]] = {
             name: [(part.name, part.read_bytes()) for part in source.parts or [source]]
-            for name, source in sources_of(study, self.points).items()
+            for name, source in self._sources[at].items()
             if name not in study.given
         }
         return replace(study, shipped=shipped)

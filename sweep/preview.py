@@ -11,9 +11,9 @@ from ..model.money.lifetime import State
 from ..model.sizing.figures import billed
 from ..model.tariff.bill import Invoice, Meter, invoice
 from ..model.tariff.rates import Rates
-from .estimate import START_SECONDS, run_seconds, tried_pace, typical_pace
-from .families import Families
+from .estimate import START_SECONDS, tried_pace, typical_pace
 from .plan import Plan
+from .workload import Workload, workload_of
 
 if TYPE_CHECKING:
     from ..model.work.worker import Worker
@@ -27,28 +27,19 @@ class Preview(NamedTuple):
     pv_kwh_per_kw: float | None
     rates: Rates  # of the option that the site is on
     invoice: Invoice
-    core_seconds: float  # of the whole run, without its start
-
-    def seconds_on(self, cores: int, *, with_ray: bool = False) -> float:
-        return seconds_on(self.core_seconds, cores, with_ray=with_ray)
+    workload: Workload
 
 
-def seconds_on(core_seconds: float, cores: int, *, with_ray: bool = False) -> float:
-    return START_SECONDS + core_seconds / cores + (RAY_START_SECONDS if with_ray or cores > 1 else 0)
+def seconds_on(workload: Workload, cores: int, *, with_ray: bool = False) -> float:
+    return START_SECONDS + workload.seconds_on(cores) + (RAY_START_SECONDS if with_ray or cores > 1 else 0)
 
 
-def _places(plan: Plan) -> dict[int, int]:
-    families = Families()
-    families.add(dict(enumerate(plan.cases)), {}, set())
-    return families.places
-
-
-def core_seconds(plan: Plan) -> float:
+def tried_workload(plan: Plan) -> Workload:
     if plan.cases[0].is_alone:
-        return run_seconds(plan, {}, typical_pace(plan.cases[0]))
+        return workload_of(plan, typical_pace(plan.cases[0]))
     middle = plan.cases[len(plan.cases) // 2]
     tried = max((middle, plan.cases[0], plan.cases[-1]), key=lambda case: len(case.costs.lifetime.years().states))
-    return run_seconds(plan, _places(plan), tried_pace(_worker(plan), tried))
+    return workload_of(plan, tried_pace(_worker(plan), tried))
 
 
 def todays_bill(plan: Plan) -> tuple[Rates, Invoice]:
@@ -85,14 +76,14 @@ class CaseSummary(NamedTuple):
     peak_kw: float
     bill: float
     notes: list[Note]
-    typical_seconds: float  # of all its points, without a trial
+    typical: Workload  # of all its points, without a trial
 
 
 def case_summary(plan: Plan) -> CaseSummary:
-    inputs, seconds = plan.cases[0].setup.inputs, run_seconds(plan, _places(plan), typical_pace(plan.cases[0]))
+    inputs, typical = plan.cases[0].setup.inputs, workload_of(plan, typical_pace(plan.cases[0]))
     load, calendar = plan.store.array(inputs.load) * inputs.load_scale, inputs.calendar
     kwh = float(load.sum()) * calendar.step_minutes / 60 * calendar.year_scale
-    return CaseSummary(calendar, kwh, float(load.max()), float(todays_bill(plan)[1].yearly()), plan.notes, seconds)
+    return CaseSummary(calendar, kwh, float(load.max()), float(todays_bill(plan)[1].yearly()), plan.notes, typical)
 
 
 def preview(plan: Plan) -> Preview:
@@ -102,4 +93,4 @@ def preview(plan: Plan) -> Preview:
         inputs.calendar.step_minutes / 60 * inputs.calendar.year_scale,
     )
     pv_kwh = float(array(inputs.pv).sum()) * to_kwh if inputs.pv else None
-    return Preview(load, float(load.sum()) * to_kwh, pv_kwh, *todays_bill(plan), core_seconds(plan))
+    return Preview(load, float(load.sum()) * to_kwh, pv_kwh, *todays_bill(plan), tried_workload(plan))

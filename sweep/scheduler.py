@@ -1,13 +1,13 @@
 """Keeping a pool busy until every point is finished.
 
 While there are more points than actors, actors solve whole points, many to a batch, and the scheduler
-does next to nothing. When there are fewer, the scheduler runs the points' searches itself and spreads
+does next to nothing. When there are fewer, the scheduler runs a few points' searches itself and spreads
 their candidates, or even one candidate's days, over the actors. Both ways give the same numbers.
 """
 
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -33,6 +33,7 @@ SPLIT_SECONDS = 0.02  # a year that takes less is not worth splitting
 MOST_JOBS, MOST_JOBS_WITH_SERIES = 1000, 8
 FOLLOWER_SHARE = 0.1  # of the time of a family's first point, that a later one takes
 ACTORS_A_POINT = 20  # that one point can keep busy
+MOST_DRIVEN = 4  # points; their searches and their many small batches would otherwise be more than it can handle
 
 
 def batch_seconds(actors: int) -> float:
@@ -93,7 +94,8 @@ class Scheduler:
         self._keys: dict[int, str] = {}
         self._added = 0
         self.coming = 0  # points that are still to be added
-        self._losses = Losses[int]()
+        self._losses, self._lost = Losses[int](), deque[int]()
+        self._has_series = False
         self._driven: dict[int, _Driven] = {}
         self._jobs_out = 0
         self._point_seconds: float | None = None
@@ -104,6 +106,7 @@ class Scheduler:
         self._cases |= {point: case for point, case in cases.items() if point not in done}
         self._keys |= keys
         self._added += len(cases)
+        self._has_series |= any(case.keep_series for case in cases.values())
         self.families.add(cases, done, inherited)
 
     @property
@@ -142,45 +145,54 @@ class Scheduler:
         share = (
             ACTORS_A_POINT if self._point_seconds is None else min(self._point_seconds / BATCH_SECONDS, ACTORS_A_POINT)
         )
-        return calls + math.ceil(min(share, 1) * self._jobs_out + share * unstarted)
+        driven = min(unstarted, MOST_DRIVEN - len(self._driven))
+        return calls + math.ceil(min(share, 1) * (self._jobs_out + unstarted - driven) + share * driven)
 
     def _job(self, point: int) -> Job:
         journal = self._checkpoint.journal(self._keys[point])
         return Job(point, self._cases[point], *self.families.known(point), journal)
 
+    def _batch_size(self, workers: int) -> int:
+        if self._point_seconds is None:
+            return 1
+        most = MOST_JOBS_WITH_SERIES if self._has_series else MOST_JOBS
+        return max(int(min(batch_seconds(workers) / self._point_seconds, len(self._ready) / (2 * workers), most)), 1)
+
     def _hand_out(self, pool: Pool) -> None:
-        while self._ready and self._losses.is_suspect(self._ready[0]) and pool.room(1):
-            self._send_points(pool, self._losses.batch(self._ready, 1))
+        while self._lost and pool.room(1):
+            self._send_points(pool, None, self._losses.batch(self._lost, self._batch_size(pool.size)))
         is_quick = self._point_seconds is not None and self._point_seconds < BATCH_SECONDS
-        is_few = len(self._ready) + len(self._driven) + self.coming < pool.size or self._added + self.coming == 1
-        while self._ready and is_few and not is_quick and pool.room(1):
-            self._drive(self._ready.popleft())
+        is_few = len(self._ready) + len(self._driven) + self._jobs_out + self.coming < pool.size
+        may_drive = (is_few or self._added + self.coming == 1) and not is_quick and pool.room(1)
+        while may_drive and len(self._driven) < MOST_DRIVEN and (point := self._ready.pop_unowned()) is not None:
+            self._drive(point)
         for driven in list(self._driven.values()):
             self._send_calls(pool, driven)
+        self._send_ready(pool, 1, may_begin=False)
+        if self._ready and pool.room(1):
+            self._ready.regroup(pool.free_workers(1), pool.size, pool.has)
+        self._send_ready(pool, 1, may_begin=True)
         # A second batch waits at the actor so that it never waits for us, unless another may get to it sooner.
-        while self._ready and pool.room(
-            1 if len(self._ready) <= 2 * pool.size or self._losses.is_suspect(self._ready[0]) else 2
-        ):
-            count = 1
-            if self._point_seconds is not None:
-                seconds = batch_seconds(pool.size)
-                most = MOST_JOBS_WITH_SERIES if self._cases[self._ready[0]].keep_series else MOST_JOBS
-                count = max(int(min(seconds / self._point_seconds, len(self._ready) / (2 * pool.size), most)), 1)
-            if not (count := self.families.bring_forward(pool.next_worker, count, is_idle=bool(pool.room(1)))):
-                break
-            self._send_points(pool, self._losses.batch(self._ready, count))
+        if len(self._ready) > 2 * pool.size and not self._lost:
+            self._send_ready(pool, 2, may_begin=True)
 
-    def _send_points(self, pool: Pool, points: list[int]) -> None:
+    def _send_ready(self, pool: Pool, depth: int, *, may_begin: bool) -> None:
+        if self._ready and pool.room(depth):
+            count = self._batch_size(pool.size)
+            for worker, points in self._ready.batches(pool.free_workers(depth), count, may_begin=may_begin):
+                self._send_points(pool, worker, points)
+
+    def _send_points(self, pool: Pool, worker: Hashable, points: list[int]) -> None:
         jobs = [self._job(point) for point in points]
         distinct = {(id(job.case.setup), job.known): job for job in jobs}.values()
         self._jobs_out += len(jobs)
         seconds = max(SLICE_SECONDS, batch_seconds(pool.size))
-        pool.submit(points, Jobs(jobs, seconds), {name for job in distinct for name in job.array_names})
+        pool.submit(points, Jobs(jobs, seconds), {name for job in distinct for name in job.array_names}, worker)
 
     def _take_points(self, points: list[int], result: Report | Lost) -> None:
         self._jobs_out -= len(points)
         if isinstance(result, Lost):
-            if why := self._losses.take_back(points, result, self._ready):
+            if why := self._losses.take_back(points, result, self._lost):
                 self._finish(points[0], failure(why))
             return
         seconds = max(result.seconds / max(len(result.finished), 1), 1e-6)
@@ -190,7 +202,7 @@ class Scheduler:
         for point, journal in result.journals.items():
             self._checkpoint.add_answers(self._keys[point], journal.items())
         self._losses.acquit([*result.journals, *result.finished])
-        self._ready.extendleft(point for point in reversed(points) if point not in result.finished)
+        self._ready.put([point for point in points if point not in result.finished], is_begun=True)
         for point, finished in result.finished.items():
             self._finish(point, finished)
 

@@ -16,6 +16,8 @@ import pytest
 from ruamel.yaml import YAML
 from sites import ROOT, cli, wait_until
 
+from parksweep.cluster.ray_pool import KIND_LABEL
+
 FILES = ROOT / "configs" / "cluster"
 PROVIDER_KEYS = {
     "aws": {"type", "region", "cache_stopped_nodes"},
@@ -34,6 +36,10 @@ def test_ray_up_file_is_valid_and_overrides_rays_unsafe_defaults(name):
     assert not config["provider"].get("cache_stopped_nodes")
     assert "--include-dashboard=false" in config["head_start_ray_commands"][-1]
     assert any("constraints.txt" in line and ".whl" in line for line in config["setup_commands"])
+    assert any(line.endswith("parksweep compile") for line in config["setup_commands"])
+    workers = {kind: own for kind, own in config.get("available_node_types", {}).items() if kind != "head"}
+    assert [own["labels"] for own in workers.values()] == [{KIND_LABEL: kind} for kind in workers]
+    assert len({repr(own["node_config"]) for own in workers.values()}) == (0 if name == "own-machines" else 3)
     for node in config["available_node_types"].values() if name == "aws" else ():
         assert node["node_config"]["SecurityGroupIds"]
 

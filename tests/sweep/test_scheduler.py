@@ -6,7 +6,7 @@ from contextlib import nullcontext
 import pytest
 from sites import assert_same, solve, varied_site, write_site
 
-from parksweep.cluster.pool import Lost
+from parksweep.cluster.pool import Lost, Shortage
 from parksweep.model.design import Design
 from parksweep.model.work.batches import Calls, Jobs
 from parksweep.model.work.worker import Worker
@@ -18,6 +18,8 @@ from parksweep.sweep.running import execute
 
 class UnrulyPool:
     """Ends one batch at a time, of any actor. A batch that `kills` takes those behind it too."""
+
+    shortage = Shortage()
 
     def __init__(self, size, kills=lambda batch: False):
         self.size, self.kills, self.random = size, kills, random.Random(size)
@@ -35,9 +37,11 @@ class UnrulyPool:
     def has_continued_a_point(self):
         return any(job.journal for batch in self.batches if isinstance(batch, Jobs) for job in batch.jobs)
 
-    @property
-    def next_worker(self):
-        return min(range(self.size), key=lambda at: len(self.queues[at]))
+    def free_workers(self, depth):
+        return [at for load in range(depth) for at, queue in enumerate(self.queues) if len(queue) == load]
+
+    def has(self, worker):
+        return True
 
     def room(self, depth):
         return sum(len(queue) < depth for queue in self.queues)
@@ -45,10 +49,10 @@ class UnrulyPool:
     def want(self, actors, seconds):
         self.wanted.append(actors)
 
-    def submit(self, ticket, batch, arrays):
+    def submit(self, ticket, batch, arrays, worker=None):
         self.arrays.update({name: self.fetch(name) for name in arrays})
         self.batches.append(batch)
-        min(self.queues, key=len).append((ticket, batch))
+        (min(self.queues, key=len) if worker is None else self.queues[worker]).append((ticket, batch))
 
     def collect(self, seconds):
         busy = [queue for queue in self.queues if queue]

@@ -13,9 +13,9 @@ from parksweep.model.sizing.space import Space
 from parksweep.model.sizing.trials import Trials
 from parksweep.sweep import load_study, progress
 from parksweep.sweep.estimate import Pace, point_seconds
-from parksweep.sweep.families import Families
 from parksweep.sweep.losses import Losses
 from parksweep.sweep.plan import make_plan
+from parksweep.sweep.teams import Ready
 
 AGEING = {"tariff.demand_charge": {"price_per_kw": 8, "per": "month"}, "battery.end_of_life_soh": 0.7}
 COSTS = np.linspace(300, 330, 10).tolist()
@@ -48,30 +48,37 @@ def test_a_move_is_repeated_on_a_like_design_and_trusted_less_on_another(tmp_pat
     assert evidence.start_for(Design(500, 1100, 210), 1, trials) is None
 
 
-def test_a_worker_keeps_to_its_family_and_helps_with_another_only_when_idle(tmp_path):
-    axes = {"tariff.scale": [1, 2], "battery.cost_per_kwh": COSTS[:4]}
-    cases = make_plan(load_study(varied_site(tmp_path), {"sweep": {"axes": axes}})).cases
-    (families := Families()).add(dict(enumerate(cases)), {}, set())
-
-    def take(worker, count, is_idle=True):
-        return [families.ready.popleft() for _ in range(families.bring_forward(worker, count, is_idle=is_idle))]
-
-    firsts = take("one", 1) + take("other", 1)
-    for point in firsts:
-        families.finish(point, b"")
-    assert sorted([firsts[0], *take("one", 9)]) == [0, 1, 2, 3]
-    assert take("one", 1, is_idle=False) == []
-    assert take("one", 1)[0] in {4, 5, 6, 7} - set(firsts)
+def two_families():
+    """Each of 40 points, of which one worker has finished the first."""
+    ready = Ready()
+    for first in (0, 40):
+        ready.add_family(list(range(first, first + 40)))
+        ready.put([first], is_begun=False)
+    assert dict(ready.batches(["one", "other"], 1, may_begin=True)) == {"one": [0], "other": [40]}
+    ready.finish(0)
+    ready.finish(40)
+    return ready
 
 
-def test_a_worker_that_comes_late_takes_over_a_family_that_waits(tmp_path):
-    axes = {"tariff.scale": [1, 2], "battery.cost_per_kwh": COSTS[:4]}
-    cases = make_plan(load_study(varied_site(tmp_path), {"sweep": {"axes": axes}})).cases
-    (families := Families()).add(dict(enumerate(cases)), {}, set())
-    for point in [families.ready.popleft() for _ in range(families.bring_forward("early", 2, is_idle=True))]:
-        families.finish(point, b"")
-    assert [families.bring_forward(worker, 9, is_idle=True) for worker in ("late", "early")] == [3, 3]
-    assert len({point // 4 for point in list(families.ready)[:3]}) == 1
+def given(ready, idle, workers, count=1):
+    ready.regroup(idle, len(workers), workers.__contains__)
+    return dict(ready.batches(idle, count, may_begin=True))
+
+
+def test_a_worker_waits_for_its_family_and_does_not_help_one_that_has_its_share():
+    (ready := two_families()).put(range(1, 40), is_begun=True)
+    assert given(ready, ["other", "one"], ["one", "other"]) == {"one": [20]}
+
+
+def test_workers_that_come_late_are_shared_out_and_each_keeps_to_its_part():
+    (ready := two_families()).put([*range(1, 40), *range(41, 80)], is_begun=True)
+    found = given(ready, workers := ["one", "other", "late", "later"], workers, 3)
+    assert sorted(found.values()) == [[9, 10, 11], [29, 30, 31], [49, 50, 51], [69, 70, 71]]
+
+
+def test_the_family_of_a_lost_worker_goes_to_another():
+    (ready := two_families()).put([41], is_begun=True)
+    assert given(ready, ["one"], ["one"]) == {"one": [41]}
 
 
 def test_work_that_was_lost_goes_alone_and_is_given_up_after_three_losses_of_its_own():

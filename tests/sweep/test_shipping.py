@@ -40,3 +40,9 @@ def test_cluster_run_refuses_a_file_that_is_not_ready(tmp_path, name, words):
     cli("init", tmp_path, "--cluster")
     ran = cli("cluster", "run", tmp_path / name, tmp_path / "study.yaml")
     assert (ran.exit_code, words in ran.stderr) == (2, True)
+
+
+@pytest.mark.parametrize("hours", ["0", "nan", "1e9"])
+def test_cluster_run_refuses_hours_that_are_no_limit(tmp_path, hours):
+    ran = cli("cluster", "run", tmp_path / "aws.yaml", tmp_path / "study.yaml", "--max-hours", hours)
+    assert (ran.exit_code, "give a number above 0" in ran.stderr) == (2, True)
