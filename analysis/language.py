@@ -86,6 +86,8 @@ def stored(text: str) -> str:
         return text
     if re.fullmatch(r"\d{4}-\d\d-\d\d( \d\d:\d\d)?", text):
         return date_text(text)
+    if re.match(r"demand \D", text):  # a user's own name, such as "demand response", and no numbered charge
+        return text
     name, colon, rest = text.partition(": ")
     if colon and name not in ("energy", "demand") and (found := _matched(rest)):  # those two start an item of the bill
         return tr("{heading}: {text}", heading=name, text=found)

@@ -5,17 +5,14 @@ Python runs one thread at a time, but the kernel and HiGHS let go of it. So thre
 
 from collections.abc import Hashable, Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from typing import TYPE_CHECKING
+from typing import Any
 
 from ..model.dispatch.year.calls import Fetch
 from ..model.work.batches import Batch, Report
 from .pool import Loads, Lost
 
-if TYPE_CHECKING:
-    pass
 
-
-class Threads(Loads["Worker"]):
+class Threads(Loads[Any]):
     def __init__(self, fetch: Fetch, size: int) -> None:
         from ..model.dispatch.milp.backends import import_pyomo
         from ..model.work.worker import Worker
