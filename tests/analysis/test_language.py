@@ -66,4 +66,5 @@ def test_a_stored_sentence_keeps_its_figures_and_an_unknown_one_its_words():
         assert stored("a.csv: 2023-02-01 is dropped: it lacks 5 hours.") == "a.csv：2023年2月1日缺少 5 小时，已舍弃。"
         assert stored("energy: energy") == "电度电费：energy"
         assert stored("something else") == "something else"
+        assert [stored("demand 2"), stored("demand response")] == ["需量电费 2", "demand response"]
         assert date_text("2023-01-03T07:00") == "2023年1月3日 07:00"
