@@ -138,9 +138,12 @@ def gather_prices(
     windows, set_by, step_price, worth, covering = bare((windows, set_by, step_price, worth, covering))
     length, count = step_price.shape
     for day in range(length):
+        highest = 0.0
+        for t in range(count):
+            highest = max(highest, step_price[day, t])
         for charge in range(len(windows.steps) - 1, -1, -1):
             width = windows.steps[charge]
-            for first in range(0, count, width):
+            for first in range(0, count if highest > 0 else 0, width):
                 price = 0.0
                 for t in range(first, first + width):
                     if set_by[day, t] == charge:

@@ -67,6 +67,17 @@ class Record(NamedTuple):
 
 
 @inner
+def _write_mean_and_highest(horizon: Horizon, ahead: int) -> None:
+    mean_kw, highest_kw, share = horizon.mean_kw, horizon.highest_kw, 1 / len(horizon.net_kw)
+    for h in range(ahead):
+        mean_kw[h], highest_kw[h] = 0.0, -np.inf
+    for scenario in range(len(horizon.net_kw)):
+        net_kw = horizon.net_kw[scenario]
+        for h in range(ahead):
+            mean_kw[h], highest_kw[h] = mean_kw[h] + net_kw[h] * share, max(highest_kw[h], net_kw[h])
+
+
+@inner
 def _look_ahead(
     days: Days,
     plant: Plant,
@@ -84,19 +95,27 @@ def _look_ahead(
     write_scenarios(outlook, step, ahead, out.net_kw)
     for scenario in range(len(out.net_kw)):
         out.net_kw[scenario, 0] = days.load_kw[day, t] - days.pv_per_kw[day, t] * outlook.pv_kw
-    for h in range(ahead):
-        cap_kw, kvar = np.inf, 0.0
-        if len(windows.reactive_kvar):
-            kvar = expected_kvar(outlook, windows.reactive_kvar, step, h, tuning.known_steps)
+    _write_mean_and_highest(out, ahead)
+    low, h = plant.soc_min * plant.battery_kwh, 0
+    while h < ahead:  # a day at a time
+        length, limits = min(count - t, ahead - h), (days.import_limit_kw[day], days.export_limit_kw[day])
+        for at in range(length):
+            out.import_limit_kw[h + at], out.export_limit_kw[h + at] = limits[0][t + at], limits[1][t + at]
+            out.cap_kw[h + at], out.floor_kwh[h + at] = np.inf, low
         for charge in range(len(windows.steps)):
-            cap = int(windows.cap_of[day, t, charge])
-            if cap != UNMEASURED:
-                level = max(levels.target_kw[cap], levels.peak_kw[cap])
-                cap_kw = min(cap_kw, real_kw(level, kvar * windows.is_in_kva[charge]))
-        floor_kwh = max(expected_floor_kwh(outlook, step, h, tuning.known_steps), plant.soc_min * plant.battery_kwh)
-        out.cap_kw[h], out.floor_kwh[h] = cap_kw, floor_kwh
-        out.import_limit_kw[h], out.export_limit_kw[h] = days.import_limit_kw[day, t], days.export_limit_kw[day, t]
-        day, t = (day, t + 1) if t + 1 < count else (day + 1, 0)
+            last, level = UNMEASURED, np.inf
+            for at in range(length):
+                cap = int(windows.cap_of[day, t + at, charge])
+                if cap != last:
+                    last, level = cap, np.inf if cap == UNMEASURED else max(levels.target_kw[cap], levels.peak_kw[cap])
+                cap_kw = level
+                if windows.is_in_kva[charge]:
+                    kvar = expected_kvar(outlook, windows.reactive_kvar, step, h + at, tuning.known_steps)
+                    cap_kw = real_kw(level, kvar)
+                out.cap_kw[h + at] = min(out.cap_kw[h + at], cap_kw)
+        day, t, h = day + 1, 0, h + length
+    for h in range(ahead if len(outlook.floor_kwh) else 0):
+        out.floor_kwh[h] = max(expected_floor_kwh(outlook, step, h, tuning.known_steps), low)
 
 
 @inner
@@ -193,8 +212,7 @@ def _level_for_events_kw(
         return 0.0
     least = max(least, lowest_cap_kw)
     for h in range(ahead):
-        for scenario in range(len(horizon.net_kw)):
-            highest_kw = max(highest_kw, horizon.net_kw[scenario, h] + plant.battery_kw)
+        highest_kw = max(highest_kw, horizon.highest_kw[h] + plant.battery_kw)
     best_kw, best = least, -np.inf
     for tried in range(EVENT_LEVELS + 1):
         level_kw = least + max(highest_kw - least, 0.0) * (tried / EVENT_LEVELS) ** 2  # finest near the least
@@ -296,9 +314,8 @@ def control_days(
                     margin_kw = 0.0 if for_events_kw and not tuning.is_limited else tuning.reserve_margin_kw
                     write_reserve(horizon, ahead, plant, margin_kw, ends if ahead == left else low, 0.0)
                 replan(work, horizon, ahead, tuning.row_steps, count - t, ahead == left, plant, stored, plan)
-            for scenario in range(len(horizon.net_kw) if t == 0 else 0):
-                for h in range(count):
-                    out.expected_kw[day, h] += horizon.net_kw[scenario, h] / len(horizon.net_kw)
+            for h in range(count if t == 0 else 0):
+                out.expected_kw[day, h] = horizon.mean_kw[h]
 
             allowed_kw = min(_allowed_kw(windows, levels, conceded_kw, day, t, out.import_kw), import_limit_kw)
             sold_kw = min(export_limit_kw, max(pv - load + discharge_limit(plant, load - pv), 0.0))

@@ -28,6 +28,42 @@ def slack_kwh(plant: Plant) -> float:
     return 1e-10 * (plant.battery_kwh + plant.battery_kw)
 
 
+@inlined
+def _merged(work: Workspace, t: int, curve: int, head: int, tail: int, x: float) -> int:
+    """Put a curve's pairs into the merit order, which ends at the charge `x`. Returns its new tail."""
+    memory, front, size, i = work.memory, work.front, end_of(work.memory, curve) - curve - PAIRS, tail - 2
+    for j in range(size - 2, -1, -2):
+        slope, length = memory[curve + PAIRS + j], memory[curve + PAIRS + j + 1]
+        while i >= head and front[i] > slope:
+            front[i + j + 2], front[i + j + 3] = front[i], front[i + 1]
+            x -= front[i + 1]
+            i -= 2
+        front[i + j + 2], front[i + j + 3] = slope, length
+        x -= length
+        work.marks[t, PLACES + (j >> 1)] = x
+    return tail + size
+
+
+@inlined
+def _pooled(work: Workspace, t: int, curve: int, head: int, tail: int, x: float) -> int:
+    """The same, where prices repeat. Pairs of one price become one, which keeps the order short."""
+    memory, front, i = work.memory, work.front, tail - 2
+    for j in range(end_of(memory, curve) - curve - PAIRS - 2, -1, -2):
+        slope, length = memory[curve + PAIRS + j], memory[curve + PAIRS + j + 1]
+        while i >= head and front[i] > slope:
+            x -= front[i + 1]
+            i -= 2
+        if i >= head and front[i] == slope:
+            front[i + 1] += length
+            work.marks[t, PLACES + (j >> 1)] = x - length
+            continue
+        for k in range(tail - 2, i, -2):
+            front[k + 2], front[k + 3] = front[k], front[k + 1]
+        front[i + 2], front[i + 3], tail, x = slope, length, tail + 2, x - length
+        work.marks[t, PLACES + (j >> 1)] = x
+    return tail
+
+
 @inner
 def sweep_forward(
     work: Workspace, column: int, count: int, plant: Plant, opening: float, closing: float, lenient: bool
@@ -55,18 +91,7 @@ def sweep_forward(
                 return False
             low, high = min(low, right), max(high, left)
 
-        size = end_of(memory, curve) - curve - PAIRS
-        i, x = tail - 2, right
-        tail += size
-        for j in range(size - 2, -1, -2):
-            slope, length = memory[curve + PAIRS + j], memory[curve + PAIRS + j + 1]
-            while i >= head and front[i] > slope:
-                front[i + j + 2], front[i + j + 3] = front[i], front[i + 1]
-                x -= front[i + 1]
-                i -= 2
-            front[i + j + 2], front[i + j + 3] = slope, length
-            x -= length
-            marks[t, PLACES + (j >> 1)] = x
+        tail = _pooled(work, t, curve, head, tail, right) if lenient else _merged(work, t, curve, head, tail, right)
 
         cheapest, excess = -np.inf, low - left
         while excess > 0 and head < tail:

@@ -136,6 +136,17 @@ def _bracket(step: _Step, mu: float, buys_at: float, sells_at: float, plant: Pla
 
 
 @inlined
+def _better_of(
+    step: _Step, plant: Plant, buys_at: float, sells_at: float, best: tuple[float, float], kink: float
+) -> tuple[float, float]:
+    """The `best` μ so far and its bracket; or this kink's."""
+    mu = min(kink, step.offer.excess_price)
+    bound = _bracket(step, mu, buys_at, sells_at, plant)
+    is_better = bound > best[1] + 1e-12 * (abs(best[1]) + abs(step.offer.import_price) * step.charge_kw)
+    return (mu, bound) if is_better else best
+
+
+@inlined
 def _balance_price(step: _Step, buys_at: float, sells_at: float, plant: Plant) -> float:
     """The bracket is concave in μ, so its maximum is at one of its kinks. The first of equals is the one that stays
     nearest to linear."""
@@ -149,15 +160,21 @@ def _balance_price(step: _Step, buys_at: float, sells_at: float, plant: Plant) -
         # The site can only import, and the price rises until that fits the cap.
         rising = buys_at if net <= bought else sells_at if net - discharge <= bought else ceiling
         return min(max(price, rising), ceiling)
-    mu, best = price, _bracket(step, price, buys_at, sells_at, plant)
-    chord = (feed_in * sold + price * bought) / max(sold + bought, 1e-300)
-    even = (buys_at * charge + sells_at * discharge) / max(charge + discharge, 1e-300)
-    highest = ceiling if step.import_by_cap or not bought else price
-    for kink in (feed_in, 0.0, buys_at, sells_at, chord, even, highest, plant.fuel_per_kwh, plant.lost_per_kwh):
-        bound = _bracket(step, min(kink, ceiling), buys_at, sells_at, plant)
-        if bound > best + 1e-12 * (abs(best) + abs(price) * charge):
-            mu, best = min(kink, ceiling), bound
-    return mu
+    found = price, _bracket(step, price, buys_at, sells_at, plant)
+    found = _better_of(step, plant, buys_at, sells_at, found, feed_in) if sold > 0 else found
+    found = _better_of(step, plant, buys_at, sells_at, found, 0.0) if pv > 0 else found
+    found = _better_of(step, plant, buys_at, sells_at, found, buys_at)
+    found = _better_of(step, plant, buys_at, sells_at, found, sells_at)
+    if feed_in > price:
+        chord = (feed_in * sold + price * bought) / max(sold + bought, 1e-300)
+        found = _better_of(step, plant, buys_at, sells_at, found, chord)
+    if buys_at > sells_at:
+        even = (buys_at * charge + sells_at * discharge) / max(charge + discharge, 1e-300)
+        found = _better_of(step, plant, buys_at, sells_at, found, even)
+    if (step.import_by_cap or not bought) and net > bought + discharge:
+        found = _better_of(step, plant, buys_at, sells_at, found, ceiling)
+    found = _better_of(step, plant, buys_at, sells_at, found, plant.fuel_per_kwh) if made > 0 else found
+    return (_better_of(step, plant, buys_at, sells_at, found, plant.lost_per_kwh) if lost > 0 else found)[0]
 
 
 @inlined

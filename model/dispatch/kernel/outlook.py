@@ -97,8 +97,6 @@ def expected_floor_kwh(outlook: Outlook, step: int, h: int, known_steps: int) ->
     Only a perfect forecast has `known_steps` ahead. A like day whose outage would not be over yet gives way to the
     same day a week before.
     """
-    if not len(outlook.floor_kwh):
-        return 0.0
     at, reach, most = outlook.history + step + h, h + outlook.outage_steps, 0.0
     if reach < known_steps:
         return outlook.floor_kwh[at]

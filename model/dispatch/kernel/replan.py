@@ -52,10 +52,9 @@ def _for_rows(plant: Plant, step_hours: float, max_starts: float) -> Plant:
 def _row_steps(horizon: Horizon, ahead: int, most: int) -> int:
     """The most steps, up to `most`, over which no price changes. A row has the lowest of its steps' limits."""
     for h in range(1, ahead):
-        while h % most and (
-            horizon.import_price[h] != horizon.import_price[h - 1] or horizon.feed_in[h] != horizon.feed_in[h - 1]
-        ):
-            most //= 2
+        if horizon.import_price[h] != horizon.import_price[h - 1] or horizon.feed_in[h] != horizon.feed_in[h - 1]:
+            while h % most:
+                most //= 2
     return most
 
 
@@ -69,12 +68,11 @@ def _lay_out(work: Workspace, horizon: Horizon, rows: int, width: int, plant: Pl
     for row in range(rows):
         first, net_kw, pv_kw, cap_kw, limit_kw, export_kw = row * width, 0.0, 0.0, np.inf, np.inf, np.inf
         for h in range(first, first + width):
-            pv_kw, cap_kw = pv_kw + horizon.pv_kw[h] / width, min(cap_kw, horizon.cap_kw[h])
+            pv_kw, cap_kw = pv_kw + horizon.pv_kw[h], min(cap_kw, horizon.cap_kw[h])
             limit_kw, export_kw = min(limit_kw, horizon.import_limit_kw[h]), min(export_kw, horizon.export_limit_kw[h])
-            for scenario in range(len(horizon.net_kw)):
-                net_kw += horizon.net_kw[scenario, h]
-        net_kw, cap_kw = net_kw / (width * len(horizon.net_kw)), min(cap_kw, import_limit(plant, limit_kw))
-        pv_kw, price, feed_in = max(pv_kw, -net_kw), horizon.import_price[first], horizon.feed_in[first]
+            net_kw += horizon.mean_kw[h]
+        net_kw, cap_kw = net_kw / width, min(cap_kw, import_limit(plant, limit_kw))
+        pv_kw, price, feed_in = max(pv_kw / width, -net_kw), horizon.import_price[first], horizon.feed_in[first]
         out.load_kw[0, row], out.pv_per_kw[0, row] = net_kw + pv_kw, pv_kw
         out.import_price[0, row], out.feed_in[0, row] = price, feed_in
         out.import_limit_kw[0, row], out.export_limit_kw[0, row] = limit_kw, export_kw

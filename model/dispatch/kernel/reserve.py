@@ -5,6 +5,8 @@ Everything is by steps ahead.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ...arrays import Floats
 from ..plant import Plant
 from .jit import inlined, inner
@@ -17,6 +19,8 @@ class Horizon(NamedTuple):
     """What is known and expected."""
 
     net_kw: Floats  # [scenario, steps ahead]
+    mean_kw: Floats  # of the scenarios
+    highest_kw: Floats
     pv_kw: Floats  # roughly: it only says how much could be curtailed
     import_price: Floats
     event_price: Floats  # the part of that which is of events
@@ -33,7 +37,7 @@ class Horizon(NamedTuple):
 def stored_change_kwh(plant: Plant, power_kw: float) -> float:
     """In one step, at as much of this power as the battery has."""
     power_kw = min(max(power_kw, -plant.battery_kw), plant.battery_kw)
-    return min(power_kw * plant.charge_efficiency, power_kw / plant.discharge_efficiency) * plant.step_hours
+    return min(power_kw * plant.charge_efficiency, power_kw * (1 / plant.discharge_efficiency)) * plant.step_hours
 
 
 @inlined
@@ -50,17 +54,22 @@ def write_reserve(
     even if it is `margin_kw` higher. Lost load that has a price is not worth that margin. Caps count as at least
     `level_kw`."""
     net_kw, needed, high = horizon.net_kw, horizon.scratch, plant.soc_max * plant.battery_kwh
+    low = plant.soc_min * plant.battery_kwh
     limit_margin_kw = 0.0 if plant.lost_per_kwh else margin_kw
     for scenario in range(len(net_kw)):
         needed[scenario] = closing
+    most_needed = closing
     for h in range(ahead - 1, -1, -1):
-        most, limit_kw = 0.0, horizon.import_limit_kw[h]
+        limit_kw, floor_kwh = horizon.import_limit_kw[h], min(horizon.floor_kwh[h], high)
         room_kw = min(max(horizon.cap_kw[h], level_kw) - margin_kw, import_limit(plant, limit_kw) - limit_margin_kw)
+        horizon.reserve_kwh[h] = min(max(most_needed, floor_kwh), high)
+        if horizon.highest_kw[h] <= room_kw and most_needed <= floor_kwh == low:
+            continue  # no scenario needs any charge here or later
+        most_needed = -np.inf
         for scenario in range(len(net_kw)):
-            own = min(max(needed[scenario], horizon.floor_kwh[h]), high)
-            change_kwh = stored_change_kwh(plant, room_kw - left_to_cover_kw(plant, net_kw[scenario, h], limit_kw))
-            needed[scenario], most = own - change_kwh, max(most, own)
-        horizon.reserve_kwh[h] = most
+            own = min(max(needed[scenario], floor_kwh), high)
+            own -= stored_change_kwh(plant, room_kw - left_to_cover_kw(plant, net_kw[scenario, h], limit_kw))
+            needed[scenario], most_needed = own, max(most_needed, own)
 
 
 @inner
@@ -69,9 +78,7 @@ def events_worth(horizon: Horizon, ahead: int, plant: Plant, stored: float, leve
     kept the reserve that has been written."""
     high, worth = plant.soc_max * plant.battery_kwh, 0.0
     for h in range(ahead):
-        net_kw, limit_kw = 0.0, horizon.import_limit_kw[h]
-        for scenario in range(len(horizon.net_kw)):
-            net_kw += horizon.net_kw[scenario, h] / len(horizon.net_kw)
+        net_kw, limit_kw = horizon.mean_kw[h], horizon.import_limit_kw[h]
         allowed_kw = min(max(horizon.cap_kw[h], level_kw), import_limit(plant, limit_kw))
         change_kwh = stored_change_kwh(plant, allowed_kw - left_to_cover_kw(plant, net_kw, limit_kw))
         if horizon.event_price[h] > 0:
@@ -86,22 +93,31 @@ class Risk(NamedTuple):
     may_fail: int  # scenarios
 
 
+@inlined
+def _is_held(
+    horizon: Horizon, net_kw: Floats, ahead: int, plant: Plant, left: float, level_kw: float, risk: Risk
+) -> bool:
+    margin_kw, high = 0.0, plant.soc_max * plant.battery_kwh
+    for h in range(ahead):
+        limit_kw = horizon.import_limit_kw[h]
+        allowed_kw = min(max(horizon.cap_kw[h], level_kw), import_limit(plant, limit_kw))
+        room_kw = allowed_kw - left_to_cover_kw(plant, net_kw[h], limit_kw) - margin_kw
+        left, margin_kw = left + stored_change_kwh(plant, room_kw), risk.margin_kw
+        if room_kw < 0 and left < horizon.floor_kwh[h]:
+            return False
+        if left >= high:
+            break
+    return True
+
+
 @inner
 def are_held(horizon: Horizon, ahead: int, plant: Plant, stored: float, level_kw: float, risk: Risk) -> bool:
     """Whether the charge lasts until the battery is full again, under caps of at least `level_kw`."""
-    net_kw, high, failed = horizon.net_kw, plant.soc_max * plant.battery_kwh, 0
-    for scenario in range(len(net_kw)):
-        left, margin_kw = stored, 0.0
-        for h in range(ahead):
-            limit_kw = horizon.import_limit_kw[h]
-            allowed_kw = min(max(horizon.cap_kw[h], level_kw), import_limit(plant, limit_kw))
-            room_kw = allowed_kw - left_to_cover_kw(plant, net_kw[scenario, h], limit_kw) - margin_kw
-            left, margin_kw = left + stored_change_kwh(plant, room_kw), risk.margin_kw
-            if room_kw < 0 and left < horizon.floor_kwh[h]:
-                failed += 1
-                break
-            if left >= high:
-                break
+    if not plant.generator_kw and _is_held(horizon, horizon.highest_kw, ahead, plant, stored, level_kw, risk):
+        return True
+    failed = 0
+    for scenario in range(len(horizon.net_kw)):
+        failed += not _is_held(horizon, horizon.net_kw[scenario], ahead, plant, stored, level_kw, risk)
         if failed > risk.may_fail:
             return False
     return True
