@@ -3,6 +3,7 @@ PYTHON ?= python3
 STUDY ?= configs/paper/settings.yaml
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+COMPILE := from parksweep.model.dispatch.compiling import compile_kernel; compile_kernel()
 
 .PHONY: example test cross-check lint bench paper docs cluster-test cloud-test
 
@@ -38,10 +39,12 @@ paper: .venv/.base
 docs: .venv/.base
 	$(BIN)/python docs/reference.py
 
+# The kernel is compiled while the other libraries are installed. If that fails, the first run compiles it.
 .venv/.base: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
-	$(INSTALL) -e .
+	$(INSTALL) --no-deps -e . llvmlite numba numpy platformdirs
+	$(BIN)/python -c '$(COMPILE)' 2>/dev/null & $(INSTALL) -e . && wait
 	touch $@
 
 .venv/.dev .venv/.bench .venv/.cplex .venv/.cluster .venv/.cloud-test: .venv/.%: .venv/.base

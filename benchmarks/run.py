@@ -10,6 +10,7 @@ import control
 import days
 import everyday
 import portfolio
+import release
 import scaling
 import simulation
 import sizing
@@ -22,6 +23,9 @@ from parksweep.model.dispatch.engines import Engines
 from parksweep.sweep import InputError
 
 PARTS = {
+    "release": release.everyday,
+    "release-controlled": release.controlled,
+    "release-sweep": release.sweep,
     "everyday": everyday.against_plain,
     "mixed": everyday.mixed,
     "measured-years": years.measured,

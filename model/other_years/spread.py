@@ -1,6 +1,7 @@
 """From a figure in some new years to the range that it will have in a real one."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,18 @@ from ..inputs.years import CHOICES, Sample, data_years
 QUANTILES = 0.1, 0.5, 0.9
 
 
+@cache
+def student_quantiles(freedom: int) -> Floats:
+    """Of Student's t, at the QUANTILES. SciPy has them, but importing it would add a fifteenth to a short run.
+
+    With t = √freedom · tan θ, the density of θ is in proportion to a power of its cosine.
+    """
+    edges = np.linspace(0, min(np.pi / 2, 12 / np.sqrt(freedom)), 100_001)
+    shares = np.append(0.0, (np.cos((edges[1:] + edges[:-1]) / 2) ** (freedom - 1)).cumsum())
+    sides = 2 * np.array(QUANTILES) - 1
+    return np.sign(sides) * np.sqrt(freedom) * np.tan(np.interp(np.abs(sides) * shares[-1], shares, edges))
+
+
 class Spread(NamedTuple):
     mean: float
     variance: float  # from year to year
@@ -20,10 +33,8 @@ class Spread(NamedTuple):
 
     def quantiles(self, weights: Floats | float = 1.0) -> Floats:
         """Of one more year; or of a mean of further years, with these weights."""
-        from scipy.special import stdtrit
-
         deviation = np.sqrt(self.doubt + self.variance * np.sum(np.square(weights)))
-        return self.mean + stdtrit(max(self.new_years - 1, 1), QUANTILES) * deviation
+        return self.mean + student_quantiles(max(self.new_years - 1, 1)) * deviation
 
 
 def spread_of(inputs: Inputs, samples: Sequence[Sample], new: Floats, measured: Floats) -> Spread:

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from sites import SUN, assert_same, best, cli, solve, write_site
 
 from parksweep.analysis import plot_years, report_html, select_case, tidy
@@ -13,7 +14,7 @@ from parksweep.model.dispatch.controller.history import outlook_of
 from parksweep.model.dispatch.setup import Inputs
 from parksweep.model.inputs.calendar import Calendar
 from parksweep.model.inputs.years import Sample, data_years, drawn, new_years
-from parksweep.model.other_years.spread import spread_of
+from parksweep.model.other_years.spread import QUANTILES, spread_of, student_quantiles
 from parksweep.model.sizing.sharing import NO_KNOWLEDGE
 from parksweep.model.work.journal import key_of
 from parksweep.model.work.outcome import pack
@@ -264,3 +265,8 @@ def test_check_counts_the_years_and_names_a_trend_or_a_break(tmp_path, factors, 
     ran = cli("check", site(tmp_path, 1095, (noisy(1095)[0] * factors[:, None]).round(2)))
     assert "3 whole years, 2018 to 2020" in ran.stdout
     assert re.search(said, " ".join(ran.stdout.split())), ran.stdout
+
+
+@pytest.mark.parametrize("freedom", [1, 2, 19, 999])
+def test_students_quantiles_are_scipys(freedom):
+    assert student_quantiles(freedom) == pytest.approx(stats.t.ppf(QUANTILES, freedom), rel=1e-7, abs=1e-12)

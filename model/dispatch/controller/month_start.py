@@ -4,7 +4,8 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ...tariff.margins import EnergyPrices, Margins
-from ...tariff.metering import LEAST_POWER_FACTOR, UNMEASURED, Metering
+from ...tariff.metering import UNMEASURED, Metering
+from ..kernel.caps import gather_prices, spread_caps
 from ..kernel.cuts import ANY, Relaxation
 from ..kernel.least_caps import raise_caps
 from ..plant import Days, Plant, generator_limits_kw
@@ -34,13 +35,13 @@ def targets_kw(span: Span, plant: Plant, days: Days, first: int, floors_kw: Floa
     at the generator's fuel.
     """
     metering, count = span.metering, len(days.load_kw)
-    cap_of, net_kw = metering.cap_of[first : first + count], days.load_kw - days.pv_per_kw * plant.pv_kw
+    own, net_kw = slice(first, first + count), days.load_kw - days.pv_per_kw * plant.pv_kw
+    windows = span.windows._replace(cap_of=metering.cap_of[own], reactive_kvar=metering.reactive_kvar[own])
     days_left, days_seen = (
-        np.bincount(own.ravel() + 1, minlength=len(metering) + 1)[1:]
-        for own in (metering.cap_of_day[first:], metering.cap_of_day[first : first + count])
+        np.bincount(caps.ravel() + 1, minlength=len(metering) + 1)[1:]
+        for caps in (metering.cap_of_day[first:], metering.cap_of_day[own])
     )
-    kvar = np.stack([metering.window_kvar(at, slice(first, first + count)) for at in range(cap_of.shape[2])], axis=2)
-    top_kw = np.hypot(max(float(net_kw.max()), 0.0) + plant.battery_kw, kvar.max())
+    top_kw = np.hypot(max(float(net_kw.max()), 0.0) + plant.battery_kw, np.abs(windows.reactive_kvar).max(initial=0.0))
     low, high = floors_kw, np.maximum(top_kw, floors_kw)
     price = (metering.price_of(high + 1.0) - metering.price_of(high)) * days_seen / np.maximum(days_left, 1)
     spread = float(np.ptp(days.import_price, axis=1).max())
@@ -48,16 +49,13 @@ def targets_kw(span: Span, plant: Plant, days: Days, first: int, floors_kw: Floa
     penalty = max(2 * spread, dearer)
     box = Relaxation(net_kw, net_kw, plant.battery_kw, plant.battery_kw, 1.0, 1.0, penalty, span.carry_over, False)
     pattern, uncapped = np.full(net_kw.shape, ANY), plant._replace(keeps_limit=0.0, lost_per_kwh=0.0)
+    cap_kw, set_by, no_shift = np.empty(net_kw.shape), np.empty(net_kw.shape, np.int64), np.zeros(net_kw.shape)
     for _ in range(BISECTIONS if penalty else 0):
-        middle = (low + high) / 2
-        by_charge, factors = np.append(middle, np.inf)[cap_of], np.ones(kvar.shape)
-        if metering.is_in_kva.any():
-            factors = np.sqrt(np.maximum(1 - np.square(kvar / np.maximum(by_charge, 1e-12)), LEAST_POWER_FACTOR**2))
-        lowest = (by_charge := by_charge * factors).argmin(axis=2)[..., None]
-        found = span.engines.cut_days(days, uncapped, by_charge.min(axis=2), pattern, box)
-        setting = np.take_along_axis(cap_of, lowest, 2).ravel() + 1
-        per_cap = found.cap_price.ravel() / np.take_along_axis(factors, lowest, 2).ravel()
-        worth = np.bincount(setting, per_cap, len(metering) + 1)[1:] * plant.step_hours
+        middle, found = (low + high) / 2, np.zeros((1, len(metering) + 1))
+        spread_caps(days, uncapped, windows, middle, no_shift, cap_kw, set_by)
+        step_price = span.engines.cut_days(days, uncapped, cap_kw, pattern, box).cap_price
+        gather_prices(windows, middle, set_by, step_price, np.zeros(count, np.int64), found, 0 * no_shift)
+        worth = found[0, :-1] * plant.step_hours
         low, high = np.where(worth > price, middle, low), np.where(worth > price, high, middle)
     return np.where(days_seen > 0, np.where(low > floors_kw, (low + high) / 2, low), np.nan)
 
@@ -66,18 +64,18 @@ def likely_peaks_kw(span: Span, plant: Plant, days: Days, first: int, stop: int)
     """`[day, charge]`: a level that some day from then to the month's end will very likely need, going by the least
     cap that the battery could have held on each of the rehearsed `days`."""
     net_kw = days.load_kw - days.pv_per_kw * plant.pv_kw - generator_limits_kw(days, plant)
-    count = len(net_kw)
+    count, quantiles = len(net_kw), UNLIKELY ** (1 / np.arange(stop - first, 0, -1))
     full = plant._replace(soc_start=plant.soc_max) if span.carry_over else plant
     found = np.empty((stop - first, len(span.metering.charges)))
     for charge, width in enumerate(span.metering.window_steps.tolist()):
-        means = net_kw.reshape(count, -1, width).mean(axis=2).repeat(width, axis=1)
+        means = net_kw if width == 1 else net_kw.reshape(count, -1, width).mean(axis=2).repeat(width, axis=1)
         is_measured = span.metering.cap_of[first : first + count, :, charge] != UNMEASURED
         kvar = span.metering.window_kvar(charge, slice(first, first + count))
-        caps = (np.hypot((means - plant.battery_kw).clip(0), kvar) * is_measured).max(axis=1)
+        caps = np.sqrt(((np.maximum(means - plant.battery_kw, 0.0) ** 2 + kvar**2) * is_measured).max(axis=1))
         day_of = np.where(is_measured, np.arange(count)[:, None], UNMEASURED)
         pattern = np.full(means.shape, ANY)
         raise_caps(means, kvar, days.floor_kwh, full, day_of, pattern, span.carry_over, caps, caps.copy())
-        found[:, charge] = np.quantile(caps, UNLIKELY ** (1 / np.arange(stop - first, 0, -1)))
+        found[:, charge] = np.interp(quantiles * (count - 1), np.arange(count), np.sort(caps))
     return found
 
 

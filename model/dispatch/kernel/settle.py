@@ -101,8 +101,9 @@ def settle_days(
             generated += fuelled
             peak, lowest = max(peak, bought), min(lowest, price)
             if len(flows):
-                for flow, value in enumerate((pv, spilt, charge, discharge, bought, sold, stored, fuelled, lost)):
-                    flows[row, flow, t] = value
+                out = flows[row]  # in the order of FLOWS
+                out[0, t], out[1, t], out[2, t], out[3, t], out[4, t] = pv, spilt, charge, discharge, bought
+                out[5, t], out[6, t], out[7, t], out[8, t] = sold, stored, fuelled, lost
         totals[row, PURCHASE] = purchase * hours + lowest * (midnight_kwh[row, CLOSING] - stored)
         totals[row, REVENUE] = revenue * hours
         totals[row, PV], totals[row, CURTAILED] = made * hours, curtailed * hours

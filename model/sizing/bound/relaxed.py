@@ -18,7 +18,7 @@ from ...arrays import Floats
 from ...design import BATTERY_KWH, Design, Ranges
 from ...dispatch.decomposition.benders import cost_at, minimise
 from ...dispatch.decomposition.cuts import Box, Cuts, packed
-from ...dispatch.decomposition.master import Proposal
+from ...dispatch.decomposition.master import Master, Proposal, Term
 from ...dispatch.setup import Setup
 from ...dispatch.year.calls import Answer
 from ...money.costs import MOST_TAX_CASES, Costs
@@ -27,6 +27,7 @@ from .model import RelaxedModel, YearOf
 from .years import Lives, life_ranges
 
 SOLVED = 1e-4  # of the benefit: the gap at which a box's decomposition stops
+ROUGHLY = 1e-3  # likewise, for the one year that leads the way
 
 
 class _Node(NamedTuple):
@@ -51,6 +52,20 @@ def _with_and_without(ranges: Ranges, costs: Costs) -> list[Ranges]:
     return list(dict.fromkeys(parts))
 
 
+def _with_fewer_terms(master: Master) -> Master:
+    """Of the terms whose cuts hold for each other, the middle one stands for all. Most of the way to the best design
+    is then found at a pass a round."""
+    alike: dict[object, list[Term]] = {}
+    for term in master.terms:
+        alike.setdefault((id(term.subproblem.cuts), np.array(term.subproblem.box).tobytes()), []).append(term)
+    terms = []
+    for own in alike.values():
+        factors, weights = np.array([term.factors for term in own]), [term.weight for term in own]
+        middle = np.abs(factors - np.average(factors, axis=0, weights=weights)).sum(axis=1).argmin()
+        terms.append(own[middle]._replace(weight=sum(weights)))
+    return Master(terms, master.choices) if len(terms) < len(master.terms) else master
+
+
 class _Tree:
     def __init__(self, call: Relax) -> None:
         self._call, self._order, self._passes = call, itertools.count(), 0
@@ -71,8 +86,11 @@ class _Tree:
         model, box = node.model, node.box
         cutoff = self.cost - self._share(model, self._call.effort.gap, self.cost) if self.cost < np.inf else np.inf
         start = np.clip(self.design, *box) if self.cost < np.inf else box.low + (box.high - box.low) / 4
+        master = model.master(box)
+        if not master.has_cuts and len((few := _with_fewer_terms(master)).terms) < len(master.terms):
+            start = minimise(few, start, lambda cost: self._share(model, ROUGHLY, cost + model.constant)).best.design
         floor, best, rounds = minimise(
-            master := model.master(box),
+            master,
             start,
             lambda cost: self._share(model, SOLVED, cost + model.constant),
             cutoff - model.constant,
