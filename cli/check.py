@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..cluster.opening import cpu_count, require_workers
+from ..cluster.helper import cpu_count
+from ..cluster.opening import require_workers
 from ..model.errors import InputError
 from ..model.study.loading import load_study
 from ..sweep.plan import Plan

@@ -40,6 +40,7 @@ Dispatch = Annotated[bool, typer.Option("--dispatch", help="Keep the time series
 Language = Annotated[str | None, typer.Option(metavar="en|zh", help="By default the study's language.")]
 CaseName = Annotated[str | None, typer.Option("--case", metavar="NAME", help="Only this case of sweep.cases.")]
 
+OWN_PROCESS = "own process"  # and not called by a program that has its libraries loaded already
 Arguments = ParamSpec("Arguments")
 
 
@@ -141,6 +142,7 @@ def bill(
 
 @command
 def run(
+    context: typer.Context,
     study: StudyFile,
     output: Annotated[
         Path | None,
@@ -156,6 +158,11 @@ def run(
     case: CaseName = None,
 ) -> None:
     """Size, evaluate or sweep: the study says which."""
+    from ..cluster import helper
+
+    if context.obj == OWN_PROCESS and workers is None and not address:
+        helper.start_ahead()
+        context.call_on_close(helper.end_unused)
     from .run import run_study
 
     if not run_study(study, output, overrides or [], workers, address, dispatch, fresh, case):
@@ -272,4 +279,4 @@ def main() -> None:
     # Where dask is installed, xarray imports it to ask whether an array is one of dask's. That takes half a second.
     if "xarray" not in sys.modules:  # or else it may have noted already that dask is there
         sys.modules.setdefault("dask", cast(Any, None))
-    sys.exit(app(prog_name="parksweep"))
+    sys.exit(app(prog_name="parksweep", obj=OWN_PROCESS))

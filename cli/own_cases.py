@@ -12,7 +12,7 @@ from multiprocessing import get_context
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..cluster.opening import cpu_count
+from ..cluster.helper import cpu_count
 from ..model.errors import InputError
 from ..model.inputs.case_table import MAX_CASES, as_cell, as_text_cell
 from ..model.inputs.containers import CLUTTER, TABLE_ENDINGS

@@ -1,40 +1,27 @@
 """Choosing where the work runs: in this process, on a Ray of our own, or on a cluster."""
 
-import math
-import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, nullcontext
-from pathlib import Path
 from typing import Any, cast
 
 from ..model.dispatch.year.calls import Fetch
 from ..model.errors import InputError
 from ..model.work.batches import Report
 from . import runtime
+from .helper import MOST_WITHOUT_RAY, cpu_count
+from .local_pool import LocalPool
 from .pool import InProcess, Lost, Pool
-from .threads import Threads
 
-CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
 MAX_WORKERS = 10_000
-MOST_THREADS = 4  # more would mostly wait for their turn at Python
 RAY_START_SECONDS = 8  # with its actors, and its shutdown
+LONG_SECONDS = 900  # a run with this much ahead moves to Ray in any case, which can end a worker that hangs
 TRIAL_SECONDS = 3  # before the pace is trusted: the first point of a family is far slower than the rest
 
 
 def require_workers(workers: int | None) -> None:
     if workers is not None and not 0 <= workers <= MAX_WORKERS:
         raise InputError(f"--workers {workers}: give a number from 0 (this process alone) to {MAX_WORKERS:,}.")
-
-
-def cpu_count() -> int:
-    """Those that this process may use. A container often sees many more than its quota."""
-    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    try:
-        quota, period = map(int, CPU_QUOTA.read_text().split())
-    except (OSError, ValueError):  # no such file, or "max"
-        return count
-    return min(count, math.ceil(quota / period))
 
 
 @contextmanager
@@ -54,34 +41,29 @@ def _actors(workers: int | None, address: str | None, fetch: Fetch, timeout_seco
 
 
 class _RayWhenWorthIt:
-    """Works on threads, and moves to a Ray of its own once the work ahead would repay starting one."""
+    """Works without Ray, and moves to one of its own once the work ahead would repay starting it."""
 
-    def __init__(self, threads: Threads, start_ray: Callable[[], Pool]) -> None:
-        self._threads, self._start_ray = threads, start_ray
-        self._pool: Pool = threads
-        self._since, self._cpu_since = time.monotonic(), time.process_time()
+    def __init__(self, local: LocalPool, start_ray: Callable[[], Pool]) -> None:
+        self._local, self._start_ray, self._since = local, start_ray, time.monotonic()
+        self._pool: Pool = local
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._pool, name)
 
-    def _saving(self, actors: int, seconds: float | None) -> float:
-        """The seconds that Ray would save, by keeping more cores busy than the threads have."""
-        worked = time.monotonic() - self._since
-        if worked <= TRIAL_SECONDS:
-            return 0.0
-        cores_busy = max((time.process_time() - self._cpu_since) / worked, 1.0)
-        # A run that can't tell how long it will take is taken to be half done.
-        ahead = worked if seconds is None else seconds / self._threads.size
-        return ahead * (1 - cores_busy / min(cpu_count(), max(actors, 1)))
+    def _is_worth_it(self, actors: int, seconds: float | None) -> bool:
+        worked, workers = time.monotonic() - self._since, max(self._local.most, 1)
+        ahead = worked if seconds is None else seconds / workers  # a run that can't tell is taken to be half done
+        saving = ahead * (1 - workers / min(cpu_count(), max(actors, 1)))
+        return worked > TRIAL_SECONDS and (saving > RAY_START_SECONDS or ahead > LONG_SECONDS)
 
     def want(self, actors: int, seconds: float | None) -> None:
-        if self._pool is self._threads and self._saving(actors, seconds) > RAY_START_SECONDS:
-            self._threads.close()
+        if self._pool is self._local and self._is_worth_it(actors, seconds):
+            self._local.finish()
             self._pool = self._start_ray()
         self._pool.want(actors, seconds)
 
     def collect(self, seconds: float) -> list[tuple[object, Report | Lost]]:
-        left_over = [] if self._pool is self._threads else self._threads.collect(0)
+        left_over = [] if self._pool is self._local else self._local.collect(0)
         return left_over or self._pool.collect(seconds)
 
 
@@ -98,5 +80,5 @@ def open_pool(workers: int | None, address: str | None, fetch: Fetch, timeout_se
         elif workers or address or runtime.is_running():
             yield start_ray()
         else:
-            threads = stack.enter_context(closing(Threads(fetch, min(cpu_count(), MOST_THREADS))))
-            yield cast(Pool, _RayWhenWorthIt(threads, start_ray))
+            local = stack.enter_context(closing(LocalPool(fetch, min(cpu_count(), MOST_WITHOUT_RAY))))
+            yield cast(Pool, _RayWhenWorthIt(local, start_ray))

@@ -82,6 +82,13 @@ class Loads(Generic[Worker]):
     def want(self, actors: int, seconds: float | None) -> None:
         """Most pools have as many, whatever is wanted."""
 
+    def _add(self, worker: Worker) -> None:
+        self._by_load[0][worker] = None
+
+    def _remove(self, worker: Worker) -> None:
+        for workers in self._by_load:
+            workers.pop(worker, None)
+
     def _move(self, worker: Worker, more: int) -> None:
         load = next(at for at, workers in enumerate(self._by_load) if worker in workers)
         self._by_load[load + more][worker] = self._by_load[load].pop(worker)

@@ -13,6 +13,7 @@ from parksweep.model.study.events import CallTimes, Event
 from parksweep.model.study.faults import sections_in
 from parksweep.model.study.fields import Section
 from parksweep.model.study.grid import Limit
+from parksweep.model.study.schema import descriptions
 from parksweep.model.study.series import PriceSeries, PvProfile, Series
 from parksweep.model.study.settings import Settings
 from parksweep.model.study.sizing import Range
@@ -76,14 +77,14 @@ def _sections(section: type[Section], key: str, seen: set[type]) -> Iterator[str
     yield f"\n### {HEADINGS.get(section, f'`{key}`')}\n"
     yield f"{section.__doc__}{f' It also takes the keys of {_anchor(HEADINGS[base])}.' if base else ''}\n"
     yield "| Key | Default | Meaning |\n|---|---|---|"
-    inner = {}
+    inner, described = {}, descriptions(section)
     for name, field in section.model_fields.items():
         if base and name in base.model_fields:
             continue
         path, nested = f"{key}.{name}".lstrip("."), next(sections_in(field.annotation), None)
         choices = ", ".join(f"`{choice}`" for choice in _choices(field.annotation))
         words = [
-            " ".join((field.description or "").split()),
+            " ".join(described.get(field.alias or name, "").split()),
             "," in choices[2:] and f"One of {choices}.",
             nested and f"See {_anchor(HEADINGS.get(nested, f'`{path}`'))}.",
         ]

@@ -18,3 +18,14 @@ def row_max(array: Floats) -> Floats:
 def places_within(counts: Ints) -> Ints:
     """0 to count − 1 for each of the counts in turn: where each part stands in what was split into so many."""
     return np.arange(counts.sum()) - (counts.cumsum() - counts).repeat(counts)
+
+
+class Groups:
+    """Adds up an array by the group of each entry. Neighbours are mostly of one group, and are added up first."""
+
+    def __init__(self, group_of: Ints, count: int) -> None:
+        self._starts = np.flatnonzero(np.diff(group_of.ravel(), prepend=-1))
+        self._group_of, self._count = group_of.ravel()[self._starts], count
+
+    def sums(self, values: Floats) -> Floats:
+        return np.bincount(self._group_of, np.add.reduceat(values.ravel(), self._starts), self._count)

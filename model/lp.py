@@ -13,6 +13,7 @@ Term = tuple[Floats | float, Ints]  # a factor, and the column that it multiplie
 def _new_highs(tolerance: float, presolve: str = "off") -> Any:
     highs = highspy.Highs()
     options = {"output_flag": False, "threads": 1, "presolve": presolve, "small_matrix_value": 1e-12}
+    options["simplex_dual_edge_weight_strategy"] = 1  # Devex, which need not start afresh when rows are added
     options |= {"primal_feasibility_tolerance": tolerance, "dual_feasibility_tolerance": tolerance}
     for option, value in options.items():
         highs.setOptionValue(option, value)
@@ -23,19 +24,14 @@ class SparseLp:
     """A minimisation. Rows can be added after a solve, and the next solve starts from the last basis."""
 
     def __init__(self, tolerance: float = 1e-9) -> None:
-        self._highs = _new_highs(tolerance)
-
-    @property
-    def width(self) -> int:
-        return self._highs.getNumCol()
+        self._highs, self.width = _new_highs(tolerance), 0
 
     def columns(self, low: Floats | float, high: Floats | float, cost: Floats | float = 0.0) -> Ints:
         """As many as the arrays among the arguments are long."""
-        low, high, cost = (np.array(part, float) for part in np.broadcast_arrays(low, high, cost))
-        new = np.arange(self.width, self.width + len(low), dtype=np.int32)
-        self._highs.addVars(len(new), low, high)
-        self._highs.changeColsCost(len(new), new, cost)
-        return new
+        each, none = np.zeros(np.broadcast(low, high, cost).size), np.empty(0, np.int32)
+        self._highs.addCols(len(each), cost + each, low + each, high + each, 0, none, none, each[:0])
+        self.width += len(each)
+        return np.arange(self.width - len(each), self.width, dtype=np.int32)
 
     def _add(self, low: Floats | float, high: Floats | float, starts: Ints, columns: Ints, values: Floats) -> Ints:
         first, each = self._highs.getNumRow(), np.zeros(len(starts))
@@ -62,6 +58,9 @@ class SparseLp:
 
     def set_costs(self, columns: Ints, costs: Floats) -> None:
         self._highs.changeColsCost(len(columns), columns.astype(np.int32), costs)
+
+    def fix(self, columns: Ints, values: Floats) -> None:
+        self._highs.changeColsBounds(len(columns), columns, values, values)
 
     def dense_rows(self, low: Floats | float, high: Floats | float, matrix: Floats, columns: Ints) -> Ints:
         """low ≤ matrix · these columns ≤ high."""

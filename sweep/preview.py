@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, NamedTuple
 
+from ..cluster.helper import MOST_WITHOUT_RAY
 from ..cluster.opening import RAY_START_SECONDS
 from ..model.arrays import Floats
 from ..model.dispatch.year.calls import ACTUAL, REPORTED, evaluation
@@ -31,7 +32,7 @@ class Preview(NamedTuple):
 
 
 def seconds_on(workload: Workload, cores: int, *, with_ray: bool = False) -> float:
-    return START_SECONDS + workload.seconds_on(cores) + (RAY_START_SECONDS if with_ray or cores > 1 else 0)
+    return START_SECONDS + workload.seconds_on(cores) + RAY_START_SECONDS * (with_ray or cores > MOST_WITHOUT_RAY)
 
 
 def tried_workload(plan: Plan) -> Workload:

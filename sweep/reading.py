@@ -1,6 +1,5 @@
 """Having a pool's workers read the cases of a table."""
 
-import threading
 from collections import deque
 from collections.abc import Callable, Iterable
 from functools import partial
@@ -16,8 +15,6 @@ from .plan import Plan, make_plan
 from .portfolio import Portfolio
 
 Found = TypeVar("Found")
-# Threads would gain nothing, since reading holds Python's lock, and two can't import pandas at once.
-_one_at_a_time = threading.Lock()
 
 
 class Ticket(NamedTuple):
@@ -27,12 +24,11 @@ class Ticket(NamedTuple):
 def _read(
     study: Study, points: Points, dispatch: bool, digests: dict[str, str], found_in: Callable[[Plan], Any]
 ) -> Any:
-    with _one_at_a_time:
-        plan = make_plan(study, dispatch=dispatch, points=points)
-        for name, digest in plan.store.hashes.items():
-            if digests.get(name) != digest:
-                raise InputError(f"{name}: it changed while the study was running. Start the run again.")
-        return found_in(plan)
+    plan = make_plan(study, dispatch=dispatch, points=points)
+    for name, digest in plan.store.hashes.items():
+        if digests.get(name) != digest:
+            raise InputError(f"{name}: it changed while the study was running. Start the run again.")
+    return found_in(plan)
 
 
 class CaseReader(Generic[Found]):

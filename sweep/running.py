@@ -12,7 +12,8 @@ from typing import Any
 import xarray as xr
 
 from ..cluster import runtime
-from ..cluster.opening import cpu_count, open_pool, require_workers
+from ..cluster.helper import cpu_count
+from ..cluster.opening import open_pool, require_workers
 from ..cluster.pool import Pool
 from ..model.dispatch.year.calls import Fetch
 from ..model.errors import InputError, RunError

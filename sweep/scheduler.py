@@ -9,6 +9,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
+from itertools import accumulate, islice, takewhile
 from typing import NamedTuple
 
 from ..cluster.pool import Lost, Pool
@@ -48,6 +49,7 @@ class _Driven:
     job: Job
     run: PointRun
     unsent: deque[Call] = field(default_factory=deque)
+    noted: set[Call] = field(default_factory=set)  # all that it has asked
     whole_of: dict[Call, Call] = field(default_factory=dict)  # a piece of a split call, to that call
     pieces: dict[Call, dict[Call, Answer | None]] = field(default_factory=dict)
     losses: Losses[Call] = field(default_factory=Losses[Call])
@@ -66,7 +68,7 @@ class _Work(NamedTuple):
 
 def _work_in(call: Call) -> _Work:
     if isinstance(call, Evaluate):
-        return _Work((call.depth, bool(call.design.battery_kwh)), call.stop - call.first)
+        return _Work((call.depth, call.controlled, bool(call.design.battery_kwh)), call.stop - call.first)
     if isinstance(call, Together):
         return _Work(_work_in(call.calls[0]).kind, len(call.calls))
     return _Work(type(call), 1)
@@ -226,7 +228,10 @@ class Scheduler:
         if driven.run.finished:
             self._finish(driven.job.point, driven.run.finished)
         else:
-            driven.unsent.extend(driven.run.waiting)
+            # The newest go first. They come from a search that goes on in many rounds, and would else end last.
+            new = [call for call in driven.run.waiting if call not in driven.noted]
+            driven.noted.update(new)
+            driven.unsent.extendleft(reversed(new))
 
     def _send_calls(self, pool: Pool, driven: _Driven) -> None:
         def seconds(call: Call) -> float:
@@ -245,8 +250,9 @@ class Scheduler:
                     driven.whole_of.update(dict.fromkeys(parts, call))
                 unsent.extend(parts)
         while unsent and pool.room(1):
-            count = int(min(math.ceil(len(unsent) / pool.room(1)), BATCH_SECONDS / seconds(unsent[0])))
-            calls = driven.losses.batch(unsent, count)
+            alike = takewhile(lambda call: _work_in(call).kind == _work_in(unsent[0]).kind, unsent)
+            ends = accumulate(map(seconds, islice(alike, math.ceil(len(unsent) / pool.room(1)))))
+            calls = driven.losses.batch(unsent, sum(1 for _ in takewhile(lambda end: end <= BATCH_SECONDS, ends)))
             arrays = driven.job.case.array_names + [c.cuts for c in calls if isinstance(c, Relax) and c.cuts]
             pool.submit(_Sent(driven, calls), Calls(driven.job.case.setup, calls, SLICE_SECONDS), set(arrays))
 
@@ -268,7 +274,6 @@ class Scheduler:
         driven.seconds[_work_in(calls[0]).kind] = max(
             result.seconds / sum(_work_in(call).pieces for call in answered), 1e-7
         )
-        is_last = False
         try:
             for call, answer in zip(answered, result.answers, strict=True):
                 if whole := driven.whole_of.pop(call, None):
@@ -279,10 +284,8 @@ class Scheduler:
                     call, answer = whole, join(parts)
                     del driven.pieces[whole]
                 self._checkpoint.add_answers(self._keys[point], [(key_of(call), pack({}, answer))])
-                is_last = len(driven.run.waiting) == 1
                 driven.run.tell(call, answer)
         except Exception as error:
             self._finish(point, failure(describe_failure(error)))
         else:
-            if is_last:
-                self._next_round(driven)
+            self._next_round(driven)

@@ -13,7 +13,7 @@ from experiments import STUDIES, Experiments
 from parksweep.analysis import open_result, plot_optimizers
 from parksweep.analysis.report import render
 from parksweep.analysis.sections import Section, optimizer_rows
-from parksweep.cluster.opening import cpu_count
+from parksweep.cluster.helper import cpu_count
 from parksweep.cluster.runtime import local_ray
 from parksweep.sweep import InputError, RunError, load_study
 

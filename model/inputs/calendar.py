@@ -8,6 +8,17 @@ from numpy.typing import NDArray
 from ..arrays import Floats, Ints
 
 DAY = 1440  # minutes
+LEAST_DAYS_OF_A_YEAR = 330
+
+
+def to_local(minutes: Ints, zone: str, offset: int) -> Ints:
+    """What the wall clock shows at these standard times."""
+    import pandas as pd  # slow to import, and needed only where clocks change
+
+    from ..study.fields import zone_of
+
+    moments = pd.DatetimeIndex((minutes - offset).astype("datetime64[m]"), tz="UTC")
+    return moments.tz_convert(zone_of(zone)).tz_localize(None).to_numpy("datetime64[m]").astype(np.int64)
 
 
 class Calendar(NamedTuple):

@@ -7,9 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints
-from .calendar import DAY, Calendar
-from .meters.align import LEAST_DAYS_OF_A_YEAR
-from .meters.clock import to_local
+from .calendar import DAY, LEAST_DAYS_OF_A_YEAR, Calendar, to_local
 
 AS_MEASURED = -1
 MOST_WEEKS_AWAY = 3

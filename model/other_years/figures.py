@@ -10,10 +10,10 @@ from ..design import GENERATOR, Design
 from ..dispatch import columns
 from ..inputs.years import data_years, new_years
 from ..money.finance import payback_years, recovery_factor
-from ..sizing.case import SCENARIOS, Case
+from ..sizing.case import Case
 from ..sizing.figures import Dispatched, Figures
-from ..sizing.tasks import Task
-from .judging import as_it_is, in_mean_state, judged, side_by_side, with_foresight
+from ..sizing.tasks import Task, side_by_side
+from .judging import as_it_is, in_mean_state, judged, with_foresight
 from .safe import MOST_CHANCE, large_enough, small_enough
 from .spread import Spread, spread_of
 
@@ -42,11 +42,9 @@ class _Years:
         exact = [as_it_is(one.plant) for one in self._reported]
         is_rough = bool(self._samples) and any(len(part.states) > 1 for plant in exact for part in plant.parts)
         measured, new, rough = yield from side_by_side(
-            [
-                judged(exact, self._data_years),
-                judged(self._plants, self._samples),
-                judged([with_foresight(plant) for plant in self._plants], [None] * is_rough),
-            ]
+            judged(exact, self._data_years),
+            judged(self._plants, self._samples),
+            judged([with_foresight(plant) for plant in self._plants], [None] * is_rough),
         )
         self._left_out = np.nan_to_num([one.foreseen.benefit for one in self._reported] - rough.benefit).sum(axis=0)
         self._measured, self._new, self._is_overloaded = (
@@ -120,19 +118,20 @@ def _safe_sizes(case: Case, safe: Design | None) -> Figures:
     return {f"safe_{name}": size for name, size in sizes if name in ("battery_kwh", "battery_kw", GENERATOR)}
 
 
-def of_scenarios(case: Case, scenarios: Sequence[Reported | None]) -> Task[list[Variables]]:
-    """In the order of `SCENARIOS`. None stands for one that is infeasible."""
-    found = {name: Variables({}, {}) for name in SCENARIOS}
-    if case.new_years or len(data_years(case.setup.inputs.calendar)) > 1:
-        feasible = {name: one for name, one in zip(SCENARIOS, scenarios, strict=True) if one}
-        years, places = _Years(case, list(feasible.values())), {name: at for at, name in enumerate(feasible)}
-        yield from years.dispatch()
-        found |= {name: years.variables(at, places.get("pv_only")) for name, at in places.items()}
-        found["grid_only"].figures.pop("overload_chance", None)  # the site as it is need not keep the limit
-        if case.is_alone and case.new_years and "pv_storage" in places:
-            safe = yield from years.safe_design(places["pv_storage"], places.get("pv_only"), found["pv_storage"])
-            found["pv_storage"].figures.update(_safe_sizes(case, safe))
-    return list(found.values())
+def has_other_years(case: Case) -> bool:
+    return bool(case.new_years) or len(data_years(case.setup.inputs.calendar)) > 1
+
+
+def of_scenarios(case: Case, feasible: dict[str, Reported]) -> Task[dict[str, Variables]]:
+    """By their names."""
+    years, places = _Years(case, list(feasible.values())), {name: at for at, name in enumerate(feasible)}
+    yield from years.dispatch()
+    found = {name: years.variables(at, places.get("pv_only")) for name, at in places.items()}
+    found["grid_only"].figures.pop("overload_chance", None)  # the site as it is need not keep the limit
+    if case.is_alone and case.new_years and "pv_storage" in places:
+        safe = yield from years.safe_design(places["pv_storage"], places.get("pv_only"), found["pv_storage"])
+        found["pv_storage"].figures.update(_safe_sizes(case, safe))
+    return found
 
 
 def of_one_design(reported: Reported) -> Task[dict[str, Floats]]:

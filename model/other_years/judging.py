@@ -13,7 +13,7 @@ from ..inputs.years import Sample
 from ..money.lifetime import Mix, State
 from ..sizing.case import Case
 from ..sizing.figures import Dispatched, billed
-from ..sizing.tasks import Result, Task, gather, without_limit, years_of
+from ..sizing.tasks import Task, gather, side_by_side, without_limit, years_of
 
 
 class Installation(NamedTuple):
@@ -57,23 +57,6 @@ def in_mean_state(plant: Installation) -> Installation:
 def with_foresight(plant: Installation) -> Installation:
     without = plant.without_battery and with_foresight(plant.without_battery)
     return plant._replace(case=plant.case.with_foresight(), without_battery=without, checked=())
-
-
-def side_by_side(tasks: Sequence[Task[Result]]) -> Task[list[Result]]:
-    """All ask at once, so that the workers can share them."""
-    results: dict[int, Result] = {}
-    sent: dict[int, list[Answer] | None] = dict.fromkeys(range(len(tasks)))
-    while True:
-        asked = {}
-        for at, answers in sent.items():
-            try:
-                asked[at] = next(tasks[at]) if answers is None else tasks[at].send(answers)
-            except StopIteration as end:
-                results[at] = end.value
-        if not asked:
-            return [results[at] for at in range(len(tasks))]
-        answered = iter((yield [call for calls in asked.values() for call in calls]))
-        sent = {at: [next(answered) for _ in calls] for at, calls in asked.items()}
 
 
 def _calls(plant: Installation, case: Case, states: tuple[State, ...], depth: int) -> list[list[Evaluate]]:
@@ -128,5 +111,5 @@ class Judged(NamedTuple):
 
 def judged(plants: Sequence[Installation], samples: Sequence[Sample | None]) -> Task[Judged]:
     """`None` stands for all the data."""
-    found = np.reshape((yield from side_by_side([_in_year(plants, one) for one in samples])), (-1, 3, len(plants)))
-    return Judged(*found.swapaxes(0, 1))
+    found = yield from side_by_side(*(_in_year(plants, one) for one in samples))
+    return Judged(*np.reshape(found, (-1, 3, len(plants))).swapaxes(0, 1))

@@ -57,6 +57,7 @@ class Case(NamedTuple):
     near_best: float = 0.0  # the share of the benefit within which other designs are looked for
     new_years: int = 0  # on which a reported design is judged
     years_seed: int = 0
+    slack: float = 0.0  # money a year by which the value of a candidate may be off
 
     @property
     def family(self) -> tuple[object, ...]:

@@ -19,7 +19,7 @@ from .case import CURVATURE, Case
 from .search.polish import WIDEST, Top, polish
 from .search.swarms import swarm
 from .sharing import Evidence
-from .tasks import Relax, Task, conditions_of
+from .tasks import Relax, Task, conditions_of, side_by_side
 from .trials import Trials
 
 WORTH_BRANCHING = 0.015  # a gap to the relaxed bound, as a share of the benefit
@@ -43,11 +43,14 @@ class _Relaxed(NamedTuple):
     bound: float = np.nan  # NaN where the relaxed model is only a guide
     foresight_bound: float = np.nan
     target_prices: Floats | None = None
+    cuts: tuple[Floats, ...] = ()  # that are new
 
 
 def _relax(case: Case, ranges: Ranges, option: int, evidence: Evidence, start: Design) -> Task[_Relaxed]:
     """Where the sources are paid by the kWh, it chooses only the battery, beside the sources of the `start`."""
     costs = case.costs
+    if not (case.method.polish or case.bound):
+        return _Relaxed(np.array(start))
     if costs.sells_energy:
         low, high = (
             start.with_size(BATTERY_KWH, end.battery_kwh).with_size(BATTERY_KW, end.battery_kw)
@@ -67,9 +70,9 @@ def _relax(case: Case, ranges: Ranges, option: int, evidence: Evidence, start: D
     answers = (
         yield [call._replace(open_end=False), call] if open_end and may_gain and ranges.high.battery_kwh else [call]
     )
-    evidence.found.cuts += [answer["planes"] for answer in answers]
+    cuts = tuple(answer["planes"] for answer in answers)
     bound, with_foresight = (np.nan if costs.why_unbounded else float(answers[at]["bound"]) for at in (-1, 0))
-    return _Relaxed(answers[0]["design"], bound, with_foresight, answers[0].get("target_price"))
+    return _Relaxed(answers[0]["design"], bound, with_foresight, answers[0].get("target_price"), cuts)
 
 
 def _swarm(case: Case, trials: Trials) -> Task[list[float]]:
@@ -153,17 +156,31 @@ def _size(case: Case, trials: Trials, option: int, evidence: Evidence, relaxed: 
     )
 
 
+def _is_affordable(case: Case, ranges: Ranges) -> bool:
+    return case.costs.capital(ranges.low) <= ranges.budget * (1 + 1e-12)
+
+
+def _relax_options(case: Case, ranges: Ranges, evidence: Evidence, start: Design) -> Task[dict[int, _Relaxed]]:
+    options = range(len(case.setup.inputs.options)) if case.setup.has_options else [EVERY_OPTION]
+    found = yield from side_by_side(*(_relax(case, ranges, option, evidence, start) for option in options))
+    return dict(zip(options, found, strict=True))
+
+
+def ask_ahead(case: Case, evidence: Evidence) -> Task[None]:
+    """Ask now for what `size` will ask first, unless that depends on its start. It is the longest single call."""
+    if case.ranges.is_searched and _is_affordable(case, case.ranges) and not case.costs.sells_energy:
+        yield from _relax_options(case, case.ranges, evidence, case.ranges.high)
+
+
 def size(case: Case, ranges: Ranges, evidence: Evidence, start: Design) -> Task[Sizing]:
     """Each option of the tariff is searched on its own, among the designs that qualify for it, unless its bound shows
     that it can't win. `start` has the sizes to try first where the relaxed model can't name them."""
-    affordable = case.costs.capital(ranges.low) <= ranges.budget * (1 + 1e-12)
+    affordable = _is_affordable(case, ranges)
     if not (affordable and ranges.is_searched):
         return Sizing([ranges.low] if affordable else [], [], int(affordable))
-    relaxed, each, before = dict[int, _Relaxed](), list[Sizing](), evidence.found.evaluations
-    for option in range(len(case.setup.inputs.options)) if case.setup.has_options else [EVERY_OPTION]:
-        relaxed[option] = _Relaxed(np.array(start))
-        if case.method.polish or case.bound:
-            relaxed[option] = yield from _relax(case, ranges, option, evidence, start)
+    relaxed = yield from _relax_options(case, ranges, evidence, start)
+    each, before = list[Sizing](), evidence.found.evaluations
+    evidence.found.cuts += [cuts for own in relaxed.values() for cuts in own.cuts]
     for option, own in sorted(relaxed.items(), key=lambda one: -one[1].bound):
         if not any(one.history[-1] >= own.bound for one in each):
             trials = yield from evidence.trials(case, ranges, option, with_own=False)

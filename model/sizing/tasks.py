@@ -2,10 +2,13 @@
 
 Sizing functions are generators. They yield a list of calls, such as "dispatch this design for a year", and are sent
 the answers in the same order. So the same code runs in one process, over a cluster, or from a checkpoint.
+They can also start others `side_by_side`, which then don't wait for each other's answers. See work/runner.py.
 """
 
+import math
 from collections.abc import Generator, Sequence
-from typing import NamedTuple, TypeVar
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeVar
 
 from ..design import Design, Ranges
 from ..dispatch.setup import Conditions
@@ -43,9 +46,19 @@ class Relax(NamedTuple):
 
 
 Call = Evaluate | Together | Audit | Relax | Describe
-MOST_TOGETHER = 9  # years; more would share more cuts, but leave other workers idle
+MOST_TOGETHER = 13  # years; more would share more cuts, but leave other workers idle
 Result = TypeVar("Result")
-Task = Generator[Sequence[Call], list[Answer], Result]
+Task = Generator["Sequence[Call] | SideBySide", list[Any], Result]
+
+
+@dataclass
+class SideBySide:
+    tasks: Sequence[Task[Any]]
+
+
+def side_by_side(*tasks: Task[Any]) -> Task[list[Any]]:
+    """Their results. They go on in no fixed order, so none may change anything that another reads."""
+    return (yield SideBySide(tasks))
 
 
 def years_of(
@@ -59,7 +72,7 @@ def years_of(
         # Health 0 is the site without its battery, by which `scaled` ageing measures the saving.
         limited = bool(state.health or not design.battery_kwh)
         own = {"option": option, "conditions": conditions_of(state), "wear_per_kwh": costs.wear_of(design)}
-        own |= {"years": len(states) * len(draws)} if depth == REPORTED else {}
+        own |= {"years": len(states) * len(draws)} if depth == REPORTED else {"slack": case.slack}
         found.append(
             [evaluation(setup, plant, draw, depth, limited=limited, health=state.health, **own) for draw in draws]
         )
@@ -88,20 +101,27 @@ def gather(case: Case, years: Sequence[Sequence[Evaluate]]) -> Task[list[Answer]
     if setup.is_controlled or not (is_convex and any(rates.charges for rates in setup.inputs.options)):
         return (yield from apart(years))
     runs: list[list[Evaluate]] = []
-    for (call,) in years:
-        if runs and len(runs[-1]) < MOST_TOGETHER and _are_alike(runs[-1][-1], call, case.is_jagged):
+    for call in sorted(dict.fromkeys(call for (call,) in years), key=lambda call: call.draw):  # each draw has its cuts
+        if runs and _are_alike(runs[-1][-1], call, case.is_jagged):
             runs[-1].append(call)
         else:
             runs.append([call])
-    calls = [Together(tuple(run)) if len(run) > 1 else run[0] for run in runs]
-    answered = zip(calls, (yield calls), strict=True)
-    return [one for call, own in answered for one in (unbundled(call, own) if isinstance(call, Together) else [own])]
+    runs = [part for run in runs for part in _in_even_parts(run)]
+    calls, answers = [Together(tuple(run)) if len(run) > 1 else run[0] for run in runs], dict[Evaluate, Answer]()
+    for run, call, own in zip(runs, calls, (yield calls), strict=True):
+        answers.update(zip(run, unbundled(call, own) if isinstance(call, Together) else [own], strict=True))
+    return [answers[call] for (call,) in years]
+
+
+def _in_even_parts(run: list[Evaluate]) -> list[list[Evaluate]]:
+    count = math.ceil(len(run) / MOST_TOGETHER)
+    return [run[len(run) * part // count : len(run) * (part + 1) // count] for part in range(count)]
 
 
 def _are_alike(one: Evaluate, other: Evaluate, is_jagged: bool) -> bool:
     """Years of one battery, or batteries beside the same sources. A jagged bill would depend on which other batteries
     it was asked with, so there a design's years go alone."""
-    if not (one.design.battery_kw and other.design.battery_kw):
+    if not (one.design.battery_kw and other.design.battery_kw and one.draw == other.draw):
         return False
     has_same_sources = one.design.without_battery() == other.design.without_battery()
     return one.design.battery_kw == other.design.battery_kw or (has_same_sources and not is_jagged)

@@ -7,8 +7,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..errors import InputError
-from ..inputs.calendar import DAY, Calendar
-from ..inputs.meters.clock import to_local
+from ..inputs.calendar import DAY, Calendar, to_local
 from ..inputs.tables.stamps import Stamps, show
 from ..inputs.years import data_years
 from ..study import events

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Groups, Ints
 from ..inputs.calendar import Calendar
 from ..lp import SparseLp
 from .rates import Rates
@@ -70,6 +70,7 @@ class EnergyPrices:
         self._part_hours = calendar.step_minutes / 60 / self._parts
         # Each step's place in a `[month, period]` array; or each quarter hour's, where periods change within steps.
         self._slot = (period_of + len(rates.periods) * np.arange(len(days)).repeat(days)[:, None]).ravel()
+        self._groups = Groups(self._slot, math.prod(self.shape))
         self._is_used = np.bincount(self._slot, minlength=math.prod(self.shape)).reshape(self.shape) > 0
 
         most = max(len(period.tiers) for period in rates.periods)
@@ -91,7 +92,7 @@ class EnergyPrices:
     def by_period(self, power_kw: Floats) -> Floats:
         """From `[day, step]` to kWh by `[month, period]`."""
         by_part = power_kw.repeat(self._parts) if self._parts > 1 else power_kw.ravel()
-        return np.bincount(self._slot, by_part, self._is_used.size).reshape(self.shape) * self._part_hours
+        return self._groups.sums(by_part).reshape(self.shape) * self._part_hours
 
     def totals(self, import_kw: Floats, export_kw: Floats, demand_kw: Floats) -> Totals:
         demand_kw = demand_kw if len(demand_kw) else np.zeros(self.shape[0])

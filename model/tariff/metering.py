@@ -95,7 +95,10 @@ class Metering:
         # In each pair, the first cap's billed demand is at least a fraction of the second's peak.
         self.ratcheted, self.ratcheting = np.array(ratchets, np.int64).reshape(-1, 2).T
         self.cap_of_day = self.cap_of.max(axis=1, initial=UNMEASURED)
-        self._hidden = [np.where(self.cap_of[:, ::w, at] < 0, -np.inf, 0.0) for at, w in enumerate(self.window_steps)]
+        self._hidden = [
+            np.where(self.cap_of[:, :: charge.window_steps, at] < 0, -np.inf, 0.0) if charge.measured else None
+            for at, charge in enumerate(self.charges)
+        ]
         # No cap need be lower, and none in kVA can be under the reactive power alone.
         self.reactive_peaks = self.peaks(np.zeros(self.cap_of.shape[:2])) if self.is_in_kva.any() else 0 * self.min_kw
         self.lowest_caps = np.maximum(self.min_kw, self.reactive_peaks)
@@ -140,11 +143,11 @@ class Metering:
     def peaks(self, power_kw: Floats) -> Floats:
         """The highest mean of a `[day, step]` array over the windows of each cap, and at least 0."""
         peaks = np.zeros(len(self) + 1)  # days that are not measured land in the last
-        for at, width in enumerate(self.window_steps):
+        for at, (width, hidden) in enumerate(zip(self.window_steps, self._hidden, strict=True)):
             means = sum(power_kw[:, part::width] for part in range(width)) / width if width > 1 else power_kw
             if self.is_in_kva[at]:
                 means = np.sqrt(np.square(means.clip(0)) + np.square(self.window_kvar(at)[:, ::width]))
-            np.maximum.at(peaks, self.cap_of_day[:, at], row_max(means + self._hidden[at]))
+            np.maximum.at(peaks, self.cap_of_day[:, at], row_max(means if hidden is None else means + hidden))
         return peaks[:-1]
 
     def billed_kw(self, peaks: Floats) -> Floats:

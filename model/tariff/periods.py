@@ -8,8 +8,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Ints
 from ..errors import InputError
-from ..inputs.calendar import DAY, Calendar, month_days
-from ..inputs.meters.clock import to_local
+from ..inputs.calendar import DAY, Calendar, month_days, to_local
 from ..study.fields import dates_of, minutes_of
 from ..study.tariff import DemandCharge, Period, Times
 

@@ -14,7 +14,7 @@ from .valuations import APPRAISED, Valuation
 
 Result = TypeVar("Result")
 # Like `Task`, but it yields valuations. The searches pass on whatever their measure yields, hence `Any`.
-Sending = Generator[Sequence[Any], list[Answer], Result]
+Sending = Generator[Any, list[Answer], Result]
 
 
 class Futures:

@@ -43,6 +43,7 @@ def key_of(call: Call) -> str:
         )
         later += _key(" co2", call.conditions.co2_factor) * (call.conditions.co2_factor != 1)
         later += _key(" standby", call.standby_per_kwh) * bool(call.standby_per_kwh)
+        later += _key(" slack", call.slack) * bool(call.slack)
         return _key(
             kind,
             *numbers,

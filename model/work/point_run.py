@@ -1,7 +1,7 @@
 """One point as a state machine, which can be stopped, saved and taken up again."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from ..sizing.sharing import Findings, Knowledge
 from ..sizing.tasks import Call
 from .journal import key_of, saved_answer
 from .outcome import Finished, pack
+from .runner import Runner
 from .scenarios import Scenario, solve_point
 
 
@@ -29,52 +30,39 @@ def _stacked(rows: list[Floats | None]) -> Floats:
     return stacked
 
 
+def _days_in(answers: Mapping[Call, Answer]) -> dict[str, int]:
+    """How many were solved in each way."""
+    days = Counter[str]()
+    for call, answer in answers.items():
+        if isinstance(call, Together) or (isinstance(call, Evaluate) and not (call.what_if or call.controlled)):
+            years = unbundled(call, answer) if isinstance(call, Together) else [answer]
+            for block in (block for year in years for block in year["blocks"].tolist()):
+                days["fast"] += int(block[columns.FAST_DAYS])
+                days["milp"] += int(block[columns.MILP_DAYS])
+        elif isinstance(call, Audit):
+            days.update(audited=1, bracketed=int(not answer["proved"]))
+    return dict(sorted(days.items()))
+
+
 class PointRun:
     """A point as a state machine: answer each of `waiting` with `tell`, until it is `finished`.
 
     `journal` holds answers from an earlier attempt, packed and keyed by `key_of(call)`. The point asks the same
-    things in the same order every time, so it replays them and goes on from there.
+    things every time, so it replays them and goes on from there.
     """
 
     def __init__(self, case: Case, known: Knowledge, journal: Mapping[str, bytes]) -> None:
-        self._case, self.found, self._journal = case, Findings(), journal
-        self._steps = solve_point(case, known, self.found)
-        self._answers: dict[Call, Answer] = {}
-        self._asked = next(self._steps)
-        self._days = Counter[str]()
-        self.waiting: dict[Call, None] = {}
-        self.finished: Finished | None = None
-        self._advance()
+        def recall(call: Call) -> Answer | None:
+            return saved_answer(saved) if journal and (saved := journal.get(key_of(call))) else None
+
+        self._case, self.found = case, Findings()
+        self._runner = Runner(solve_point(case, known, self.found), recall)
+        self.waiting: Collection[Call] = self._runner.waiting
+        self.finished = None if self.waiting else self._finish(self._runner.result)
 
     def tell(self, call: Call, answer: Answer) -> None:
-        del self.waiting[call]
-        self._keep(call, answer)
-        if not self.waiting:
-            self._advance()
-
-    def _keep(self, call: Call, answer: Answer) -> None:
-        self._answers[call] = answer
-        if isinstance(call, Together) or (isinstance(call, Evaluate) and not (call.what_if or call.controlled)):
-            years = unbundled(call, answer) if isinstance(call, Together) else [answer]
-            for block in (block for year in years for block in year["blocks"].tolist()):
-                self._days["fast"] += int(block[columns.FAST_DAYS])
-                self._days["milp"] += int(block[columns.MILP_DAYS])
-        elif isinstance(call, Audit):
-            self._days.update(audited=1, bracketed=int(not answer["proved"]))
-
-    def _advance(self) -> None:
-        while True:
-            for call in self._asked:
-                if call not in self._answers and self._journal and (saved := self._journal.get(key_of(call))):
-                    self._keep(call, saved_answer(saved))
-            self.waiting = {call: None for call in self._asked if call not in self._answers}
-            if self.waiting:
-                return
-            try:
-                self._asked = self._steps.send([self._answers[call] for call in self._asked])
-            except StopIteration as end:
-                self.finished = self._finish(end.value)
-                return
+        self._runner.tell(call, answer)
+        self.finished = None if self.waiting else self._finish(self._runner.result)
 
     def _finish(self, scenarios: list[Scenario]) -> Finished:
         assert len(scenarios) == len(SCENARIOS)
@@ -88,5 +76,5 @@ class PointRun:
         }
         facts |= {"items": bill_items(self._case.setup), "flows": list(self._case.costs.flows_in_use())}
         findings = pack({}, shared) if (shared := self.found.arrays()) else b""
-        benefit = scenarios[-1].figures.get("benefit", np.nan)
-        return Finished(False, benefit, pack(facts | {"names": names, "days": self._days}, arrays), findings)
+        benefit, days = scenarios[-1].figures.get("benefit", np.nan), _days_in(self._runner.answers)
+        return Finished(False, benefit, pack(facts | {"names": names, "days": days}, arrays), findings)

@@ -1,5 +1,6 @@
 """One point from start to finish: the three scenarios sized, dispatched exactly, audited and accounted."""
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -8,15 +9,15 @@ from ..arrays import Floats
 from ..design import Design, Ranges
 from ..dispatch import columns
 from ..dispatch.year.calls import EVERY_OPTION, Describe
-from ..other_years.figures import Reported, of_scenarios
+from ..other_years.figures import Reported, Variables, has_other_years, of_scenarios
 from ..sizing.advice import break_even_costs, other_ways, worth_of_more
-from ..sizing.case import Case
+from ..sizing.case import SCENARIOS, Case
 from ..sizing.figures import Dispatched, Figures
 from ..sizing.near_best import near_best
-from ..sizing.optimise import Sizing, size
+from ..sizing.optimise import Sizing, ask_ahead, size
 from ..sizing.sharing import Evidence, Findings, Knowledge
 from ..sizing.space import Space
-from ..sizing.tasks import Task
+from ..sizing.tasks import Task, side_by_side
 from .controlled import promised_and_kept, with_foresight
 from .infeasible import why_infeasible
 from .on_target import reached, target_prices
@@ -31,7 +32,23 @@ class Scenario(NamedTuple):
     on_limit: str = ""
     tariff_option: str = ""
     search: str = ""
-    reported: Reported | None = None
+
+
+class _Sized(NamedTuple):
+    """A scenario's search, and the design that came of it with all its years."""
+
+    case: Case
+    ranges: Ranges
+    evidence: Evidence
+    sizing: Sizing
+    plant: Dispatched | None  # None if the budget allows none
+
+    @property
+    def feasible(self) -> Dispatched | None:
+        return self.plant if self.plant and self.plant.first_bad_day == np.inf else None
+
+
+SLACK = 0.05  # of what a design near the best may lose: how closely its value is proved
 
 
 def _scenario(plant: Dispatched, foreseen: Dispatched) -> Task[Scenario]:
@@ -61,7 +78,7 @@ def _scenario(plant: Dispatched, foreseen: Dispatched) -> Task[Scenario]:
             "forecast_rmse_kw": rmse * pv_kw,
             "forecast_r2": r2 if pv_kw else np.nan,
         }
-    return Scenario(figures, arrays, tariff_option=first.rates.name, reported=Reported(plant, foreseen))
+    return Scenario(figures, arrays, tariff_option=first.rates.name)
 
 
 def _trust(plant: Dispatched, sizing: Sizing, evidence: Evidence, foreseen: float) -> Task[Figures]:
@@ -91,100 +108,129 @@ def _why_no_bound(case: Case, ranges: Ranges, figures: Figures) -> str:
     return costs.why_unbounded if is_wanted else ""
 
 
-def _best_of(case: Case, ranges: Ranges, sizing: Sizing, evidence: Evidence, today: Dispatched) -> Task[Scenario]:
-    plants = []
-    for design in sizing.finalists:
-        plants.append((yield from dispatch_years(case, design, today, audited=True)))
-    plant = min(plants, key=lambda one: (one.bad_days, -one.objective), default=None)
-    if plant is None or plant.first_bad_day < np.inf:
-        return Scenario({"evaluations": sizing.evaluations}, {}, "infeasible", why_infeasible(case, ranges, plant))
-    yield from audit_plant(plant)
+def _sized(case: Case, ranges: Ranges, evidence: Evidence, today: Dispatched, simpler: Design | None) -> Task[_Sized]:
+    """`simpler` is the best design without a battery."""
+    sizing = yield from size(case, ranges, evidence, simpler or ranges.high)
+    if simpler and ranges.is_searched and ranges.low == ranges.low.without_battery():
+        sizing.finalists.insert(0, simpler)  # a battery must earn its place
+    plants = yield from side_by_side(*(dispatch_years(case, one, today, audited=True) for one in sizing.finalists))
+    best = min(plants, key=lambda one: (one.bad_days, -one.objective), default=None)
+    return _Sized(case, ranges, evidence, sizing, best)
+
+
+def _accounts(sized: _Sized, plant: Dispatched, today: Dispatched) -> Task[Scenario]:
+    case, ranges, evidence, sizing, _ = sized
     foreseen = yield from with_foresight(plant, today)
-    scenario = yield from _scenario(plant, foreseen)
-    figures, sizing = (
-        scenario.figures,
-        sizing if ranges.is_searched else sizing._replace(bound=plant.objective, foresight_bound=foreseen.objective),
+    if not ranges.is_searched:
+        sizing = sizing._replace(bound=plant.objective, foresight_bound=foreseen.objective)
+    scenario, trust = yield from side_by_side(
+        _scenario(plant, foreseen), _trust(plant, sizing, evidence, foreseen.objective)
     )
-    figures |= {"evaluations": sizing.evaluations} | (yield from _trust(plant, sizing, evidence, foreseen.objective))
-    if case.is_alone:
-        figures |= yield from other_ways(case, plant.design)
+    scenario.figures.update({"evaluations": sizing.evaluations} | trust)
     if case.setup.has_targets:
         scenario.arrays["target_price"] = target_prices(plant, sizing.target_prices)
-    scenario = scenario._replace(message=_why_no_bound(case, ranges, figures))
+    scenario = scenario._replace(message=_why_no_bound(case, ranges, scenario.figures))
     if not ranges.is_searched:
-        figures["benefit_bound"] = plant.benefit if case.bound else np.nan
+        scenario.figures["benefit_bound"] = plant.benefit if case.bound else np.nan
         return scenario
     scenario.arrays["best_benefit"] = np.array(sizing.history)
     return scenario._replace(on_limit=Space(ranges, case.costs).limits_met(plant.design), search=sizing.search)
 
 
-def _design_in(figures: Figures, ranges: Ranges) -> Design:
-    return Design(*(figures[name] for name in ranges.names))
-
-
-def _objective_in(case: Case, figures: Figures) -> float:
-    return figures["benefit"] + (figures["site_benefit"] if case.costs.is_for_both else 0.0)
-
-
-def _cost_of_duty(case: Case, free: Case, evidence: Evidence, simpler: Figures, best: Figures) -> Task[float]:
+def _cost_of_duty(sized: _Sized, free: Case, simpler: Dispatched | None, best: Dispatched) -> Task[float]:
     """Against the best design that is `free` of it, which may be another. Both are valued as a search does."""
-    free, ranges, design = free._replace(bound=False), case.ranges, _design_in(best, case.ranges)
+    (case, ranges, evidence, *_), free, design = sized, free._replace(bound=False), best.design
     sizing = yield from size(free, ranges, without := evidence.afresh(), design)
-    (ours,) = yield from (yield from evidence.trials(case, ranges, EVERY_OPTION)).values([design])
+    (ours,) = yield from (yield from evidence.afresh().trials(case, ranges, EVERY_OPTION)).values([design])
     theirs = yield from (yield from without.trials(free, ranges, EVERY_OPTION)).values([design, *sizing.finalists])
-    may_do_without = "benefit" in simpler and ranges.low == ranges.low.without_battery() and ranges.is_searched
-    may_do_without &= not free.has_duties
-    return max(
-        0.0, theirs.max() - ours, (_objective_in(case, simpler) - _objective_in(case, best)) if may_do_without else 0.0
-    )
+    may_do_without = ranges.low == ranges.low.without_battery() and ranges.is_searched and not free.has_duties
+    return max(0.0, theirs.max() - ours, simpler.objective - best.objective if simpler and may_do_without else 0.0)
 
 
-def _advise(case: Case, ranges: Ranges, scenario: Scenario, option: int, evidence: Evidence) -> Task[None]:
-    """Add what a single run says about the designs around the best."""
-    figures, best = scenario.figures, _design_in(scenario.figures, ranges)
+def _costs_of_duties(sized: _Sized, simpler: Dispatched | None, best: Dispatched) -> Task[Variables]:
+    case = sized.case
+    frees = {"reserve_cost": case.without_reserve(), "target_cost": case.without_targets()}
+    frees = {name: free for name, free in frees.items() if case.is_alone and free is not case}
+    costs = yield from side_by_side(*(_cost_of_duty(sized, free, simpler, best) for free in frees.values()))
+    return Variables(dict(zip(frees, costs, strict=True)), {})
+
+
+def _advice(sized: _Sized, best: Design) -> Task[Variables]:
+    """What would change the answer."""
+    case, ranges, tasks = sized.case, sized.ranges, []
+    if case.is_alone:
+        tasks.append(other_ways(case, best))
     if case.is_alone and case.costs.sources and ranges.is_searched:
-        figures |= yield from break_even_costs(case, ranges, best)
-    if scenario.on_limit and (case.is_alone or not best.battery_kwh):
-        figures |= yield from worth_of_more(case, ranges, best)
-    if case.near_best and ranges.is_searched:
-        objective, trials = (
-            _objective_in(case, figures),
-            (yield from evidence.trials(case.for_many_designs(), ranges, option)),
-        )
-        allowed = case.near_best * case.costs.at_stake(objective, objective + figures["net_cost"])
-        scenario.arrays.update((yield from near_best(case, trials, best, objective, allowed)))
+        tasks.append(break_even_costs(case, ranges, best))
+    if case.is_alone or not best.battery_kwh:
+        tasks.append(worth_of_more(case, ranges, best))
+    found = yield from side_by_side(*tasks)
+    return Variables({name: value for figures in found for name, value in figures.items()}, {})
+
+
+def _near_best(sized: _Sized, plant: Dispatched) -> Task[Variables]:
+    case, ranges, evidence, sizing, _ = sized
+    if not (case.near_best and ranges.is_searched):
+        return Variables({}, {})
+    (site,), objective = (yield [Describe()]), plant.objective
+    net_cost = plant.variables(float(site["load_kwh"]))[0]["net_cost"]
+    allowed = case.near_best * case.costs.at_stake(objective, objective + net_cost)
+    trials = yield from evidence.trials(case.for_many_designs()._replace(slack=SLACK * allowed), ranges, sizing.option)
+    return Variables({}, (yield from near_best(case, trials, plant.design, objective, allowed)))
+
+
+def _with(scenario: Scenario, more: Variables) -> Scenario:
+    return scenario._replace(figures=scenario.figures | more.figures, arrays=scenario.arrays | more.arrays)
+
+
+def _described(sized: _Sized, today: Dispatched, simpler: Dispatched | None) -> Task[Scenario]:
+    """Of the parts that go on side by side, only `_near_best` adds to the evidence."""
+    if not (plant := sized.feasible):
+        why = why_infeasible(sized.case, sized.ranges, sized.plant)
+        return Scenario({"evaluations": sized.sizing.evaluations}, {}, "infeasible", why)
+    sized.evidence.found.reported.append(plant.design)
+    near, duties, scenario, advice, _ = yield from side_by_side(
+        _near_best(sized, plant),
+        _costs_of_duties(sized, simpler, plant),
+        _accounts(sized, plant, today),
+        _advice(sized, plant.design),
+        audit_plant(plant),
+    )
+    return reduce(_with, (near, duties, advice), scenario)
+
+
+def _in_other_years(case: Case, plants: dict[str, Dispatched]) -> Task[dict[str, Variables]]:
+    if not has_other_years(case):
+        return {}
+    foreseen = yield from side_by_side(*(with_foresight(plant, plant.today) for plant in plants.values()))
+    return (yield from of_scenarios(case, dict(zip(plants, map(Reported, plants.values(), foreseen), strict=True))))
+
+
+def _as_it_is(today: Dispatched) -> Task[Scenario]:
+    scenario = yield from _scenario(today, (yield from with_foresight(today, None)))
+    proved = 0.0 if today.case.bound else np.nan
+    scenario.figures.update(benefit_bound=proved, foresight_gap=proved, search_doubt=0.0, evaluations=1)
+    return scenario
+
+
+def _without_battery(case: Case, evidence: Evidence, today: Dispatched) -> Task[tuple[Scenario, Dispatched | None]]:
+    """Only `pv_storage` keeps a reserve or a target. A design without a battery may then do for one scenario alone."""
+    evidence = evidence.afresh() if case.has_duties else evidence
+    sized = yield from _sized(case.without_duties(), case.ranges.without_battery(), evidence, today, None)
+    return (yield from _described(sized, today, None)), sized.feasible
 
 
 def solve_point(case: Case, known: Knowledge, found: Findings) -> Task[list[Scenario]]:
-    free = case.without_duties()
-    today = yield from dispatch_years(free, case.ranges.nothing, None)
-    scenarios = [(yield from _scenario(today, (yield from with_foresight(today, None))))]
-    proved = 0.0 if case.bound else np.nan
-    scenarios[0].figures.update(benefit_bound=proved, foresight_gap=proved, search_doubt=0.0, evaluations=1)
+    today = yield from dispatch_years(case.without_duties(), case.ranges.nothing, None)
     evidence = Evidence(today.running_amounts, today.running_cost, known, found)
-
-    # Only `pv_storage` keeps a reserve or a target. A design without a battery may then do for one scenario alone.
-    without_battery = free, case.ranges.without_battery(), evidence.afresh() if case.has_duties else evidence
-    for own, ranges, its_evidence in (without_battery, (case, case.ranges, evidence)):
-        simpler = scenarios[-1].figures if len(scenarios) == 2 and "benefit" in scenarios[-1].figures else None
-        start = _design_in(simpler, ranges) if simpler else ranges.high
-        sizing = yield from size(own, ranges, its_evidence, start)
-        if simpler and ranges.is_searched and ranges.low == ranges.low.without_battery():
-            sizing.finalists.insert(0, start)  # a battery must earn its place
-        scenarios.append((yield from _best_of(own, ranges, sizing, its_evidence, today)))
-        if "benefit" in scenarios[-1].figures:
-            its_evidence.found.reported.append(_design_in(scenarios[-1].figures, ranges))
-            yield from _advise(own, ranges, scenarios[-1], sizing.option, its_evidence)
-    for name, is_asked, without in (
-        ("reserve_cost", case.setup.outage, case.without_reserve()),
-        ("target_cost", case.setup.has_targets, case.without_targets()),
-    ):
-        for figures in (one.figures for one in scenarios if case.is_alone and is_asked and "benefit" in one.figures):
-            figures[name] = 0.0
-            if without is not case and figures is scenarios[-1].figures:
-                figures[name] = yield from _cost_of_duty(case, without, evidence, scenarios[1].figures, figures)
-    others = yield from of_scenarios(case, [one.reported for one in scenarios])
-    return [
-        one._replace(figures=one.figures | own.figures, arrays=one.arrays | own.arrays)
-        for one, own in zip(scenarios, others, strict=True)
-    ]
+    _, grid_only, (pv_only, simpler) = yield from side_by_side(
+        ask_ahead(case, evidence), _as_it_is(today), _without_battery(case, evidence, today)
+    )
+    sized = yield from _sized(case, case.ranges, evidence, today, simpler.design if simpler else None)
+    plants = {name: one for name, one in zip(SCENARIOS, (today, simpler, sized.feasible), strict=True) if one}
+    pv_storage, others = yield from side_by_side(_described(sized, today, simpler), _in_other_years(case, plants))
+    scenarios = dict[str, Scenario](zip(SCENARIOS, (grid_only, pv_only, pv_storage), strict=True))
+    for name, is_asked in ("reserve_cost", case.setup.outage), ("target_cost", case.setup.has_targets):
+        for feasible in plants if case.is_alone and is_asked else ():
+            scenarios[feasible].figures.setdefault(name, 0.0)
+    return [_with(one, others[name]) if name in others else one for name, one in scenarios.items()]

@@ -12,10 +12,10 @@ from ..design import key_of_size
 from ..dispatch.controller.settings import HISTORY_DAYS
 from ..dispatch.setup import Inputs
 from ..errors import InputError
-from ..inputs.calendar import Calendar
+from ..inputs.calendar import LEAST_DAYS_OF_A_YEAR, Calendar
 from ..inputs.containers import digest_of, locate
 from ..inputs.drift import note_drift
-from ..inputs.meters.align import LEAST_DAYS_OF_A_YEAR, lay_on, read_load
+from ..inputs.meters.align import lay_on, read_load
 from ..inputs.meters.series import read_series
 from ..inputs.source import Note, Source
 from ..inputs.tables.headers import Role

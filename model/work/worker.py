@@ -20,6 +20,7 @@ from .journal import Journal, key_of
 from .memory import Memory
 from .outcome import Finished, failure, pack
 from .point_run import PointRun
+from .runner import Runner
 from .valuations import Valuation, steps_of
 
 YEARS_KEPT = 16  # of up to 8 MB each; a search needs about 5 for each option of the tariff
@@ -70,12 +71,11 @@ class Worker:
 
     def drive(self, setup: Setup, steps: Task[Result]) -> Result:
         """Answer all that the `steps` ask for."""
-        try:
-            calls = next(steps)
-            while True:
-                calls = steps.send([self.answer(setup, call) for call in calls])
-        except StopIteration as end:
-            return end.value
+        runner = Runner(steps)
+        while runner.waiting:
+            call = next(iter(runner.waiting))
+            runner.tell(call, self.answer(setup, call))
+        return runner.result
 
     def run_valuation(self, valuation: Valuation) -> Answer:
         return self.drive(valuation.case.setup, steps_of(valuation))

@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 from sites import EXAMPLE, ROOT, assert_same, cli, solve, varied_site, write_site
 
-from parksweep.cluster import opening, runtime
+from parksweep.cluster import helper, opening, runtime
 from parksweep.cluster.pool import InProcess
 from parksweep.sweep import load_study
 from parksweep.sweep.plan import make_plan
@@ -23,11 +23,11 @@ def test_help_imports_nothing_heavy():
 
 
 def test_a_containers_quota_limits_the_default_workers(tmp_path, monkeypatch):
-    monkeypatch.setattr(opening, "CPU_QUOTA", tmp_path / "cpu.max")
+    monkeypatch.setattr(helper, "CPU_QUOTA", tmp_path / "cpu.max")
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
     for text, count in (("250000 100000", 3), ("max 100000", 64)):
-        opening.CPU_QUOTA.write_text(text)
-        assert opening.cpu_count() == count
+        helper.CPU_QUOTA.write_text(text)
+        assert helper.cpu_count() == count
 
 
 def test_init_writes_the_example_and_overwrites_nothing(tmp_path):
@@ -126,7 +126,12 @@ def test_optimizers_get_equal_evaluations_and_sparrows_drift_to_the_origin(tmp_p
 def test_ray_is_started_only_when_the_work_ahead_repays_it(tmp_path, monkeypatch, start_seconds, starts):
     started = []
     monkeypatch.setattr(opening, "_actors", lambda *given: started.append(given) or nullcontext(Actors(given[2])))
-    for name, value in {"cpu_count": lambda: 4, "TRIAL_SECONDS": 0.01, "RAY_START_SECONDS": start_seconds}.items():
+    for name, value in {
+        "cpu_count": lambda: 4,
+        "MOST_WITHOUT_RAY": 1,
+        "TRIAL_SECONDS": 0.01,
+        "RAY_START_SECONDS": start_seconds,
+    }.items():
         monkeypatch.setattr(opening, name, value)
     study = varied_site(tmp_path, sweep={"axes": {"tariff.scale": [1, 2, 3]}})
     assert_same(solve(study, workers=None), solve(study))

@@ -34,11 +34,11 @@ class Planes(NamedTuple):
 
 
 class StepPrices(NamedTuple):
-    """What a plane's slopes in the caps are made of."""
+    """What the slopes in the caps are made of, for the planes of one pass."""
 
     steps: Ints  # in which the caps have a price
     prices: Floats
-    per_load: float  # the worth of the room that the reactive power takes
+    per_load: Floats  # by month: the worth of the room that the reactive power takes
 
 
 class Cuts:
@@ -46,22 +46,26 @@ class Cuts:
 
     def __init__(self, known: Planes | None = None) -> None:
         self._parts = [known] if known else []
-        self._known_parts = len(self._parts)
-        self.step_prices: dict[int, StepPrices] = {}  # by row
+        self._known_parts, self._count = len(self._parts), len(known.month) if known else 0
+        self.step_prices: dict[int, StepPrices] = {}  # by the first row of their pass
 
     def __len__(self) -> int:
-        return sum(len(part.month) for part in self._parts)
+        return self._count
 
     def add(self, planes: Planes) -> None:
         self._parts.append(planes)
+        self._count += len(planes.month)
 
     def since(self, row: int) -> Planes | None:
         """The planes from this row on, which must be the first of a pass."""
         parts, left = [], len(self) - row
         for part in reversed(self._parts):
-            if left > 0:
-                parts.insert(0, part)
+            if left <= 0:
+                break
+            parts.insert(0, part)
             left -= len(part.month)
+        if len(parts) == 1:
+            return parts[0]
         return Planes(*map(np.concatenate, zip(*parts, strict=True))) if parts else None
 
     def new(self) -> Planes | None:

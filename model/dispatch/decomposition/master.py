@@ -141,8 +141,9 @@ class _Block:
         own, count = self.term.subproblem, len(self.term.factors)
         if new := own.cuts.since(self._seen):
             holds = ((new.low <= own.box.low) & (new.high >= own.box.high)).all(axis=1)
-            constant, per_point, rest = np.split(new.plane[holds], [1, 2 + count], axis=1)
-            constant = constant[:, 0] + per_point @ np.append(own.span.load_scale, self.term.existing)
+            planes = new.plane[holds]
+            per_point, rest = planes[:, 1 : 2 + count], planes[:, 2 + count :]
+            constant = planes[:, 0] + per_point @ np.append(own.span.load_scale, self.term.existing)
             slopes = np.hstack([per_point[:, 1:] * self.term.factors, rest]) * self._kw
             self._planes = np.vstack([self._planes, np.column_stack([constant, slopes]) / self._money])
             self._month = np.append(self._month, new.month[holds])
@@ -161,8 +162,10 @@ class _Block:
         broken = np.flatnonzero((excess > 0) & ~self._is_in)
         if not len(broken):
             return False
-        broken = broken[np.argsort(-excess[broken], kind="stable")]
-        chosen = broken[np.unique(self._month[broken], return_index=True)[1]]
+        worst = np.full(len(self.costs), -1)
+        broken = broken[np.argsort(excess[broken], kind="stable")]
+        worst[self._month[broken]] = broken  # of each month, the last counts
+        chosen = worst[worst >= 0]
         matrix = np.hstack([-self._planes[chosen, 1:], self._month[chosen, None] == np.arange(len(self.costs))])
         rows = self._lp.dense_rows(self._planes[chosen, 0], np.inf, matrix, np.append(self._columns, self.costs))
         self.rows.update(zip(self._places[chosen].tolist(), rows.tolist(), strict=True))
@@ -190,7 +193,7 @@ class Master:
             lp.dense_rows(planes[:, 0] / self._money, np.inf, matrix, columns)
         self._blocks = [_Block(lp, term, self._design, self._kw, self._money, near) for term in terms]
         self._values: Floats | None = None
-        self._limits_added = 0
+        self._is_solved, self._limits_added = False, 0
         self._shortfall = lp.columns(np.zeros(1 if choices.lazy_limits else 0), np.inf, SHORTFALL_BILLS * TYPICAL_BILL)
 
     def _broken_limits(self, design: Floats) -> list[tuple[float, Floats]]:
@@ -221,13 +224,23 @@ class Master:
     def has_cuts(self) -> bool:
         return all([block.take_in() for block in self._blocks])
 
+    def fix(self, design: Floats) -> None:
+        """Leave only the caps to choose. The LP keeps its cuts and its basis, which suit a like design too."""
+        self.choices, self._is_solved = self.choices._replace(box=Box(design, design)), False
+        self._lp.fix(self._design, design / self._kw)
+        if self._values is not None:
+            self._values[self._design] = design / self._kw
+
+    def _add_broken_cuts(self) -> bool:
+        return any([block.add_broken(self._values) for block in self._blocks])
+
     def solve(self) -> Proposal:
-        lp, is_first = self._lp, self._values is None
+        lp = self._lp
         assert self.has_cuts
-        while any([block.add_broken(self._values) for block in self._blocks]) or is_first or self._add_broken_limits():
+        while self._add_broken_cuts() or not self._is_solved or self._add_broken_limits():
             if not lp.solve():
                 raise RunError("HiGHS could not solve the decomposition's master. Please report this, with the study.")
-            self._values, is_first = lp.values, False
+            self._values, self._is_solved = lp.values, True
         assert self._values is not None
         values = np.maximum(self._values * self._kw, 0.0)
         design = np.clip(values[self._design], *self.choices.box)
@@ -252,5 +265,5 @@ class Master:
         (block,) = self._blocks
         row = np.append(-per_cap * self._kw / self._money, np.ones(len(block.costs)))
         self._lp.dense_rows(constant / self._money, np.inf, row[None], np.append(block.caps, block.costs))
-        self._values = None
+        self._is_solved = False
         return self.solve().cost

@@ -90,6 +90,7 @@ class Subproblem:
         self._pattern = np.full(span.days.load_kw.shape, ANY) if pattern is None else pattern
         self._prices = prices and PriceSearch(span, prices)
         self._ranges: MonthRanges | None = None
+        self._is_limited = span.is_limited
         self._least_caps = b"", np.empty(0)  # for the sizes last asked about
         edges = span.metering.month_edges
         # Without caps, credits or a minimum the master has nothing to tell apart by month, and the year is one.
@@ -191,7 +192,7 @@ class Subproblem:
                 per_cap[month, cap] += margins.per_kw[month]
             cost = self._prices.least_cost_with(found.power_kw, cap_kw, days, plant) - float(metering.costs(caps).sum())
 
-        low, high = (np.tile(end, (self.months, 1)) for end in self.box)
+        low, high = (end[None].repeat(self.months, axis=0) for end in self.box)
         if not (is_for_one_plant or span.standby_per_kwh):
             low[:, 1 + BATTERY_KWH] = 0.0
             if not self._prices:  # the remainder depends on the greatest capacity
@@ -228,22 +229,20 @@ class Subproblem:
             before, after = found.stored_price[last_days, CLOSING], found.stored_price[last_days + 1, OPENING]
             before = np.where(floor_kwh[last_days, -1] > 0, np.minimum(before, after), before)
             per_size[:-1, BATTERY_KWH] -= (before - after) * np.where(before > after, rules.soc_min, rules.soc_max)
-            slopes[:-1] += np.diag(before)
-            slopes[1:] -= np.diag(after)
+            each = np.arange(self.stored_count)
+            slopes[each, each], slopes[each + 1, each] = before, -after
         return slopes
 
     def _per_cap(self, found: DayCuts, caps: Floats, limits: StepCaps, per_point: Floats) -> Floats:
         """Also adds the slope in the load that comes of its reactive power."""
-        span, steps = self.span, self.span.days.load_kw.shape[1]
-        worth, step_price = np.zeros((self.months, len(caps) + 1)), np.zeros_like(limits.cap_kw)
-        cap_price = found.cap_price
-        if span.is_limited:  # the price of that limit is in the constant
-            cap_price = np.where(limits.cap_kw < span.import_limits_kw, cap_price, 0.0)
+        span, cap_price = self.span, found.cap_price
+        worth, step_price = np.zeros((self.months, len(caps) + 1)), np.zeros(cap_price.shape)
+        if self._is_limited:  # the price of that limit is in the constant
+            cap_price = cap_price * (limits.cap_kw < span.import_limits_kw)
         gather_prices(span.windows, caps, limits.set_by, cap_price, span.metering.month_of_day, worth, step_price)
-        priced, per_load = np.flatnonzero(step_price), span.rules.step_hours * worth[:, -1] / span.load_scale
+        priced, per_load = np.flatnonzero(step_price > 0), span.rules.step_hours * worth[:, -1] / span.load_scale
         per_point[:, LOAD] += per_load
-        for month, own in enumerate(np.split(priced, np.searchsorted(priced, self.edges[1:-1] * steps))):
-            self.cuts.step_prices[len(self.cuts) + month] = StepPrices(own, step_price.ravel()[own], per_load[month])
+        self.cuts.step_prices[len(self.cuts)] = StepPrices(priced, step_price.ravel()[priced], per_load)
         return -span.rules.step_hours * worth[:, :-1]
 
     def _remainder(self, margins: Margins) -> Floats:

@@ -20,7 +20,8 @@ from .replan import Plan, replan
 from .reserve import Horizon, Risk, are_held, events_worth, least_level_kw, write_reserve
 from .settle import import_under_level, possible_kw
 from .span import CLOSING, OPENING
-from .step import Offer, discharge_limit, import_limit, step_at, step_curve, useful_import
+from .step import Offer, discharge_limit, import_limit, step_at, useful_import
+from .step_curves import Terms, step_curve
 from .stretch import power_of
 from .workspace import RUNS, SIDE, Workspace
 
@@ -228,7 +229,7 @@ def _level_for_events_kw(
 def _worthwhile_kw(memory: Floats, offer: Offer, plant: Plant, worth: float, planned_kwh: float) -> float:
     """The power that pays if a stored kWh is `worth` so much. Where that leaves a choice, it goes for the plan."""
     most_out = discharge_limit(plant, offer.load_kw - offer.pv_kw)
-    end, is_loose = step_curve(memory, 0, offer, plant, -most_out, plant.battery_kw, 0.0, plant.wear_per_kwh, True)
+    end, is_loose = step_curve(memory, 0, Terms(offer, -most_out, plant.battery_kw, 0.0, True), plant)
     if end < 0 or is_loose or np.isnan(worth):
         return power_of(planned_kwh, plant)
     least = most = memory[LEFT]

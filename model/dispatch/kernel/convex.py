@@ -48,19 +48,21 @@ def _merged(work: Workspace, t: int, curve: int, head: int, tail: int, x: float)
 def _pooled(work: Workspace, t: int, curve: int, head: int, tail: int, x: float) -> int:
     """The same, where prices repeat. Pairs of one price become one, which keeps the order short."""
     memory, front, i = work.memory, work.front, tail - 2
+    placed = 0.0  # of the pair at `i`, the top part that is this curve's
     for j in range(end_of(memory, curve) - curve - PAIRS - 2, -1, -2):
         slope, length = memory[curve + PAIRS + j], memory[curve + PAIRS + j + 1]
         while i >= head and front[i] > slope:
-            x -= front[i + 1]
+            x, placed = x - front[i + 1], 0.0
             i -= 2
         if i >= head and front[i] == slope:
             front[i + 1] += length
-            work.marks[t, PLACES + (j >> 1)] = x - length
-            continue
-        for k in range(tail - 2, i, -2):
-            front[k + 2], front[k + 3] = front[k], front[k + 1]
-        front[i + 2], front[i + 3], tail, x = slope, length, tail + 2, x - length
-        work.marks[t, PLACES + (j >> 1)] = x
+        else:
+            for k in range(tail - 2, i, -2):
+                front[k + 2], front[k + 3] = front[k], front[k + 1]
+            i, tail = i + 2, tail + 2
+            front[i], front[i + 1] = slope, length
+        placed += length
+        work.marks[t, PLACES + (j >> 1)] = x - placed
     return tail
 
 
@@ -84,8 +86,8 @@ def sweep_forward(
         curve, low = steps[t, column], max(empty, marks[t, FLOOR])
         if t == count - 1 and not np.isnan(closing):
             low = high = closing
-        left += memory[curve + LEFT]
-        right += memory[curve + RIGHT]
+        left += float(memory[curve + LEFT])
+        right += float(memory[curve + RIGHT])
         if left > high + slack or right < low - slack:
             if not lenient:
                 return False

@@ -31,9 +31,10 @@ from .arrays import bare
 from .convex import sweep_forward, trace_back
 from .jit import entry, inlined, inner
 from .span import CLOSING, OPENING
-from .step import Offer, generator_limit, import_limit, lost_limit, step_curve, useful_import, with_grid
-from .stretch import lay_out_day, marked_power_kw
-from .workspace import CHEAPEST, CHOSEN, DAY, DEAREST, FREE_KW, RELAXED, STEP, Workspace
+from .step import Offer, generator_limit, import_limit, lost_limit, useful_import, with_grid
+from .step_curves import Terms, put_terms, write_curves
+from .stretch import marked_power_kw
+from .workspace import CHEAPEST, DEAREST, FLOOR, MOST_STEPS, RELAXED, Workspace
 
 # Columns of a day's cut: its height at the plant; what the caps' prices come to at the caps; and its slopes in the
 # battery's capacity and power, in a factor on the load, in the generator's rating, and in the standby load.
@@ -41,6 +42,11 @@ AT_PLANT, AT_CAPS, PER_KWH, PER_KW, PER_LOAD, PER_GENERATOR_KW, PER_STANDBY_KW, 
 
 # A step's entry in a pattern is ANY, or the sum of those that hold it to one mode and to one direction of the grid.
 ANY, CHARGES, DISCHARGES, EXPORTS, IMPORTS = 0, 1, 2, 4, 8
+
+# Where a day's series start in `Workspace.rows`: λ, then the steps' parts of each column of the cut, then two prices.
+_WORTH, _COST, _AT_CAP, _PER_KW, _PER_LOAD, _PER_GENERATOR, _PER_STANDBY, _OF_PV, _OF_CAP = range(
+    0, 9 * MOST_STEPS, MOST_STEPS
+)
 
 
 class Relaxation(NamedTuple):
@@ -71,6 +77,13 @@ class DayCuts(NamedTuple):
     floor_price: Floats  # what one more kWh of reserve would cost
 
 
+class _Rules(NamedTuple):
+    """By `[day, step]`."""
+
+    cap_kw: Floats
+    pattern: Ints
+
+
 class _Step(NamedTuple):
     offer: Offer
     charge_kw: float
@@ -89,10 +102,10 @@ def _load_at(load_kw: float, factor: float, box: Relaxation) -> float:
 
 
 @inlined
-def _relaxed_step(work: Workspace, row: int, days: Days, plant: Plant, box: Relaxation) -> _Step:
+def _relaxed_step(days: Days, day: int, t: int, plant: Plant, rules: _Rules, box: Relaxation) -> _Step:
     """With the PV surplus, and the load that may be lost, taken from their chords across the box."""
-    day, t = int(work.steps[row, DAY]), int(work.steps[row, STEP])
-    held, cap_kw = work.steps[row, CHOSEN], work.marks[row, FREE_KW]
+    limit_kw, export_limit_kw = days.import_limit_kw[day, t], days.export_limit_kw[day, t]
+    held, cap_kw = rules.pattern[day, t], min(rules.cap_kw[day, t], import_limit(plant, limit_kw))
     load, price, feed_in = days.load_kw[day, t], days.import_price[day, t], days.feed_in[day, t]
     pv, power = days.pv_per_kw[day, t] * plant.pv_kw, plant.battery_kw
     least, most = -box.net_high_kw[day, t], -box.net_low_kw[day, t]
@@ -102,7 +115,6 @@ def _relaxed_step(work: Workspace, row: int, days: Days, plant: Plant, box: Rela
     charge = 0.0 if held & DISCHARGES else power
     bought = 0.0 if held & EXPORTS else useful_import(load, pv, price, charge)
     sold = 0.0 if held & IMPORTS else sold
-    limit_kw, export_limit_kw = days.import_limit_kw[day, t], days.export_limit_kw[day, t]
     # Where nothing can be exported or is worth wasting, discharge beyond the deficit needs no rule against it.
     by_power = plant.battery_export > 0 or power < deficit or (export_limit_kw == 0 and price >= 0)
     excess_price = max(price, feed_in, 0.0) + box.penalty
@@ -190,7 +202,7 @@ def _at_corner(step: _Step, plant: Plant, box: Relaxation, net_kw: float, power_
     return _Step(offer, power_kw, discharge, step.import_by_cap, step.export_by_limit, step.discharge_by_power, 0.0)
 
 
-@inner
+@inlined
 def _plane_under(
     step: _Step, plant: Plant, box: Relaxation, day: int, t: int, mu: float, buys_at: float, sells_at: float
 ) -> tuple[float, float, float]:
@@ -218,69 +230,83 @@ def _plane_under(
 
 
 @inner
-def _convex_pass(work: Workspace, rows: int, days: Days, plant: Plant, box: Relaxation) -> float:
-    """Returns the price of energy that is missing or left at the rows' last midnight."""
-    free, lowest, ends = 0, np.inf, plant.soc_start * plant.battery_kwh
-    for row in range(rows):
-        step = _relaxed_step(work, row, days, plant, box)
-        low_kw, high_kw, wear = -step.discharge_kw, step.charge_kw, plant.wear_per_kwh
-        work.steps[row, RELAXED] = free
-        free, _ = step_curve(work.memory, free, step.offer, plant, low_kw, high_kw, 0.0, wear, not step.import_by_cap)
-        lowest = min(lowest, step.offer.import_price) if work.steps[row, STEP] else step.offer.import_price
-    sweep_forward(work, RELAXED, rows, plant, ends, np.nan if box.open_end else ends, True)
-    return lowest
+def _convex_pass(
+    work: Workspace, first: int, stop: int, days: Days, plant: Plant, rules: _Rules, box: Relaxation
+) -> None:
+    """Over the days from `first` to `stop`."""
+    free, count, ends = 0, days.load_kw.shape[1], plant.soc_start * plant.battery_kwh
+    for day in range(first, stop):
+        for t in range(count):
+            step = _relaxed_step(days, day, t, plant, rules, box)
+            put_terms(work.rows, t, Terms(step.offer, -step.discharge_kw, step.charge_kw, 0.0, not step.import_by_cap))
+        free = write_curves(work, (day - first) * count, count, free, plant)
+        for t in range(count):
+            work.marks[(day - first) * count + t, FLOOR] = days.floor_kwh[day, t]
+    sweep_forward(work, RELAXED, (stop - first) * count, plant, ends, np.nan if box.open_end else ends, True)
 
 
 @inner
-def _cut_day(
-    work: Workspace, first: int, rows: int, days: Days, plant: Plant, box: Relaxation, lowest: float, out: DayCuts
-) -> None:
-    """The cut of the day whose steps begin at row `first`, once those of the later days have been made."""
-    day, count = int(work.steps[first, DAY]), days.load_kw.shape[1]
-    is_last = first + count == rows
-    later = lowest if is_last else out.stored_price[day + 1, OPENING]
-    total = at_caps = per_kwh = per_kw = per_load = per_generator_kw = per_standby_kw = 0.0
-    for t in range(count - 1, -1, -1):
-        row = first + t
-        value = min(max(later, work.marks[row, CHEAPEST]), work.marks[row, DEAREST])
-        is_fixed = row == rows - 1 and not box.open_end
-        per_kwh += (value - later) * (
-            plant.soc_start if is_fixed else plant.soc_min if value > later else plant.soc_max
-        )
-        if len(out.floor_price):
-            out.floor_price[day, t] = 0.0 if is_fixed else max(value - later, 0.0)
-        later = value
-        if t == count - 1:
-            out.stored_price[day, CLOSING] = value
-
-        step = _relaxed_step(work, row, days, plant, box)
+def _price_steps(rows: Floats, day: int, days: Days, plant: Plant, rules: _Rules, box: Relaxation) -> None:
+    """From each step's λ to its μ and its parts of the cut. It takes several steps at once, as `write_curves` does."""
+    for t in range(days.load_kw.shape[1]):
+        step, worth = _relaxed_step(days, day, t, plant, rules, box), rows[_WORTH + t]
         load, pv, price, feed_in, bought, _, _, _, _, lost = step.offer
-        buys_at, sells_at = value * plant.charge_efficiency, value / plant.discharge_efficiency + plant.wear_per_kwh
+        buys_at = worth * plant.charge_efficiency
+        sells_at = worth * (1 / plant.discharge_efficiency) + plant.wear_per_kwh
         mu = _balance_price(step, buys_at, sells_at, plant)
         height, along_net, along_power = _choices(step, mu, buys_at, sells_at), 0.0, min(0.0, mu - buys_at)
         is_grid_linear = (mu <= price or step.import_by_cap) and (mu >= feed_in or step.export_by_limit)
         if is_grid_linear and (mu <= sells_at or step.discharge_by_power):
             along_power = min(along_power, sells_at - mu)
-        elif work.steps[row, CHOSEN] == ANY:  # a pattern's cuts are for one plant
+        elif rules.pattern[day, t] == ANY:  # a pattern's cuts are for one plant
             height, along_net, along_power = _plane_under(step, plant, box, day, t, mu, buys_at, sells_at)
         limit_kw, per_lost = days.import_limit_kw[day, t], min(plant.lost_per_kwh - mu, 0.0)
-        total += mu * load - max(mu, 0.0) * pv + height + per_lost * lost
-        per_load += (mu + along_net) * (load - box.standby_kw) + per_lost * step.lost_per_load
-        per_standby_kw += mu + along_net
-        per_kw += along_power
         may_run = _load_at(load, box.most_load, box) > limit_kw or not plant.standby
-        per_generator_kw += min(plant.fuel_per_kwh - mu, 0.0) * may_run
-        out.pv_price[day, t] = max(mu, 0.0) + along_net
-        out.cap_price[day, t] = max(mu - price, 0.0) if step.import_by_cap else 0.0
-        at_caps += out.cap_price[day, t] * bought if bought < import_limit(plant, limit_kw) else 0.0
-    out.stored_price[day, OPENING] = later
+        cap_price = max(mu - price, 0.0) if step.import_by_cap else 0.0
+        rows[_COST + t] = mu * load - max(mu, 0.0) * pv + height + per_lost * lost
+        rows[_AT_CAP + t] = cap_price * bought if bought < import_limit(plant, limit_kw) else 0.0
+        rows[_PER_LOAD + t] = (mu + along_net) * (load - box.standby_kw) + per_lost * step.lost_per_load
+        rows[_PER_GENERATOR + t] = min(plant.fuel_per_kwh - mu, 0.0) if may_run else 0.0
+        rows[_PER_KW + t], rows[_PER_STANDBY + t] = along_power, mu + along_net
+        rows[_OF_PV + t], rows[_OF_CAP + t] = max(mu, 0.0) + along_net, cap_price
 
-    per_kwh += ((lowest if is_last else 0.0) - (0.0 if first else later)) * plant.soc_start
+
+@inner
+def _price_storage(
+    work: Workspace, first: int, day: int, is_last: bool, days: Days, plant: Plant, box: Relaxation, out: DayCuts
+) -> float:
+    """Write λ for the day whose steps begin at row `first`, once the later days have theirs. Returns the day's slope in
+    the capacity. Energy that is missing or left at the last midnight has the day's lowest price."""
+    count, lowest = days.load_kw.shape[1], np.inf
+    for t in range(count * is_last):
+        lowest = min(lowest, days.import_price[day, t])
+    later = lowest if is_last else out.stored_price[day + 1, OPENING]
+    per_kwh = lowest * plant.soc_start if is_last else 0.0
+    for t in range(count - 1, -1, -1):
+        worth = min(max(later, work.marks[first + t, CHEAPEST]), work.marks[first + t, DEAREST])
+        is_fixed = is_last and t == count - 1 and not box.open_end
+        per_kwh += (worth - later) * (
+            plant.soc_start if is_fixed else plant.soc_min if worth > later else plant.soc_max
+        )
+        if len(out.floor_price):
+            out.floor_price[day, t] = 0.0 if is_fixed else max(worth - later, 0.0)
+        work.rows[_WORTH + t] = later = worth
+    out.stored_price[day, OPENING], out.stored_price[day, CLOSING] = later, work.rows[_WORTH + count - 1]
+    return per_kwh if first else per_kwh - later * plant.soc_start
+
+
+@inner
+def _add_up(rows: Floats, day: int, plant: Plant, per_kwh: float, out: DayCuts) -> None:
+    cost = at_caps = per_kw = per_load = per_generator_kw = per_standby_kw = 0.0
+    for t in range(out.pv_price.shape[1]):
+        cost, at_caps, per_kw = cost + rows[_COST + t], at_caps + rows[_AT_CAP + t], per_kw + rows[_PER_KW + t]
+        per_load, per_generator_kw = per_load + rows[_PER_LOAD + t], per_generator_kw + rows[_PER_GENERATOR + t]
+        per_standby_kw += rows[_PER_STANDBY + t]
+        out.pv_price[day, t], out.cap_price[day, t] = rows[_OF_PV + t], rows[_OF_CAP + t]
     hours, cut = plant.step_hours, out.cuts[day]
-    total, cut[PER_GENERATOR_KW] = total + per_generator_kw * plant.generator_kw, per_generator_kw * hours
-    cut[AT_PLANT], cut[AT_CAPS] = total * hours + per_kwh * plant.battery_kwh, at_caps * hours
-    cut[PER_KWH], cut[PER_KW], cut[PER_LOAD] = per_kwh, per_kw * hours, per_load * hours
-    cut[PER_STANDBY_KW] = per_standby_kw * hours
+    cut[AT_PLANT] = (cost + per_generator_kw * plant.generator_kw) * hours + per_kwh * plant.battery_kwh
+    cut[AT_CAPS], cut[PER_KWH], cut[PER_KW], cut[PER_LOAD] = at_caps * hours, per_kwh, per_kw * hours, per_load * hours
+    cut[PER_GENERATOR_KW], cut[PER_STANDBY_KW] = per_generator_kw * hours, per_standby_kw * hours
 
 
 @entry
@@ -288,19 +314,16 @@ def cut_days(
     work: Workspace, days: Days, plant: Plant, cap_kw: Floats, pattern: Ints, box: Relaxation, out: DayCuts
 ) -> None:
     """Cuts for all days under a cap for each step. They hold for the schedules that keep to the `pattern`."""
-    work, days, cap_kw, pattern, box, out = bare((work, days, cap_kw, pattern, box, out))
+    work, days, rules, box, out = bare((work, days, _Rules(cap_kw, pattern), box, out))
     length, count = days.load_kw.shape
     together = length if box.carry_over else 1
     for first in range(0, length, together):
-        for day in range(first, first + together):
-            row = (day - first) * count
-            lay_out_day(work, row, days, day, count)
-            for t in range(count):
-                work.steps[row + t, CHOSEN] = pattern[day, t]
-                work.marks[row + t, FREE_KW] = min(cap_kw[day, t], import_limit(plant, days.import_limit_kw[day, t]))
-        lowest = _convex_pass(work, together * count, days, plant, box)
-        for day in range(first + together - 1, first - 1, -1):
-            _cut_day(work, (day - first) * count, together * count, days, plant, box, lowest, out)
+        stop = first + together
+        _convex_pass(work, first, stop, days, plant, rules, box)
+        for day in range(stop - 1, first - 1, -1):
+            per_kwh = _price_storage(work, (day - first) * count, day, day == stop - 1, days, plant, box, out)
+            _price_steps(work.rows, day, days, plant, rules, box)
+            _add_up(work.rows, day, plant, per_kwh, out)
         if len(out.power_kw):
             trace_back(work, RELAXED, together * count, plant.soc_start * plant.battery_kwh)
             for row in range(together * count):

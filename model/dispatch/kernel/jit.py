@@ -1,16 +1,14 @@
 """How kernel functions are compiled, and where the machine code is kept. Only this file and arrays.py touch numba."""
 
-import hashlib
 import importlib
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from ...cache import cache_root
+from ...cache import is_kernel_compiled, kernel_folder
 from .arrays import bare_kind
 
 numba: Any = importlib.import_module("numba")
@@ -19,22 +17,11 @@ _TRIED_NUMBA = ("0.68.",)  # the releases with which `_load_lightly` is known to
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-@cache
-def cache_folder() -> Path | None:
-    """Named after all the kernel's sources, because numba misses a change in a callee's file."""
-    kernel = Path(__file__).parent
-    files = [*sorted(kernel.glob("*.py")), kernel.parent / "plant.py", kernel.parent / "columns.py"]
-    sources = b"".join(path.read_bytes() for path in files)
-    root = cache_root()
-    return root and root / f"kernel-{hashlib.sha256(sources).hexdigest()[:12]}"
-
-
 @contextmanager
 def compiling_beside(code: str, lacking: str = "") -> Iterator[bool]:
     """If the cache has no function whose name starts as `lacking`, have a second process run this code, and so fill
     part of it, while the body runs. Gives whether it does."""
-    folder = cache_folder()
-    if folder is None or any(folder.rglob(f"{lacking}*.nbi")) or not sys.executable:
+    if kernel_folder() is None or is_kernel_compiled(lacking) or not sys.executable:
         yield False
         return
     command = [sys.executable, "-c", f"import sys; sys.path[:] = sys.argv[1:]; {code}", *sys.path]
@@ -71,7 +58,7 @@ def _compile(function: Function, **options: Any) -> Function:
     # The kernel allocates nothing, and counting references to its arrays (`_nrt`) would double its time.
     options = {name: value for name, value in (options | {"_nrt": False}).items() if name in _known_options()}
     config = numba.config
-    folder, before = cache_folder(), config.CACHE_DIR
+    folder, before = kernel_folder(), config.CACHE_DIR
     config.CACHE_DIR = str(folder or "")
     try:
         compiled = numba.njit(cache=folder is not None, error_model="numpy", **options)(function)

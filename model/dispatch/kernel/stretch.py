@@ -19,7 +19,8 @@ from .curves import PAIRS, RIGHT, close
 from .jit import inlined, inner
 from .labels import DISCHARGING, INFEASIBLE, SOLVED, UNSETTLED, best_options, costs_to_go
 from .stages import find_stages, is_plain, one_mode
-from .step import Offer, backup_kw, best_grid_kw, discharge_limit, step_at, step_curve, useful_import, with_grid
+from .step import Offer, Step, backup_kw, best_grid_kw, discharge_limit, step_at, useful_import, with_grid
+from .step_curves import HOLDING_ROW, SPARE_ROWS, Terms, put_terms, step_curve, write_curves
 from .workspace import (
     CHANGE,
     CHOSEN,
@@ -32,6 +33,7 @@ from .workspace import (
     LAST_ROW,
     LOOSE,
     MARKET,
+    MOST_STEPS,
     OPTIONS,
     PICKED,
     RELAXED,
@@ -44,6 +46,7 @@ from .workspace import (
 
 # A market sells a little dearer than it buys, by this share of the holding price, so that a tie means no trade.
 MARKET_SPREAD = 0.02
+_FREE_KW, _SURCHARGE = SPARE_ROWS, SPARE_ROWS + MOST_STEPS  # in `Workspace.rows`
 
 
 class Stretch(NamedTuple):
@@ -63,16 +66,21 @@ def lay_out_day(work: Workspace, row: int, days: Days, day: int, count: int) -> 
 
 
 @inlined
-def offer_in(work: Workspace, days: Days, row: int, plant: Plant) -> tuple[Offer, float]:
+def _offer_of(step: Step, plant: Plant, free_kw: float, surcharge: float) -> tuple[Offer, float]:
     """The step's offer, and the most that the battery may discharge in it."""
-    step = step_at(days, int(work.steps[row, DAY]), int(work.steps[row, STEP]), plant)
     load, pv, price, feed_in, import_limit_kw, export_limit_kw, made, lost, _ = step
-    free_kw, discharge = work.marks[row, FREE_KW], discharge_limit(plant, load - pv)
+    discharge = discharge_limit(plant, load - pv)
     bought = min(import_limit_kw, useful_import(load, pv, price, plant.battery_kw))
     sold = min(export_limit_kw, max(pv - load + discharge, 0.0))
-    surcharge = work.marks[row, SURCHARGE] if bought > free_kw else 0.0
+    surcharge = surcharge if bought > free_kw else 0.0
     dearer = bought - free_kw if surcharge else 0.0
     return Offer(load, pv, price, feed_in, bought - dearer, sold, price + surcharge, dearer, made, lost), discharge
+
+
+@inlined
+def offer_in(work: Workspace, days: Days, row: int, plant: Plant) -> tuple[Offer, float]:
+    step = step_at(days, int(work.steps[row, DAY]), int(work.steps[row, STEP]), plant)
+    return _offer_of(step, plant, work.marks[row, FREE_KW], work.marks[row, SURCHARGE])
 
 
 @inlined
@@ -94,26 +102,30 @@ def _market_curve(memory: Floats, out: int, room_kwh: float, price: float, sprea
 @inner
 def write_hulls(work: Workspace, days: Days, plant: Plant, stretch: Stretch) -> tuple[int, float]:
     """Write each step's hull. Returns the next free offset (-1 if infeasible) and the rounding error of a cost."""
-    free, holding, turnover = 0, 0.0, 0.0
-    for row in range(stretch.rows - 1, -1, -1):
-        day, t = int(work.steps[row, DAY]), int(work.steps[row, STEP])
-        work.steps[row, RELAXED] = free
-        if t == MARKET:
-            price, spread = work.marks[row, SURCHARGE] + holding, MARKET_SPREAD * days.holding_price[day, 0]
-            free, work.steps[row, LOOSE] = _market_curve(work.memory, free, plant.battery_kwh, price, spread), 0
+    free, holding, turnover, stop, rows = 0, 0.0, 0.0, stretch.rows, work.rows
+    while stop > 0 and free >= 0:
+        day, last = int(work.steps[stop - 1, DAY]), int(work.steps[stop - 1, STEP])
+        if last == MARKET:
+            stop -= 1
+            price, spread = work.marks[stop, SURCHARGE] + holding, MARKET_SPREAD * days.holding_price[day, 0]
+            work.steps[stop, RELAXED], work.steps[stop, LOOSE] = free, 0
+            free = _market_curve(work.memory, free, plant.battery_kwh, price, spread)
             continue
-        holding += days.holding_price[day, t]  # what is stored now is held from here on
-        offer, discharge = offer_in(work, days, row, plant)
-        work.marks[row, HOLDING] = holding
-        free, loose = step_curve(
-            work.memory, free, offer, plant, -discharge, plant.battery_kw, holding, plant.wear_per_kwh, True
-        )
-        if free < 0:
-            return -1, 0.0
-        work.steps[row, LOOSE] = loose
-        prices = abs(offer.import_price) + abs(offer.feed_in) + holding + plant.wear_per_kwh
-        prices += plant.fuel_per_kwh + plant.lost_per_kwh
-        turnover += prices * (offer.load_kw + offer.pv_kw + plant.battery_kw)
+        count = last % MOST_STEPS + 1  # a controller's plan may be longer than a day
+        stop, first = stop - count, last + 1 - count
+        for t in range(count - 1, -1, -1):
+            holding += days.holding_price[day, first + t]  # what is stored now is held from here on
+            work.marks[stop + t, HOLDING] = rows[HOLDING_ROW + t] = holding
+            rows[_FREE_KW + t], rows[_SURCHARGE + t] = work.marks[stop + t, FREE_KW], work.marks[stop + t, SURCHARGE]
+            step = step_at(days, day, first + t, plant)
+            prices = abs(step.import_price) + abs(step.feed_in) + holding
+            prices += plant.wear_per_kwh + plant.fuel_per_kwh + plant.lost_per_kwh
+            turnover += prices * (step.load_kw + step.pv_kw + plant.battery_kw)
+        for t in range(count):
+            step = step_at(days, day, first + t, plant)
+            offer, discharge = _offer_of(step, plant, rows[_FREE_KW + t], rows[_SURCHARGE + t])
+            put_terms(rows, t, Terms(offer, -discharge, plant.battery_kw, rows[HOLDING_ROW + t], True))
+        free = write_curves(work, stop, count, free, plant)
     return free, 1e-15 * turnover * plant.step_hours
 
 
@@ -131,8 +143,7 @@ def _loose_options(work: Workspace, free: int, days: Days, plant: Plant, stage: 
             most_in, most_out = whole.import_kw * imports, whole.export_kw * (1 - imports)
             offer = with_grid(whole, most_in, most_out, whole.excess_kw * imports)
         low, high = (0.0, plant.battery_kw) if slot < DISCHARGING else (-discharge, 0.0)
-        holding = work.marks[row, HOLDING]
-        end, _ = step_curve(work.memory, free, offer, plant, low, high, holding, plant.wear_per_kwh, False)
+        end, _ = step_curve(work.memory, free, Terms(offer, low, high, work.marks[row, HOLDING], False), plant)
         if end >= 0 and (slot < DISCHARGING or discharge > 0 or every):
             work.stages[stage, OPTIONS + slot], free = free, end
     return free

@@ -7,6 +7,7 @@ import numpy as np
 from ...arrays import Floats, Ints
 from .curves import PAIRS
 
+MOST_STEPS = 96  # of a day
 LONGEST_STRETCH = 384  # steps that the label search can take at once: 16 hourly days, or 4 of quarter hours
 MAX_PAIRS = 7  # of one step's curve: six prices, one of them split at zero power
 MAX_LABELS = 100_000  # a day that needs more goes to the MILP
@@ -31,6 +32,7 @@ class Workspace(NamedTuple):
     steps: Ints
     marks: Floats
     front: Floats
+    rows: Floats  # a few series of one day, each MOST_STEPS after the one before
     stages: Ints
     labels: Ints
     heap_keys: Floats
@@ -46,6 +48,7 @@ def _workspace(rows: int, numbers: int, labels: int) -> Workspace:
         steps=np.zeros((rows, _STEP_COLUMNS), np.int64),
         marks=np.zeros((rows, PLACES + MAX_PAIRS)),
         front=np.zeros(2 * rows * MAX_PAIRS),
+        rows=np.zeros(48 * MOST_STEPS),
         stages=np.zeros((min(rows, LONGEST_STRETCH + 2), OPTIONS + 4), np.int64),
         labels=np.zeros((labels, 8), np.int64),
         heap_keys=np.zeros(labels),
@@ -64,4 +67,4 @@ def new_workspace(max_labels: int = MAX_LABELS) -> Workspace:
 
 def span_workspace(steps: int) -> Workspace:
     """For one convex pass over this many steps."""
-    return _workspace(steps, steps * (PAIRS + 2 * MAX_PAIRS), 1)
+    return _workspace(steps, (steps + 1) * (PAIRS + 2 * MAX_PAIRS), 1)

@@ -10,6 +10,7 @@ from ...errors import RunError
 from ..columns import IMPORT_FLOW
 from ..decomposition.benders import master_of_plant, minimise
 from ..decomposition.cuts import Box, Cuts
+from ..decomposition.master import Master
 from ..decomposition.subproblem import cap_penalty
 from ..kernel.span import SoftCaps
 from ..milp.solver import MILP_SECONDS
@@ -28,20 +29,26 @@ class Precision(NamedTuple):
     exact_gap: float  # beyond which other modes are looked for
     bisections: int  # of a cap that the exact days break
     effort: float  # the most that this may take (see `Engines.effort`); with 0, one step of one descent
+    slack: float = 0.0  # a gap in money that is close enough, whatever its share
 
 
 class Learnt:
-    """The cuts that the years of one call pass on to each other. They hold for the points in `box`."""
+    """What the years of one call pass on to each other: their cuts, and the master that has taken those in. They hold
+    for the points in `box`."""
 
     def __init__(self, box: Box) -> None:
-        self.box, self._cuts = box, dict[object, Cuts]()
+        self.box, self._cuts, self._masters = box, dict[object, Cuts](), dict[object, Master]()
 
-    def cuts_of(self, span: Span) -> Cuts:
-        """Spans that differ only in the scale of their load share them."""
+    def master_of(self, span: Span, sizes: Floats) -> tuple[Master, Cuts]:
+        """Spans that differ only in the scale of their load, or in the prices of demand, share their cuts."""
         days = span.days
         series = (hash(array.tobytes()) for array in (days.pv_per_kw, days.import_price, days.feed_in, *span.sources))
-        terms = span.rules, span.carry_over, span.standby_per_kwh, tuple(span.metering.charges)
-        return self._cuts.setdefault((*terms, *series), Cuts())
+        kind = span.rules, span.carry_over, span.standby_per_kwh, bool(span.outages), *span.metering.charges, *series
+        cuts, key = self._cuts.setdefault(kind, Cuts()), (kind, span.load_scale, tuple(span.metering.tiers))
+        if key not in self._masters:
+            self._masters[key] = master_of_plant(span, sizes, cuts, self.box)
+        self._masters[key].fix(sizes)
+        return self._masters[key], cuts
 
 
 def days_apart(span: Span, sizes: Floats, chosen: Ints, engine: str) -> Schedule:
@@ -64,13 +71,12 @@ def without_caps(span: Span, sizes: Floats, *, prove: bool) -> Schedule:
 
 def _under_caps(span: Span, sizes: Floats, precision: Precision, learnt: Learnt, cutoff: float) -> Schedule | None:
     """None if the relaxed model shows that no schedule costs less than the `cutoff`."""
-    days, cuts = span.days, learnt.cuts_of(span)
-    least_cost = 1e-3 * span.usual_price * float(days.load_kw.sum()) * span.rules.step_hours
+    master, cuts = learnt.master_of(span, sizes)
+    least_cost = 1e-3 * span.usual_price * float(span.days.load_kw.sum()) * span.rules.step_hours
 
     def share_of(cost: float, share: float) -> float:
-        return share * max(abs(cost), least_cost)
+        return max(share * max(abs(cost), least_cost), precision.slack)
 
-    master = master_of_plant(span, sizes, cuts, learnt.box)
     floor, relaxed, _ = minimise(master, sizes, partial(share_of, share=precision.relaxed_gap), cutoff)
     if floor >= cutoff:
         return None
@@ -103,7 +109,7 @@ def _best(span: Span, sizes: Floats, precision: Precision, learnt: Learnt, cutof
     has_choice = plant.has_choice or (plant.pv_kw and span.days.import_price.min() < 0)
     if not (len(span.metering) and has_choice):
         return without_caps(span, sizes, prove=precision.effort > 0)
-    if span.outages or (span.import_limits_kw < span.net_kw(sizes)).any():
+    if span.outages or (span.is_limited and (span.import_limits_kw < span.net_kw(sizes)).any()):
         uncapped = without_caps(span, sizes, prove=False)
         if not uncapped.feasible.all():
             return uncapped

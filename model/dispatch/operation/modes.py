@@ -7,6 +7,7 @@ find better modes, and so on, down to a local optimum. That descent is repeated 
 once, and each month keeps its best.
 """
 
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -62,8 +63,11 @@ class CapSearch:
         self._days, self._plant = span.with_plant(sizes)
         self._penalty, self._net_kw = cap_penalty(span), span.net_kw(sizes)
         self._point = Box.around(span.point(sizes)[None])
-        self._is_uneven = has_uneven_windows(span)
         self._last_master: tuple[Master, Cuts] | None = None
+
+    @cached_property
+    def _is_uneven(self) -> bool:
+        return has_uneven_windows(self._span)
 
     def _exact_days(self, days: Days, cap_kw: Floats, *, look_far: bool, prove: bool = False) -> Solved:
         exact = ExactDays(self._span.engines, days, self._plant, SoftCaps(cap_kw, self._penalty), self._span.solver)
@@ -191,9 +195,11 @@ class CapSearch:
         assert planes
         for_reactive = 0.0
         for row, weight in master.cut_weights().items():
-            steps, own, per_load = cuts.step_prices[row]
-            for_reactive += weight * per_load * self._span.load_scale
-            prices[steps] += weight * own
+            month = planes.month[row]
+            steps, own, per_load = cuts.step_prices[row - month]
+            is_own = self._span.metering.month_of_day[steps // self._net_kw.shape[1]] == month
+            for_reactive += weight * float(per_load[month]) * self._span.load_scale
+            prices[steps[is_own]] += weight * own[is_own]
             per_cap += weight * planes.plane[row, first_cap : first_cap + len(per_cap)]
         days = self._days._replace(import_price=self._days.import_price + prices.reshape(self._net_kw.shape))
         floor = self._exact_days(days, np.full(self._net_kw.shape, np.inf), look_far=False, prove=True).floor

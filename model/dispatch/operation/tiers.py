@@ -83,6 +83,7 @@ def best_under_tiers(
     ranges = month_ranges(span, prices, Box.around(span.point(sizes)[None]), open_end=False)
     margins, floor, tried, spans = search.next_margins(days, plant), -np.inf, list[Costed](), list[Span]()
     enough = precision.exact_gap * span.usual_price * search.month_kwh * prices.shape[0] / 4
+    enough = max(enough, precision.slack)
     if precision.effort and plant.max_starts < np.inf and not prices.netting:  # no effort is spent on a first guess
         rough = schedule_at(guess := _at(span, search, margins), precision._replace(effort=0.0))
         margins = prices.margins(search.costed(guess.with_plant(sizes)[0], plant, rough).totals)

@@ -57,6 +57,7 @@ class Evaluate(NamedTuple):
     targeted: bool = False  # whether the yearly targets count, where it is `limited`
     sample: Sample | None = None  # one year, in place of all the data
     standby_per_kwh: float = 0.0  # kW for each kWh of the design's battery, which may have aged
+    slack: float = 0.0  # money a year by which a candidate's schedule may miss the best
 
 
 class Together(NamedTuple):

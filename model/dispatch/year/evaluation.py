@@ -24,13 +24,14 @@ from .year import Year
 REPORTED_EFFORT = 2e7
 
 
-def precision_of(call: Evaluate) -> Precision:
-    """A plan for a forecast is not worth proving closely, since the forecast's errors then move its bill far more."""
+def precision_of(call: Evaluate, year_scale: float = 1.0) -> Precision:
+    """A plan for a forecast is not worth proving closely, since the forecast's errors then move its bill far more.
+    Each of a design's reported years may add as much to its mean bill's gap as a single one would."""
     if call.draw != ACTUAL or call.is_aside:
-        return Precision(2e-4, 1e-3, 3, 0)
+        return Precision(2e-4, 1e-3, 3, 0, call.slack / year_scale)
     if call.depth == SEARCHED:
-        return Precision(1e-5, 1e-4, 3, 0)
-    return Precision(1e-7, 2e-5, 7, 0 if call.depth == FOR_BOUND else REPORTED_EFFORT / (3 + call.years))
+        return Precision(1e-5, 1e-4, 3, 0, call.slack / year_scale)
+    return Precision(1e-7 * call.years, 2e-5, 7, 0 if call.depth == FOR_BOUND else REPORTED_EFFORT / (3 + call.years))
 
 
 def learnt_for(calls: Sequence[Evaluate], load_scale: float) -> Learnt:
@@ -46,7 +47,7 @@ class Planned(NamedTuple):
 
 def plan(year: Year, span: Span, call: Evaluate, learnt: Learnt) -> Planned:
     """With all that the span holds known in advance."""
-    setup, sizes, precision = year.setup, np.array(call.design), precision_of(call)
+    setup, sizes, precision = year.setup, np.array(call.design), precision_of(call, year.scale)
     if setup.has_days_apart:
         edges = setup.blocks.edges
         schedule = days_apart(span, sizes, np.arange(edges[call.first], edges[call.stop]), setup.engine)
@@ -123,7 +124,7 @@ def operate(year: Year, call: Evaluate, learnt: Learnt, peak_kw: float = np.inf)
 
     if not (year.setup.has_targets and call.limited):
         return at(call)
-    precision = precision_of(call._replace(is_aside=call.is_aside or call.controlled))
+    precision = precision_of(call._replace(is_aside=call.is_aside or call.controlled), year.scale)
     return within_targets(year, call, at, precision.exact_gap)
 
 

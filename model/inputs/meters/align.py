@@ -6,14 +6,12 @@ import numpy as np
 
 from ...arrays import Floats
 from ...study.series import Site
-from ..calendar import DAY, Calendar, month_days
+from ..calendar import DAY, LEAST_DAYS_OF_A_YEAR, Calendar, month_days, to_local
 from ..source import Source
 from ..tables.stamps import show
-from .clock import standard_offset, to_local
+from .clock import standard_offset
 from .repair import SHORT_GAP_MINUTES, runs_of
 from .series import Regular, read_series
-
-LEAST_DAYS_OF_A_YEAR = 330
 
 
 def _by_day(series: Regular, offset: int | None, step: int) -> tuple[int, Floats, int]:

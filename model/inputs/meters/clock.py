@@ -46,14 +46,6 @@ def standard_offset(zone: str, minute: int) -> int:
     return min(int((offset or dt.timedelta()).total_seconds()) // 60 for offset in offsets)
 
 
-def to_local(minutes: Ints, zone: str, offset: int) -> Ints:
-    """What the wall clock shows at these standard times."""
-    import pandas as pd  # slow to import, and needed only where clocks change
-
-    moments = pd.DatetimeIndex((minutes - offset).astype("datetime64[m]"), tz="UTC")
-    return moments.tz_convert(zone_of(zone)).tz_localize(None).to_numpy("datetime64[m]").astype(np.int64)
-
-
 def _from_local(minutes: Ints, zone: str, offset: int) -> tuple[Ints, Ints, Ints]:
     """Standard times of wall-clock times, with the positions of those that never were, and that were twice.
 

@@ -225,7 +225,7 @@ def test_the_audit_does_not_load_scipys_statistics():
 
 
 def test_bare_arrays_read_and_write_what_numpy_does(monkeypatch):
-    monkeypatch.setattr(jit, "cache_folder", lambda: None)
+    monkeypatch.setattr(jit, "kernel_folder", lambda: None)
 
     @jit.entry
     def transpose(given, out):
@@ -242,7 +242,7 @@ def test_bare_arrays_read_and_write_what_numpy_does(monkeypatch):
 
 def test_kernel_functions_compile_without_numbas_private_options(monkeypatch):
     monkeypatch.setattr(jit, "_known_options", frozenset)
-    monkeypatch.setattr(jit, "cache_folder", lambda: None)
+    monkeypatch.setattr(jit, "kernel_folder", lambda: None)
     assert jit.inlined(lambda x: x + 1)(1) == 2  # with those options, Python could not call it
 
 
