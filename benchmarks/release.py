@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import statistics
 import subprocess
 import sys
@@ -73,6 +74,15 @@ def _studies(bench: Bench) -> list[Path]:
     return sorted(set(bench.everyday.glob("*.yaml")) - {bench.everyday / "base.yaml"})
 
 
+def _second_core(bench: Bench) -> Row:
+    """Two cores of a shared machine may be two halves of one. No run can gain more from them than two runs do."""
+    command = [*PARKSWEEP, "run", STUDIES / "two-charges.yaml", "--workers", "0", "--fresh", "-o"]
+    commands = [[*command, bench.folder / f"side-{side}.nc"] for side in (0, 1)]
+    with cores(2):
+        together, in_turn = timed(*commands).seconds, sum(timed(one).seconds for one in commands)
+    return speed_row("Two runs of one core each, side by side", "one after the other", together, in_turn)
+
+
 def everyday(bench: Bench) -> Iterator[Row]:
     """The builds take turns, so that both meet the machine in the same state."""
     builds, pairs, on_two = _builds(bench), [], []
@@ -82,6 +92,7 @@ def everyday(bench: Bench) -> Iterator[Row]:
     yield _row("The everyday studies on one core", pairs, 1.5)
     one, two = (statistics.geometric_mean(own) for own in ([ours.seconds for ours, _ in pairs], on_two))
     yield speed_row("The same on two cores", "one core", two, one, 1.6)
+    yield _second_core(bench)
 
 
 def controlled(bench: Bench) -> Iterator[Row]:
@@ -97,3 +108,16 @@ def controlled(bench: Bench) -> Iterator[Row]:
 
 def sweep(bench: Bench) -> Iterator[Row]:
     yield _row("The everyday sweep on one core", [[_run(bench, build, 1, bench.sweep) for build in _builds(bench)]], 2)
+
+
+def first_example(bench: Bench) -> Iterator[Row]:
+    """From a clone to a report; and the same again without the environment, but with the kernel that is now cached."""
+    clone, times = bench.folder / "clone", []
+    subprocess.run(["git", "clone", "-q", EXAMPLE.parents[1], clone], check=True)
+    for _ in range(2):
+        shutil.rmtree(clone / ".venv", ignore_errors=True)
+        with cores(2):
+            times.append(timed(["make", "-C", clone, "example"]).seconds)
+    first, again = times
+    cells = seconds_text(first), seconds_text(again), f"{first - again:.0f} s longer"
+    yield Row("The first `make example`", "the same with nothing to compile", *cells, "≤ 10 s", first - again <= 10)

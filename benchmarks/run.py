@@ -26,6 +26,7 @@ PARTS = {
     "release": release.everyday,
     "release-controlled": release.controlled,
     "release-sweep": release.sweep,
+    "first-example": release.first_example,
     "everyday": everyday.against_plain,
     "mixed": everyday.mixed,
     "measured-years": years.measured,

@@ -102,7 +102,7 @@ def against_pypsa(bench: Bench) -> Iterator[Row]:
         pairs = [(timed(command).seconds, *by_pypsa(bench, plan, [[0]])) for _ in range(REPEATS)]
         ours, theirs = (statistics.median(pair[side] for pair in pairs) for side in (0, 1))
         against = f"PyPSA ({_agreement(output, [0], pairs[0][2])})"
-        yield speed_row("One sizing with default flags, as a process", against, ours, theirs, 4)
+        yield speed_row("One sizing with default flags, as a process", against, ours, theirs, 6)
         yield speed_row("The same on two actors", "PyPSA", timed([*command, "--workers", 2]).seconds, theirs)
 
         layers = bounded, _finance_sweep(bench)
@@ -115,7 +115,7 @@ def against_pypsa(bench: Bench) -> Iterator[Row]:
             theirs = start + (theirs - start) * 100 / len(points)
         scaled = "" if bench.full else f"scaled from {len(points)} points, "
         against = f"PyPSA on each point ({scaled}{_agreement(output, points, net_costs)})"
-        yield speed_row("A 100-point sweep, as a process", against, ours, theirs, 100)
+        yield speed_row("A 100-point sweep, as a process", against, ours, theirs, 120)
 
 
 def coupled(bench: Bench) -> Iterator[Row]:

@@ -94,5 +94,5 @@ def large(bench: Bench) -> Iterator[Row]:
     families = len({case.family for case in make_plan(load_study(LARGE)).cases})
     hours = timing.seconds * families / 2 / 3600
     against = f"scaled from 2 of its {families} families, which take {seconds_text(timing.seconds)}"
-    yield Row("`sweep-large.yaml` on two cores", against, f"{hours:.1f} h", "", "", "< 8 h", hours < 8)
+    yield Row("`sweep-large.yaml` on two cores", against, f"{hours:.1f} h", "", "", "< 3.5 h", hours < 3.5)
     yield from _foretold(timing)

@@ -7,6 +7,7 @@ on each. Unless the helpers were started ahead, the first worker is in this proc
 import sys
 from collections.abc import Hashable, Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from functools import partial
 from typing import Any
 
 from ..model.dispatch.year.calls import Fetch
@@ -49,8 +50,8 @@ class LocalPool(Loads[Any]):
 
     def submit(self, ticket: object, batch: Batch, arrays: Iterable[str], worker: Hashable = None) -> None:
         chosen = self._loaded(worker)
-        given = (batch, self._fetch) if isinstance(chosen, Helper) else (batch,)
-        self._running[self._executor.submit(chosen.run, *given)] = ticket, chosen
+        run = partial(chosen.run, fetch=self._fetch) if isinstance(chosen, Helper) else chosen.run
+        self._running[self._executor.submit(run, batch)] = ticket, chosen
 
     def _end(self, helper: Helper) -> None:
         self._helpers.remove(helper)
@@ -60,7 +61,7 @@ class LocalPool(Loads[Any]):
         try:
             report = future.result()
         except HelperEndedError as error:
-            self._remove(worker)
+            self._discard(worker)
             self._end(worker)
             return Lost(str(error), was_running=True)
         self._move(worker, -1)

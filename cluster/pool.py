@@ -85,7 +85,7 @@ class Loads(Generic[Worker]):
     def _add(self, worker: Worker) -> None:
         self._by_load[0][worker] = None
 
-    def _remove(self, worker: Worker) -> None:
+    def _discard(self, worker: Worker) -> None:
         for workers in self._by_load:
             workers.pop(worker, None)
 

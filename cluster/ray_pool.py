@@ -112,7 +112,8 @@ class ActorPool(Loads[_Actor]):
                     f"a worker on {result[1]} has parksweep {result[0]}, and this machine {fingerprint()}. "
                     "Install the same wheel on every node."
                 )
-            actor.ready, self._by_load[0][actor], self._failed_starts = True, None, 0
+            actor.ready, self._failed_starts = True, 0
+            self._add(actor)
             return []
         _, ticket = actor.queue.popleft()
         self._move(actor, -1)
@@ -134,7 +135,7 @@ class ActorPool(Loads[_Actor]):
     def _remove(self, actor: _Actor, why: str) -> list[tuple[object, Report | Lost]]:
         ray.kill(actor.handle)
         del self._actors[actor]
-        self._by_load[len(actor.queue)].pop(actor, None)
+        self._discard(actor)
         self._awaited = {reference: other for reference, other in self._awaited.items() if other is not actor}
         return [(ticket, Lost(why, was_running=place == 0)) for place, (_, ticket) in enumerate(actor.queue)]
 

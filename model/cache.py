@@ -3,8 +3,13 @@
 import hashlib
 import os
 import tempfile
+import threading
+import zipfile
+from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import platformdirs
 
@@ -40,3 +45,21 @@ def is_kernel_compiled(function: str = "") -> bool:
     """Whether the cache has a function whose name starts so."""
     folder = kernel_folder()
     return folder is not None and any(folder.rglob(f"{function}*.nbi"))
+
+
+def cached_arrays(name: str, make: Callable[[], list[Any]]) -> list[Any]:
+    """`make` them only if the cache has none of this name."""
+    import numpy as np  # not before a command has started its helpers
+
+    root = cache_root()
+    if root is None:
+        return make()
+    path = root / f"{name}.npz"
+    with suppress(OSError, ValueError, EOFError, zipfile.BadZipFile), np.load(path) as saved:
+        return list(saved.values())
+    arrays, beside = make(), path.with_suffix(f".{os.getpid()}-{threading.get_ident()}.npz")
+    with suppress(OSError):
+        path.parent.mkdir(exist_ok=True)
+        np.savez(beside, *arrays)
+        beside.replace(path)
+    return arrays

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Floats, Ints, row_max
+from ..arrays import Floats, Groups, Ints, row_max
 from ..inputs.calendar import Calendar
 from .rates import Charge, Event, Netting, Rates, Tier
 
@@ -40,17 +40,19 @@ class Meter:
         self._rates, self._hours, self._count = rates, calendar.step_minutes / 60, max(len(rates.periods), 1)
         self._price, self._feed_in = rates.step_prices(fetch)
         period = fetch(rates.period_of).astype(np.intp) if rates.periods else np.zeros(self._price.shape, np.intp)
+        self._parts = period.size // load_kw.size  # of a step, where periods change within steps
         self._slots = period + self._count * np.arange(len(period))[:, None]  # one for each day and period
+        self._of_year = Groups(self._slots, len(period) * self._count)
         self._measured = [fetch(charge.measured) > 0 if charge.measured else None for charge in rates.charges]
 
     def read(self, import_kw: Floats, export_kw: Floats, first_day: int = 0, midnight: Floats | float = 0.0) -> Floats:
         """A row of readings for each day of these `[day, step]` arrays. `midnight` is what is owed for a battery that
         ends a day off its planned charge."""
         count, own = len(import_kw), slice(first_day, first_day + len(import_kw))
-        slots = self._slots[own].ravel()
-        parts, by_period = len(slots) // import_kw.size, []
+        groups = self._of_year if count == len(self._slots) else Groups(self._slots[own], own.stop * self._count)
+        parts, by_period, import_kw = self._parts, [], np.ascontiguousarray(import_kw)
         for flow in (import_kw, export_kw):
-            sums = np.bincount(slots, flow.repeat(parts) if parts > 1 else flow.ravel(), own.stop * self._count)
+            sums = groups.sums(flow.repeat(parts) if parts > 1 else flow)
             by_period.append(sums.reshape(own.stop, -1)[own] * (self._hours / parts))
         peaks = []
         for charge, measured in zip(self._rates.charges, self._measured, strict=True):

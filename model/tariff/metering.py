@@ -95,6 +95,9 @@ class Metering:
         # In each pair, the first cap's billed demand is at least a fraction of the second's peak.
         self.ratcheted, self.ratcheting = np.array(ratchets, np.int64).reshape(-1, 2).T
         self.cap_of_day = self.cap_of.max(axis=1, initial=UNMEASURED)
+        self.is_unmeasured = np.ones(self.cap_of.shape[:2], bool)  # by any charge
+        for at in range(len(charges)):
+            self.is_unmeasured &= self.cap_of[:, :, at] == UNMEASURED
         self._hidden = [
             np.where(self.cap_of[:, :: charge.window_steps, at] < 0, -np.inf, 0.0) if charge.measured else None
             for at, charge in enumerate(self.charges)

@@ -24,7 +24,7 @@ class Forecast(NamedTuple):
 
 
 def with_history(by_day: Floats) -> Floats:
-    return by_day[np.arange(-HISTORY_DAYS, len(by_day)) % len(by_day)]
+    return np.concatenate([by_day[np.arange(-HISTORY_DAYS, 0) % len(by_day)], by_day])
 
 
 def weekdays_of(calendar: Calendar) -> Ints:

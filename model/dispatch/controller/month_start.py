@@ -19,12 +19,11 @@ UNLIKELY = 0.1  # the chance that no day of the rest of the month reaches its li
 
 def rehearsal_days(weekdays: Ints, first: int, count: int) -> Ints:
     """For `count` days from `first`: the places in the history of the latest days that had their weekdays."""
-    now = HISTORY_DAYS + first
-    seen, found = np.arange(now - 1, now - 1 - HISTORY_DAYS, -1), []
-    for ahead in range(count):
-        same = seen[weekdays[seen] == (weekdays[now] + ahead) % 7]
-        found.append(same[min(ahead // 7, len(same) - 1)] if len(same) else now - 1)
-    return np.array(found)
+    now, ahead = HISTORY_DAYS + first, np.arange(count)
+    seen = np.arange(now - 1, now - 1 - HISTORY_DAYS, -1)
+    is_same = weekdays[seen] == (weekdays[now] + ahead[:, None]) % 7
+    counts = is_same.cumsum(axis=1)
+    return seen[(counts >= np.minimum(ahead // 7 + 1, counts[:, -1])[:, None]).argmax(axis=1)]
 
 
 def targets_kw(span: Span, plant: Plant, days: Days, first: int, floors_kw: Floats) -> Floats:

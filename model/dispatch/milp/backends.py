@@ -1,20 +1,19 @@
 """The solvers behind the day's MILP."""
 
-import importlib
 import logging
 import math
-import sys
-import threading
 from typing import Any, Literal, cast
 
 import numpy as np
 
 from ...arrays import Floats
 from ...errors import InputError, RunError
+from .matrix import Parameters, day_matrix
+from .pyomo_import import PYOMO_LOCK, day_model
 
 # At 1e-9 HiGHS now and then cuts off the optimum. Its default, 1e-6, lets power leak past an "off" mode.
 _INTEGRALITY, _CAUTIOUS_INTEGRALITY = 1e-7, 1e-6
-PYOMO_LOCK = threading.Lock()  # Pyomo builds and writes models with the help of global state
+FLOWS = "charge", "discharge", "imported", "exported", "generated", "lost"  # the variables that are read back
 _HIGHS_OPTIONS = {
     "output_flag": False,
     "threads": 1,
@@ -83,15 +82,11 @@ class _Highs:
 
     relaxes = True
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, steps: int) -> None:
         import highspy
 
-        from .matrix import Matrix
-
-        self._matrix, self._highs, self._seconds = Matrix(model), cast(Any, highspy.Highs()), np.inf
-        self._columns = self._matrix.column_of
-        modes = [*model.charging.values(), *model.discharging.values()]
-        self._modes = np.array([self._columns[id(variable)] for variable in modes], np.int32)
+        self._matrix, self._highs, self._seconds = day_matrix(steps), cast(Any, highspy.Highs()), np.inf
+        self._modes, self._flows = self._matrix.columns_of("charging", "discharging"), self._matrix.columns_of(*FLOWS)
         for option, value in _HIGHS_OPTIONS.items():
             self._highs.setOptionValue(option, value)
         self._loaded: tuple[Floats, Floats, Floats] | None = None
@@ -100,10 +95,10 @@ class _Highs:
         """Of each of the next runs that has binaries."""
         self._seconds = seconds
 
-    def update(self) -> None:
-        """Hand over the model as its parameters now make it; after the first time, only the rows that changed."""
+    def update(self, parameters: Parameters) -> None:
+        """Hand over the model as these parameters make it; after the first time, only the rows that changed."""
         matrix, highs = self._matrix, self._highs
-        values, every = matrix.parameter_values(), np.arange(len(self._columns), dtype=np.int32)
+        values, every = matrix.values_of(parameters), np.arange(len(matrix.is_integer), dtype=np.int32)
         lows, tops, factors = (sums.at(values) for sums in (matrix.row_lows, matrix.row_highs, matrix.coefficients))
         bounds = matrix.column_lows.at(values), matrix.column_highs.at(values)
         if self._loaded is None:
@@ -150,24 +145,26 @@ class _Highs:
             return None
         raise RunError(f"HiGHS ended a day with the status {status}")
 
-    def values(self, variables: list[Any]) -> Floats:
-        solution = self._highs.getSolution().col_value
-        return np.array([solution[self._columns[id(variable)]] for variable in variables])
+    def flows(self) -> Floats:
+        return np.array(self._highs.getSolution().col_value)[self._flows].reshape(len(FLOWS), -1)
 
 
 class _OtherSolver:
     relaxes = False
 
-    def __init__(self, model: Any, name: str) -> None:
-        self._model, self._name, self._solver = model, name, _open_solver(name)
+    def __init__(self, steps: int, name: str) -> None:
+        with day_model(steps) as model:
+            self._model, self._name, self._solver = model, name, _open_solver(name)
         self._seconds = np.inf
         self._solver.options.update(_CPLEX_OPTIONS if name == "cplex" else _ZERO_GAP.get(name, {}))
 
     def limit_time(self, seconds: float) -> None:
         self._seconds = seconds
 
-    def update(self) -> None:
-        """Pyomo reads the parameters again in `solve`."""
+    def update(self, parameters: Parameters) -> None:
+        for name, values in parameters.items():
+            by_index = dict(enumerate(values.tolist())) if isinstance(values, np.ndarray) else {None: float(values)}
+            self._model.component(name).store_values(by_index, check=False)
 
     def forget(self) -> None:
         """No state is kept here."""
@@ -194,19 +191,9 @@ class _OtherSolver:
             return self._model.cost(), min(floor, self._model.cost())
         raise RunError(f"{self._name} ended a day with the status {status!r}")
 
-    def values(self, variables: list[Any]) -> Floats:
-        return np.array([variable.value or 0.0 for variable in variables])
+    def flows(self) -> Floats:
+        return np.array([[one.value or 0.0 for one in self._model.component(name).values()] for name in FLOWS])
 
 
-def backend_for(model: Any, solver: str) -> _Highs | _OtherSolver:
-    return _Highs(model) if solver == "highs" else _OtherSolver(model, solver)
-
-
-def import_pyomo() -> None:
-    """If Pyomo finds SciPy loaded, it loads SciPy's statistics too, which takes a second and is of no use here."""
-    scipy = None if "pyomo" in sys.modules else sys.modules.pop("scipy", None)
-    try:
-        importlib.import_module("pyomo")
-    finally:
-        if scipy:
-            sys.modules["scipy"] = scipy
+def backend_for(steps: int, solver: str) -> _Highs | _OtherSolver:
+    return _Highs(steps) if solver == "highs" else _OtherSolver(steps, solver)

@@ -8,7 +8,7 @@ import numpy as np
 from ...arrays import Floats
 from ...errors import RunError
 from ..plant import Days, Plant, generator_limits_kw, import_limits_kw, lost_limits_kw, price_level
-from .backends import PYOMO_LOCK, backend_for, import_pyomo
+from .backends import backend_for
 
 # The solver sees power in units of the battery, and money such that a typical price is this, so that
 # its absolute tolerances are far below the holding price and do not scale with the load.
@@ -33,16 +33,7 @@ class DayMilp:
     """One Pyomo model for days of `steps` steps, and the solver that holds it."""
 
     def __init__(self, steps: int, solver: str = "highs", *, warm: bool = True) -> None:
-        with PYOMO_LOCK:
-            import_pyomo()
-            from .day import build_day
-
-            self.model = m = build_day(steps)
-            self._backend = backend_for(m, solver)
-        self._warm = warm
-        self._flows = [
-            v for flow in (m.charge, m.discharge, m.imported, m.exported, m.generated, m.lost) for v in flow.values()
-        ]
+        self._backend, self._warm = backend_for(steps, solver), warm
 
     def solve(
         self,
@@ -70,7 +61,7 @@ class DayMilp:
         if found is None:
             return None
         objective, floor = (value * unit / money for value in found)
-        flows = self._read_flows()
+        flows = self._backend.flows()
         charge, discharge, imported, exported, generated, lost = np.where(flows > _ZERO, flows, 0.0) * unit
         bill = float(days.import_price[day] @ imported - days.feed_in[day] @ exported) * plant.step_hours
         bill += float(plant.wear_per_kwh * discharge.sum() + plant.fuel_per_kwh * generated.sum()) * plant.step_hours
@@ -108,21 +99,18 @@ class DayMilp:
         the MILP's."""
         backend = self._backend
         if backend.relaxes and not cautious and (found := backend.run("none", None, cautious)):
-            modes_hold, grid_holds = _rules_kept(self._read_flows(), plant)
+            modes_hold, grid_holds = _rules_kept(backend.flows(), plant)
             if modes_hold and not grid_holds and (found := backend.run("grid", nodes, cautious)):
-                modes_hold, grid_holds = _rules_kept(self._read_flows(), plant)
+                modes_hold, grid_holds = _rules_kept(backend.flows(), plant)
             if modes_hold and grid_holds:
                 return found
         return backend.run("all", nodes, cautious)
-
-    def _read_flows(self) -> Floats:
-        return self._backend.values(self._flows).reshape(6, -1)
 
     def _load(
         self, days: Days, plant: Plant, cap_kw: Floats | float, midnight_kwh: Sequence[float] | None
     ) -> tuple[float, float]:
         """Set the parameters to the one day. Returns the kW in the model's unit of power, and its factor on prices."""
-        m, hours, day = self.model, plant.step_hours, 0
+        hours, day = plant.step_hours, 0
         load, pv = days.load_kw[day], days.pv_per_kw[day] * plant.pv_kw
         unit = max(min(plant.battery_kw, plant.battery_kwh / hours), 1e-5 * float((load + pv).max())) or 1.0
         prices = np.maximum(np.abs(days.import_price[day]), np.abs(days.feed_in[day]))
@@ -150,18 +138,20 @@ class DayMilp:
             "import_big_m": np.maximum(most_import, 1e-3),
             "export_big_m": np.maximum(most_export, 1e-3),
         }
-        for name, values in by_step.items():
-            m.component(name).store_values(dict(enumerate(values.tolist())), check=False)
-
-        m.power = power / unit or 1.0  # a battery that can't run is given no room instead
-        m.gain, m.drain = plant.charge_efficiency * hours, hours / plant.discharge_efficiency
-        m.most_stored = plant.soc_max * energy
-        m.opening = m.closing = plant.soc_start * energy
-        if midnight_kwh is not None and energy:
-            m.opening, m.closing = (float(kwh) / unit for kwh in midnight_kwh)
-        m.max_starts, m.wear = min(max(plant.max_starts, 1), len(load)), plant.wear_per_kwh * hours * money
-        m.fuel, m.lost_price = plant.fuel_per_kwh * hours * money, plant.lost_per_kwh * hours * money
-        self._backend.update()
+        ends = np.divide(midnight_kwh, unit) if midnight_kwh is not None and energy else [plant.soc_start * energy] * 2
+        of_plant = {
+            "power": power / unit or 1.0,  # a battery that can't run is given no room instead
+            "gain": plant.charge_efficiency * hours,
+            "drain": hours / plant.discharge_efficiency,
+            "most_stored": plant.soc_max * energy,
+            "opening": float(ends[0]),
+            "closing": float(ends[1]),
+            "max_starts": min(max(plant.max_starts, 1), len(load)),
+            "wear": plant.wear_per_kwh * hours * money,
+            "fuel": plant.fuel_per_kwh * hours * money,
+            "lost_price": plant.lost_per_kwh * hours * money,
+        }
+        self._backend.update(by_step | of_plant)
         return unit, money
 
 

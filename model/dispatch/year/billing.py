@@ -6,7 +6,6 @@ import numpy as np
 
 from ...arrays import Floats, row_max
 from ...tariff.bill import DEMAND_ITEM, ENERGY_ITEM, FEED_IN_ITEM, FIXED_ITEM
-from ...tariff.metering import UNMEASURED
 from .. import columns
 from ..plant import Plant, unbilled_cost
 from ..setup import LONGEST_HOURS
@@ -158,8 +157,9 @@ def billed(year: Year, call: Evaluate, done: Operated) -> Answer:
         answer["planned_readings"] = _readings(year, done, first, done.expected)
     if year.co2 is not None:
         answer["co2_kg"] = blocks.total((imports * year.co2[blocks.days]).sum(axis=1)) * plant.step_hours * year.scale
-    is_unpriced = (year.metering.cap_of[blocks.days] == UNMEASURED).all(axis=2) if len(year.metering) else True
-    answer["unpriced_peaks"] = blocks.highest(row_max(imports * is_unpriced))
+    answer["unpriced_peaks"] = blocks.highest(
+        row_max(imports * year.metering.is_unmeasured[first : first + len(imports)])
+    )
     answer["audit_days"] = audit_rows(days, plant, done.audited, first, call.audit_days)
     answer |= {"surcharges": np.array([done.span.surcharge[2:]])} if done.span.surcharge else {}
     answer |= {"reached": done.on_target.reached, "target_price": done.on_target.prices} if done.on_target else {}

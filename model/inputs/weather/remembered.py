@@ -3,17 +3,14 @@
 import hashlib
 import json
 import os
-import threading
-import zipfile
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
-import numpy as np
-
-from ...cache import cache_root
+from ...cache import cache_root, cached_arrays
 from ..meters.series import Regular
 from ..source import Note, Source
 from .output import Output
@@ -29,20 +26,17 @@ def _code() -> bytes:
 
 def remembered(source: Source, identity: tuple[object, ...], make: Callable[[], Output]) -> Output:
     """`make` again only if the code or the `identity` is new. That must hold the file's digest."""
-    root = cache_root()
-    if root is None:
-        return make()
-    path = root / "pv" / f"{hashlib.sha256(_code() + repr(identity).encode()).hexdigest()[:32]}.npz"
-    with suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile), np.load(path) as saved:
-        values, (times, keys, notes) = saved["values"], json.loads(str(saved["facts"]))
-        source.notes += [Note(*note) for note in notes]
-        return Output(Regular._make([*times, values, None]), keys)
-    output, beside = make(), path.with_suffix(f".{os.getpid()}-{threading.get_ident()}.npz")
-    with suppress(OSError):
-        path.parent.mkdir(exist_ok=True)
-        for old in sorted(path.parent.iterdir(), key=os.path.getmtime)[:-MOST_KEPT]:
-            old.unlink()
-        facts = json.dumps([output.per_kw[:3], output.clock_keys, source.notes], default=int)
-        np.savez(beside, values=output.per_kw.values, facts=facts)
-        beside.replace(path)
-    return output
+
+    def as_arrays() -> list[Any]:
+        before, output = len(source.notes), make()
+        with suppress(OSError):
+            for old in sorted(root.glob("pv/*") if (root := cache_root()) else (), key=os.path.getmtime)[:-MOST_KEPT]:
+                old.unlink()
+        facts = json.dumps([output.per_kw[:3], output.clock_keys, source.notes[before:]], default=int)
+        del source.notes[before:]
+        return [output.per_kw.values, facts]
+
+    values, facts = cached_arrays(f"pv/{hashlib.sha256(_code() + repr(identity).encode()).hexdigest()[:32]}", as_arrays)
+    times, keys, notes = json.loads(str(facts))
+    source.notes += [Note(*note) for note in notes]
+    return Output(Regular._make([*times, values, None]), keys)

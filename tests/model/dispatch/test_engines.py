@@ -18,6 +18,8 @@ from parksweep.model.dispatch.kernel.arrays import bare
 from parksweep.model.dispatch.kernel.day import plan_days
 from parksweep.model.dispatch.kernel.labels import UNSETTLED
 from parksweep.model.dispatch.kernel.workspace import new_workspace
+from parksweep.model.dispatch.milp.day import build_day
+from parksweep.model.dispatch.milp.matrix import day_matrix
 from parksweep.model.dispatch.milp.solver import DayMilp
 from parksweep.model.dispatch.plant import Days
 from parksweep.model.errors import RunError
@@ -204,11 +206,14 @@ def test_a_solver_that_runs_out_of_time_proves_nothing_and_the_last_resort_gives
 
 
 def test_the_arrays_for_highs_are_the_model_at_any_parameters():
-    milp, rng = DayMilp(6), np.random.default_rng(0)
-    model, matrix = milp.model, milp._backend._matrix
+    day_matrix(6)  # so that the next comes from the disk
+    model, matrix, rng = build_day(6), day_matrix(6), np.random.default_rng(0)
     for part in (*model.component_data_objects(pyo.Param), *model.component_data_objects(pyo.Var)):
         part.set_value(rng.uniform(1, 2), **{"skip_validation": True} if part.is_variable_type() else {})
-    values, variables = matrix.parameter_values(), list(model.component_data_objects(pyo.Var))
+    values = matrix.values_of(
+        {own.name: [one.value for one in own.values()] for own in model.component_objects(pyo.Param)}
+    )
+    variables = list(model.component_data_objects(pyo.Var))
     x = np.array([variable.value for variable in variables])
     activity = np.bincount(matrix.rows, matrix.coefficients.at(values) * x[matrix.columns])
     assert matrix.costs.at(values) @ x == pytest.approx(model.cost())
@@ -218,10 +223,12 @@ def test_the_arrays_for_highs_are_the_model_at_any_parameters():
     assert matrix.column_highs.at(values) == pytest.approx([np.inf if one.ub is None else one.ub for one in variables])
 
 
-def test_the_audit_does_not_load_scipys_statistics():
+def test_the_audit_does_not_load_scipys_statistics_nor_pyomo_a_second_time(tmp_path):
     code = f"import sys, scipy; from {DayMilp.__module__} import DayMilp; DayMilp(2); import scipy.linalg as again"
     code += "; assert 'scipy.stats' not in sys.modules and sys.modules['scipy'] is scipy"
-    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+    for is_first in (True, False):
+        command = [sys.executable, "-c", f"{code}; assert ('pyomo' in sys.modules) == {is_first}"]
+        assert subprocess.run(command, env=os.environ | {"PARKSWEEP_CACHE_DIR": str(tmp_path)}).returncode == 0
 
 
 def test_bare_arrays_read_and_write_what_numpy_does(monkeypatch):
