@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import xarray as xr
-from bench import PARKSWEEP, Bench, Row, cores, speed_row, timed
+from bench import PARKSWEEP, Bench, Row, cores, seconds_text, speed_row, timed
 from control import SHAVING
 from everyday import STUDIES
 

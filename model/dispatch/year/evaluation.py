@@ -53,7 +53,7 @@ def plan(year: Year, span: Span, call: Evaluate, learnt: Learnt) -> Planned:
         schedule = days_apart(span, sizes, np.arange(edges[call.first], edges[call.stop]), setup.engine)
         return Planned(schedule, span, schedule)
 
-    counts_hours = any(rates.min_hours or rates.max_hours < np.inf for rates in setup.inputs.options)
+    counts_hours = setup.rates.min_hours > 0 or setup.rates.max_hours < np.inf  # to qualify for its option
     if call.is_check and call.draw == ACTUAL and not counts_hours:  # prices decide nothing about that
         return Planned(schedule := without_caps(span, sizes, prove=False), span, schedule)
 
