@@ -47,12 +47,21 @@ def serve() -> None:
     @lru_cache(ARRAYS_KEPT)
     def fetch(name: str) -> Any:
         _send(replies, name)
-        return pickle.load(given)
+        if (array := pickle.load(given)) is None:
+            raise KeyError(name)
+        return array
 
     worker = Worker(fetch)
     _send(replies, None)
     while True:
         _send(replies, worker.run(pickle.load(given)))
+
+
+def _if_kept(fetch: Callable[[str], object], name: str) -> object:
+    """The arrays of a point that has failed are dropped, while some of its calls may still be under way."""
+    with suppress(KeyError):
+        return fetch(name)
+    return None
 
 
 class HelperEndedError(Exception):
@@ -75,7 +84,7 @@ class Helper:
             if batch is not None:
                 _send(batches, batch)
             while isinstance(reply := pickle.load(replies), str):
-                _send(batches, fetch(reply))
+                _send(batches, _if_kept(fetch, reply))
         except (OSError, EOFError, pickle.UnpicklingError):
             self.process.kill()
             raise HelperEndedError(f"its process ended with the status {self.process.wait()}") from None

@@ -133,4 +133,4 @@ class Solver(Section):
     bound: bool = True
     """Report `benefit_bound` and `foresight_gap`."""
     timeout_seconds: Positive = 600
-    """A batch that an actor has worked on for this long counts as hung, and runs again elsewhere."""
+    """A batch that a Ray actor has worked on for this long counts as hung, and runs again elsewhere."""

@@ -9,6 +9,8 @@ from sites import assert_same, solve, varied_site
 
 from parksweep.cluster import helper
 from parksweep.cluster.local_pool import LocalPool
+from parksweep.model.dispatch.year.calls import Describe
+from parksweep.model.work.batches import Calls
 from parksweep.sweep import load_study
 from parksweep.sweep.plan import make_plan
 from parksweep.sweep.progress import Observer
@@ -76,3 +78,12 @@ def test_where_no_helper_can_start_this_process_does_the_work(tmp_path, monkeypa
     monkeypatch.setattr(sys, "executable", shutil.which("false"))
     assert_same(on_helpers(study, {}), expected)
     assert not batches
+
+
+def test_an_array_that_is_gone_fails_the_batch_and_not_the_helper(tmp_path):
+    plan = make_plan(load_study(varied_site(tmp_path, days=4)))
+    batch = Calls(plan.cases[0].setup, [Describe()], 1.0)
+    with closing(helper.Helper()) as own:
+        own.run(None, plan.store.array)
+        assert "KeyError" in own.run(batch, {}.__getitem__).error
+        assert own.run(batch, plan.store.array).answers[0]["load_kwh"] > 0
