@@ -57,15 +57,15 @@ def plot_near_best(result: xr.Dataset) -> go.Figure:
         **grid, colorscale="Cividis", colorbar=colour_bar(title(best["benefit"])), ncontours=14, line_width=0,
         hovertemplate="%{x:,.3~r} kW, %{y:,.3~r} kWh: %{z:,.4~r}<extra></extra>",
     )  # fmt: skip
-    near = {"type": "constraint", "operation": "=", "value": top - share * at_stake(best)}
-    outline = {"color": RED, "width": 3}
-    figure.add_contour(
-        **grid,
-        contours=near,
-        line=outline,
-        name=tr("Within {share} of the best", share=f"{100 * share:g} %"),
-        hoverinfo="skip",
-    )
+    least = top - share * at_stake(best)
+    if (benefit < least).any() and (benefit > least).any():  # a jagged benefit can leave no design of the map so near
+        figure.add_contour(
+            **grid,
+            contours={"type": "constraint", "operation": "=", "value": least},
+            line={"color": RED, "width": 3},
+            name=tr("Within {share} of the best", share=f"{100 * share:g} %"),
+            hoverinfo="skip",
+        )
     (x0, y0, *_), (x1, y1, *_) = best["near_best_min"].values, best["near_best_max"].values
     dashed = {"color": INK, "dash": "dash", "width": 1}
     figure.add_scatter(x=[x0, x1, x1, x0, x0], y=[y0, y0, y1, y1, y0], mode="lines", line=dashed, name=tr("Spans"))

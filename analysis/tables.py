@@ -60,7 +60,7 @@ SIDE_BY_SIDE = (
     "om_cost", "investment_cost", "tax_cost", "net_cost", "cost_per_kwh_served", "unserved_kwh",
     "loss_of_load_probability", "benefit", "npv", "irr", "payback_years",
     "site_benefit", "site_npv", "peak_import_kw", "self_consumption", "self_sufficiency",
-    "green_share", "used_share", "export_share", "cycles_per_year", "co2_tonnes", "forecast_rmse_kw",
+    "green_share", "used_share", "export_share", "cycles_per_year", "standby_kwh", "co2_tonnes", "forecast_rmse_kw",
 )  # fmt: skip
 
 

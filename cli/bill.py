@@ -158,7 +158,10 @@ def _show_result(plan: Plan, path: Path, case: str | None) -> None:
         say()
         table([[months.month_name[month], *head], *rows, row("Total", point["monthly_bill"].sel(month=month).values)])
     say()
-    table([["", *head], row("A year", point["bill"].values)])
+    year = [["", *head], row("A year", point["bill"].values)]
+    if "standby_kwh" in point:  # no item of its own, since the meter can't tell it from other load
+        year.append(row("with the battery's standby, in kWh", point["standby_kwh"].values))
+    table(year)
     lifetime, costs = plan.cases[0].costs.lifetime, plan.cases[0].costs
     if len(lifetime.years().states) > 1 or costs.price_growth:
         say("The years differ, so these are equivalent annual values over the horizon.")

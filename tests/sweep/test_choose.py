@@ -9,6 +9,7 @@ import xarray as xr
 from scipy import stats
 from sites import assert_same, cli, solve, varied_site, write_site
 
+from parksweep.analysis import plot_near_best
 from parksweep.model.work.worker import Worker
 from parksweep.sweep import InputError, load_study
 from parksweep.sweep.axes import points_of
@@ -196,7 +197,7 @@ def test_a_sweep_that_makes_no_sense_is_refused(tmp_path, sweep, words):
 
 def test_near_best_spans_match_brute_force(tmp_path):
     study = varied_site(tmp_path, days=4, solver=QUICK)
-    found = storage(solve(study, {"search.near_best": 0.02}))
+    found = storage(result := solve(study, {"search.near_best": 0.02}))
     least, most = found["near_best_min"].values, found["near_best_max"].values
     sides = [
         np.linspace(low - 0.15 * (high - low), high + 0.15 * (high - low), 12)
@@ -212,3 +213,8 @@ def test_near_best_spans_match_brute_force(tmp_path):
     alone = storage(solve(study, {"size": {size: float(at[f"map_{size}"]) for size in SIZES}}))
     assert float(at["map_benefit"]) == pytest.approx(float(alone["benefit"]), rel=1e-9)
     assert "near_best_min" not in solve(study, {"search.near_best": 0})
+
+    def has_outline(result):
+        return "Within 2 % of the best" in [trace.name for trace in plot_near_best(result).data]
+
+    assert has_outline(result) and not has_outline(result.assign(map_benefit=0.9 * result["map_benefit"]))

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from sites import SUN, best, cli, solve, varied_site, write_site
 
+from parksweep.analysis import scenarios
 from parksweep.model.design import SIZES
 from parksweep.sweep import InputError
 
@@ -53,13 +54,16 @@ def test_a_urdb_rate_in_kva_uses_the_reactive_power_or_warns(tmp_path):
 
 def test_a_system_peak_is_paid_on_the_mean_and_a_response_on_what_is_saved(tmp_path):
     study = write_site(tmp_path, [100] * 18 + [140] * 6, tariff=FLAT | {"events": [PEAKS, RESPONSE]})
-    result = solve(study, {"battery.standby_kw_per_kwh": 0.01, "battery.max_starts_per_day": None})
+    result = solve(study, STANDBY | {"battery.max_starts_per_day": None}, output=tmp_path / "out.nc")
     today, built = (result.sel(scenario=name) for name in ("grid_only", "pv_storage"))
     assert [item(today, "peaks"), item(today, "response")] == pytest.approx([70 * 120 / 12, 0])
     assert [item(built, "peaks"), item(built, "response")] == pytest.approx([70 * 72 / 12, -1.5 * 3 * 48 * 31 / 2])
     assert float(built["demand_cost"]) == pytest.approx(70 * 72)
     assert float(built["standby_kwh"]) == pytest.approx(2 * 8760)
     assert float(built["load_kwh"]) == float(today["load_kwh"])
+    assert scenarios(result).loc["standby_kwh"].tolist() == pytest.approx([0, 0, 2 * 8760])
+    billed = cli("bill", study, "--result", tmp_path / "out.nc").stdout
+    assert "standby, in kWh 0.00 0.00 17,520.00" in " ".join(billed.split())
 
     lines = cli("bill", study, "--set", "site.power_factor=0.8", "--set", f"tariff.demand_charge={IN_KVA}").output
     rows = [line.split() for line in lines.splitlines()]
