@@ -117,7 +117,7 @@ class Evidence(NamedTuple):
 
     def start_for(self, guide: Design, option: int, trials: Trials) -> Start | None:
         """The relaxed model's design, moved as the most like one was. The further away that was, and the further it
-        moved, the less sure this is. A design that was reported stands in for one that is as good as the same."""
+        moved, the less sure this is. A design that was reported stands in for one within the search's resolution."""
         moves, ranges, resolution = self.known.moves, trials.space.ranges, trials.accuracy.resolution
         if not (moves.size and len(moves := moves[moves[:, 0] == option])):
             return None
@@ -126,7 +126,7 @@ class Evidence(NamedTuple):
         sizes = np.where(before > 0, np.multiply(guide, after) / np.where(before > 0, before, 1), np.add(guide, after))
         if reported := self._reported(trials):
             apart = _distances(np.array(reported), sizes, ranges)
-            sizes = np.array(reported[apart.argmin()]) if apart.min() <= resolution / 2 else sizes
+            sizes = np.array(reported[apart.argmin()]) if apart.min() <= resolution else sizes
         return Start(sizes, float(away.min() * (_distances(before, after, ranges) + resolution)), doubt)
 
     def _reported(self, trials: Trials) -> list[Design]:
