@@ -23,10 +23,10 @@ if TYPE_CHECKING:
     from ..model.work.worker import Worker
 
 # Designs that a point dispatches.
-SWARM_SHARE, POLISH, POLISH_WITH_LUCK, NEAR_BEST, CHOOSING, CHOOSING_AT_A_POINT = 0.65, 15, 90, 80, 4000, 12
-RELAXED_MODEL = 12  # it takes as long as so many years
-# However large a family is, only about so many of its points need a polish, and a design to report, of their own.
-MOST_POLISHES, MOST_REPORTS = 10, 35
+SWARM_SHARE, POLISH, NEAR_BEST, CHOOSING, CHOOSING_AT_A_POINT = 0.65, 12, 50, 4000, 12
+RELAXED_MODEL, WITH_KNOWN_CUTS = 12, 1.5  # it takes as long as so many years
+# However large a family is, only about so many of its points need their own polish, candidate, or design to report.
+MOST_POLISHES, MOST_CANDIDATES, MOST_REPORTS = 3, 70, 35
 START_SECONDS, POINT_SECONDS, SEARCHED_POINT_SECONDS, CONTROLLED_DAY_SECONDS = 3.0, 0.001, 0.03, 3e-4
 STEP_SECONDS, MILP_STEP_SECONDS, TIED_FACTOR = 1.5e-7, 1.5e-4, 20
 
@@ -98,7 +98,7 @@ def _draws(case: Case) -> int:
 
 
 def _candidate_seconds(case: Case, pace: Pace) -> float:
-    return pace.searched_year * len(case.for_many_designs().costs.lifetime.searched().states) * _draws(case)
+    return pace.searched_year * len(case.costs.lifetime.searched().states) * _draws(case)
 
 
 def point_seconds(case: Case, place: int, pace: Pace) -> float:
@@ -111,12 +111,12 @@ def point_seconds(case: Case, place: int, pace: Pace) -> float:
     report += pace.searched_year / max(years, 1) * case.new_years * (1 + len(case.costs.lifetime.worst_states()))
     if not case.ranges.is_searched:
         return POINT_SECONDS + report
-    designs = 1 + NEAR_BEST * bool(case.near_best)
-    if method.polish:
-        designs += (POLISH if case.has_foresight else POLISH_WITH_LUCK) * _chance(place, MOST_POLISHES)
+    designs = NEAR_BEST * bool(case.near_best) + POLISH * method.polish * _chance(place, MOST_POLISHES)
     if not case.is_searched_by_cuts and (method.always_swarm or not (method.polish and place)):
         designs += SWARM_SHARE * method.population * method.iterations
-    search = designs * _candidate_seconds(case, pace) + RELAXED_MODEL * pace.searched_year * (setup.engine != "milp")
+    search = designs * _candidate_seconds(case.for_many_designs(), pace)
+    search += _chance(place, MOST_CANDIDATES) * _candidate_seconds(case, pace)
+    search += (WITH_KNOWN_CUTS if place else RELAXED_MODEL) * pace.searched_year * (setup.engine != "milp")
     return SEARCHED_POINT_SECONDS + search + report * (1 if case.is_judged_exactly else _chance(place, MOST_REPORTS))
 
 
@@ -125,4 +125,5 @@ def choosing_seconds(plan: Plan, pace: Pace) -> float:
     if not plan.central:
         return 0.0
     groups = len({one.dispatch_group for one in plan.cases})
-    return (CHOOSING * min(groups / 30, 1) + CHOOSING_AT_A_POINT * groups) * _candidate_seconds(plan.central, pace)
+    designs = CHOOSING * min(groups / 30, 1) + CHOOSING_AT_A_POINT * groups
+    return designs * _candidate_seconds(plan.central.for_many_designs(), pace)

@@ -6,16 +6,19 @@ import numpy as np
 import pytest
 from sites import solve, varied_site
 
+from parksweep.cli.init import CONFIGS
 from parksweep.cluster.pool import Lost
 from parksweep.model.design import Design
 from parksweep.model.sizing.sharing import NO_KNOWLEDGE, Evidence, Findings
 from parksweep.model.sizing.space import Space
 from parksweep.model.sizing.trials import Trials
+from parksweep.model.work.worker import Worker
 from parksweep.sweep import load_study, progress
 from parksweep.sweep.estimate import Pace, point_seconds
 from parksweep.sweep.losses import Losses
 from parksweep.sweep.plan import make_plan
 from parksweep.sweep.teams import Ready
+from parksweep.sweep.workload import workload_of
 
 AGEING = {"tariff.demand_charge": {"price_per_kw": 8, "per": "month"}, "battery.end_of_life_soh": 0.7}
 COSTS = np.linspace(300, 330, 10).tolist()
@@ -35,6 +38,22 @@ def test_a_family_reports_few_designs_each_exactly_and_near_its_own_sizing(tmp_p
         assert float(point["benefit"]) == pytest.approx(fixed, rel=1e-9)
 
 
+@pytest.mark.long
+def test_the_estimate_counts_about_the_years_that_a_family_of_the_example_dispatches(monkeypatch):
+    axes = {"battery.cost_per_kwh": {"from": 700, "to": 2000, "count": 10}, "finance.discount_rate": [0.04, 0.07, 0.1]}
+    changes = {"controller": None, "battery.end_of_life_soh": 0.8, "forecast": {"noise": 0.05}, "sweep": {"axes": axes}}
+    study, years, evaluate = CONFIGS / "study.yaml", [], Worker._evaluate
+
+    def counted(self, setup, call, learnt):
+        years.append(call.design.battery_kwh > 0)
+        return evaluate(self, setup, call, learnt)
+
+    monkeypatch.setattr(Worker, "_evaluate", counted)
+    solve(study, changes)
+    expected = workload_of(make_plan(load_study(study, changes)), Pace(1, 1, 0)).core_seconds
+    assert 1 / 1.5 < expected / sum(years) < 1.5
+
+
 def test_a_move_is_repeated_on_a_like_design_and_trusted_less_on_another(tmp_path):
     (case,) = make_plan(load_study(varied_site(tmp_path))).cases
     known = NO_KNOWLEDGE._replace(moves=np.array([[0, 7, 500, 1000, 200, 500, 800, 100]], float))
@@ -46,6 +65,12 @@ def test_a_move_is_repeated_on_a_like_design_and_trusted_less_on_another(tmp_pat
     assert (*like.sizes, like.doubt) == pytest.approx([500, 880, 105, 7])
     assert other.radius > 5 * like.radius
     assert evidence.start_for(Design(500, 1100, 210), 1, trials) is None
+
+    trials.enter([reported := Design(500, 880, 105)], np.zeros(1))
+    evidence = evidence._replace(known=known._replace(reported=np.array([reported])))
+    for share, stands_in in ((0.9, True), (1.2, False)):
+        start = evidence.start_for(Design(500, 1100 * (1 + share * case.accuracy.resolution), 210), 0, trials)
+        assert (tuple(start.sizes) == reported) == stands_in
 
 
 def two_families():
