@@ -107,12 +107,16 @@ def _at_step(bench: Bench, minutes: int, counts: tuple[int, int, int], days: int
 
 
 def dispatch(bench: Bench) -> Iterator[Row]:
+    """`engine: milp` solves the same days as Pyomo, and cold drops its basis before each. One convex pass is the
+    kernel's first pass over a day, with no schedule: the floor of this method."""
     with cores(1):
         yield from _at_step(bench, 60, (16, 16, 16), 30)
         yield from _at_step(bench, 15, (10, 10, 10), 10)
 
 
 def demand(bench: Bench) -> Iterator[Row]:
+    """A year of the same candidates with the charge and without, each from no cuts. With a start limit and feed-in
+    above the valley price, a reported design also searches over modes."""
     for minutes in (60, 15):
         layers = {"site": {"step_minutes": minutes}}, bench.candidates(5, 5, 5)
         plain, designs = _sample(bench.plan(*layers))

@@ -103,6 +103,8 @@ def _fed(point_seconds: float, per_batch: float, per_point: float) -> int:
 
 
 def actors(bench: Bench) -> Iterator[Row]:
+    """Sizings on one actor and two; then real actors that return a finished point at once. The projection from those
+    ignores the network, Ray's own limits, and the planning before the run and the writing after it."""
     with cores(2), local_ray(2):
         plan = bench.plan(_sizings(bench, 12, 12))
         one, two = (_per_point(bench, plan, count).seconds for count in (1, 2))

@@ -173,7 +173,9 @@ def six_sizes(bench: Bench) -> Iterator[Row]:
 
 
 def targets(bench: Bench) -> Iterator[Row]:
-    """With carry-over and a demand charge. Each target is stricter than what the best design without it reaches."""
+    """With carry-over, a demand charge and ranges four times as wide. The green share closes a quarter of what the best
+    design without targets leaves. The three shares keep that design's green and used shares, and halve its export. Our
+    time includes the second sizing that gives `target_cost`."""
     plan, output = bench.plan(), bench.folder / "targets.nc"
     level = float(plan.store.array(plan.cases[0].setup.rates.price).mean())
     free = _bounded(bench), {
@@ -251,6 +253,7 @@ def _sized(study: Path, changes: dict[str, Any]) -> tuple[float, float]:
 
 
 def sharing(bench: Bench) -> Iterator[Row]:
+    """The designs that a sweep dispatches, against those of separate sizings."""
     layers = {"solver": {"audit_days": 0}}, _finance_sweep(bench)
     study, points = bench.variant(*layers), bench.plan(*layers).points
     swept = run(study, workers=0).sel(scenario="pv_storage")

@@ -69,6 +69,8 @@ def _below_separate(bench: Bench) -> Row:
 
 
 def everyday(bench: Bench) -> Iterator[Row]:
+    """Some points are also sized apart. One family is run again without its forecast, under the controller and with
+    foresight."""
     sized(bench, bench.sweep, "sweep=null")  # compiles
     before, timing = sized(bench, bench.variant({}))[0], _swept(bench, bench.sweep, 1)
     plain = (before + sized(bench, bench.variant({}))[0]) / 2

@@ -157,6 +157,7 @@ def made_up_years(site: int, count: int) -> list[pd.DataFrame]:
 
 
 def made_up(bench: Bench) -> Iterator[Row]:
+    """Each site has seven years that differ only by chance. Its first is sized on."""
     pairs = []
     for site in range(SITES):
         known, *others = made_up_years(site, 1 + FURTHER_YEARS)
@@ -165,6 +166,7 @@ def made_up(bench: Bench) -> Iterator[Row]:
 
 
 def cost(bench: Bench) -> Iterator[Row]:
+    """The everyday studies against themselves without new years, as processes on one core."""
     studies = sorted(set(bench.everyday.glob("*.yaml")) - {bench.everyday / "base.yaml"})
     sized(bench, studies[0], "site.step_minutes=60")  # compiles
     times = [(sized(bench, study)[0], sized(bench, study, "other_years.samples=0")[0]) for study in studies]
@@ -174,6 +176,7 @@ def cost(bench: Bench) -> Iterator[Row]:
 
 
 def ten_years(bench: Bench) -> Iterator[Row]:
+    """A made-up site's ten hourly years against its first, with foresight, as processes on one core."""
     usages, years = [], made_up_years(0, 10)
     for count in (1, 10):
         table = pd.concat(years[:count])

@@ -1,4 +1,4 @@
-# For a night on a laptop, or a cluster: 41,580 points at 15 minutes, each under four years of forecast noise.
+# For some hours on a laptop, or a cluster: 41,580 points at 15 minutes, each under four years of forecast noise.
 extends: study.yaml
 name: Example park, large sweep
 
