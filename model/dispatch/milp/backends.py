@@ -8,7 +8,8 @@ import numpy as np
 
 from ...arrays import Floats
 from ...errors import InputError, RunError
-from .matrix import Parameters, day_matrix
+from .kept_matrix import day_matrix
+from .matrix import Parameters
 from .pyomo_import import PYOMO_LOCK, day_model
 
 # At 1e-9 HiGHS now and then cuts off the optimum. Its default, 1e-6, lets power leak past an "off" mode.

@@ -19,7 +19,7 @@ from parksweep.model.dispatch.kernel.day import plan_days
 from parksweep.model.dispatch.kernel.labels import UNSETTLED
 from parksweep.model.dispatch.kernel.workspace import new_workspace
 from parksweep.model.dispatch.milp.day import build_day
-from parksweep.model.dispatch.milp.matrix import day_matrix
+from parksweep.model.dispatch.milp.kept_matrix import day_matrix
 from parksweep.model.dispatch.milp.solver import DayMilp
 from parksweep.model.dispatch.plant import Days
 from parksweep.model.errors import RunError
