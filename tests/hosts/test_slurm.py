@@ -1,4 +1,4 @@
-"""slurm.sbatch under a real slurmctld and two slurmd, with a time limit that it can't finish in."""
+"""slurm.sbatch under a real slurmctld and two slurmd, told in mid-sweep that its time is nearly up."""
 
 import json
 import os
@@ -6,6 +6,8 @@ import subprocess
 
 import xarray as xr
 from sites import assert_near, wait_until
+
+from parksweep.sweep.progress import saved_progress
 
 SETTINGS = """
 ClusterName=lab
@@ -51,11 +53,14 @@ def test_a_job_saves_requeues_and_finishes(lab, hosts, laptop, study, expected):
     wait_until(lambda: sh("sinfo -hN -o %t").split() == ["idle", "idle"], 40)
 
     sh("bash cluster/slurm.sbatch install only")
-    limits = "--nodes=2 --cpus-per-task=2 --time=2 --signal=B:USR1@55"
+    limits = "--nodes=2 --cpus-per-task=2 --time=60"
     longer = json.loads((study / "sweep-large.yaml").read_text())
     longer["sweep"]["axes"]["search.seed"] = [0, 1, 2]
     (study / "longer.yaml").write_text(json.dumps(longer))
     job = sh(f"sbatch --parsable {limits} cluster/slurm.sbatch longer.yaml 'by slurm.nc' --workers 1").strip()
+    # Slurm's own signal comes up to a minute early, so it could meet a sweep that has not begun, or has ended.
+    wait_until(lambda: (progress := saved_progress(study / "by slurm.nc")[0]) and progress.done, 300)
+    sh(f"scancel --batch --signal=USR1 {job}")
     wait_until(lambda: not sh(f"sleep 2; squeue -h -j {job}"), 900)
     log, state = (study / f"slurm-{job}.out").read_text(), sh(f"scontrol show job {job}")
     print(log, state)
