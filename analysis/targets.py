@@ -7,6 +7,7 @@ import plotly.graph_objects as go
 import xarray as xr
 from plotly.subplots import make_subplots
 
+from ..model.dispatch.targets import is_floor
 from ..model.errors import InputError
 from .keys import axis_label, axis_value, is_share
 from .language import listed, month_names, sentences, tr, untranslated
@@ -94,7 +95,7 @@ def missed_without_foresight(point: xr.Dataset) -> str:
     best, missed = point.sel(scenario="pv_storage"), []
     for name, level in targets_of(point).items() if "controlled_target_reached" in best else ():
         reached = float(best["controlled_target_reached"].sel(target=name))
-        if (level - reached if name.startswith("min") else reached - level) > 1e-6:
+        if (level - reached if is_floor(name) else reached - level) > 1e-6:
             demand = _demand(name, level)
             missed.append(tr("{reached} where the target is {demand}", reached=_level(name, reached), demand=demand))
     words = tr("This design keeps its targets only with foresight. A controller reaches {what}.", what=listed(missed))
@@ -154,7 +155,7 @@ def _line(result: xr.Dataset, axis: str) -> xr.Dataset:
         scenario="pv_storage"
     )
     line = line.isel({axis: np.isfinite(line[axis].values) & line["net_cost"].notnull().values})
-    return line if name.startswith("min") else line.isel({axis: slice(None, None, -1)})
+    return line if is_floor(name) else line.isel({axis: slice(None, None, -1)})
 
 
 def _last_words(coord: xr.DataArray) -> str:

@@ -15,7 +15,8 @@ from ..model.sizing.case import SCENARIOS
 from ..model.tariff.bill import in_bill_order
 from ..model.work.outcome import pack, unpack
 from . import variables
-from .dataset import Labelled, Results, axis_coordinates, axis_name, run_attributes
+from .coordinates import Labelled, axis_coordinates, axis_name
+from .dataset import Results, run_attributes
 from .portfolio import Portfolio
 
 ANY_MONEY = "currency"  # in the units of a case's result, and of a table whose cases differ in theirs

@@ -19,6 +19,11 @@ _COUNTED = [FLOWS.index(name) for name in ("import_kw", "export_kw", "generator_
 _NOT_GREEN, _EXPORT, _CO2 = range(3)
 
 
+def is_floor(target: str) -> bool:
+    """Whether a higher level of it is stricter. The others are caps."""
+    return target.startswith("min")
+
+
 class Targets(NamedTuple):
     """The study's `targets` section."""
 
@@ -35,7 +40,7 @@ class Targets(NamedTuple):
     @property
     def signs(self) -> Floats:
         """Of those that are set: 1 if a higher level is stricter, and else -1."""
-        return np.array([1.0 if name.startswith("min") else -1.0 for name in self.levels])
+        return np.array([1.0 if is_floor(name) else -1.0 for name in self.levels])
 
 
 class Carbon(NamedTuple):

@@ -35,7 +35,8 @@ def messages():
     for name, table in vars(variables).items():
         if name.isupper() and isinstance(table, dict):
             found += [one if isinstance(one, str) else one[name == "SOBOL_INDICES"] for one in table.values()]
-    labels = [call for name in ("dataset.py", "stacking.py") for call in _calls(_tree(ROOT / "sweep" / name), "_label")]
+    trees = [_tree(ROOT / "sweep" / name) for name in ("coordinates.py", "dataset.py", "stacking.py")]
+    labels = [call for tree in trees for call in _calls(tree, "_label", "label_of")]
     found += [call.args[0].value for call in labels if isinstance(call.args[0], ast.Constant)]
     found += ["start of the step, in the site's standard time", *typing.get_args(Table)]
     return list(dict.fromkeys(found))
