@@ -169,7 +169,9 @@ def test_a_users_words_stay_words(show, tmp_path):
     assert not page.locator("img, b, i").count()
 
 
-@pytest.mark.parametrize("method", ["random", "sobol", "grid", "one_at_a_time"])
+@pytest.mark.parametrize(
+    "method", ["random", "grid", *(pytest.param(one, marks=pytest.mark.long) for one in ("sobol", "one_at_a_time"))]
+)
 def test_a_sweep_that_chooses_opens_with_the_decision(show, tmp_path, method):
     axes = {"battery.cost_per_kwh": {"from": 300, "to": 1500, "count": 3}, "battery.max_starts_per_day": [2, None]}
     sweep = {"method": method, "samples": 4, "axes": axes, "choose": "p10" if method == "grid" else "mean"}

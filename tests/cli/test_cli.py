@@ -44,7 +44,12 @@ def test_init_writes_the_example_and_overwrites_nothing(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "name", ["sweep", "sweep-large", *(f"{p.parent.name}/{p.stem}" for p in sorted(ROOT.glob("configs/[pt]*/*.yaml")))]
+    "name",
+    [
+        "sweep",
+        pytest.param("sweep-large", marks=pytest.mark.long),
+        *(f"{p.parent.name}/{p.stem}" for p in sorted(ROOT.glob("configs/[pt]*/*.yaml"))),
+    ],
 )
 def test_shipped_study_is_valid_at_every_point(name):
     assert make_plan(load_study(ROOT / "configs" / f"{name}.yaml")).cases

@@ -121,11 +121,13 @@ def test_a_node_removed_mid_sweep_costs_only_its_batches(nodes, sweep):
     assert len(nodes.cluster.worker_nodes) == 1
 
 
+@pytest.mark.long
 def test_a_killed_actor_is_replaced(nodes, sweep):
     assert_same(nodes.sweep(sweep[0], lambda: os.kill(int(nodes.batches()[-1][1]), signal.SIGKILL)), sweep[1])
     assert len({process for _, process, _ in nodes.batches()}) == 2
 
 
+@pytest.mark.long
 def test_a_hung_batch_runs_again_and_one_that_always_crashes_fails_its_point(nodes, tmp_path):
     sizes = [100, spy_actors.HANGS, spy_actors.CRASHES, 200]
     study = write_site(tmp_path, sweep={"axes": {"size.battery_kwh": sizes}}, solver={"audit_days": 0})
@@ -134,6 +136,7 @@ def test_a_hung_batch_runs_again_and_one_that_always_crashes_fails_its_point(nod
     assert Path(f"{nodes.log}.hung").exists()
 
 
+@pytest.mark.long
 def test_inputs_travel_to_an_actor_once(nodes, tmp_path):
     nodes.sweep(write_site(tmp_path, sweep={"axes": {"size.battery_kwh": {"from": 1, "to": 300, "count": 300}}}))
     arrays = [int(count) for *_, count in nodes.batches()]

@@ -63,7 +63,9 @@ def test_workers_give_the_result_of_none_on_loopback_and_leave_nothing(tmp_path)
     assert not list(home.rglob("*ray*"))
 
 
-@pytest.mark.parametrize("how", ["Ctrl-C", "Ctrl-C while Ray starts", "kill -9"])
+@pytest.mark.parametrize(
+    "how", ["Ctrl-C", *(pytest.param(how, marks=pytest.mark.long) for how in ("Ctrl-C while Ray starts", "kill -9"))]
+)
 def test_a_stopped_run_leaves_no_process(tmp_path, how):
     axes = {"search.seed": list(range(2000))}
     study, output = varied_site(tmp_path, days=40, sweep={"axes": axes}), tmp_path / "out.nc"

@@ -60,6 +60,7 @@ def test_plant_example_runs(tmp_path):
     assert best(tmp_path / "more.yaml", {"search.iterations": 2})["generator_kw"] > 0
 
 
+@pytest.mark.long
 def test_recipes_run_on_the_examples_sweep(tmp_path, monkeypatch):
     matplotlib.use("agg")
     monkeypatch.chdir(tmp_path)

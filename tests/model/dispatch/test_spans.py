@@ -15,7 +15,7 @@ def cost_of(site, found):
     return float(found["bill"] + site.rules["wear_per_kwh"] * found["discharge_kwh"])
 
 
-@pytest.mark.parametrize("share", range(2))
+@pytest.mark.parametrize("share", [0, pytest.param(1, marks=pytest.mark.long)])
 def test_schedules_keep_every_rule_and_are_as_near_the_milp_as_they_say(tmp_path, share):
     compared = short = 0
     for seed in range(share, SPANS, 2):
@@ -38,7 +38,8 @@ def test_schedules_keep_every_rule_and_are_as_near_the_milp_as_they_say(tmp_path
     assert short <= 0.01 * compared
 
 
-@pytest.mark.parametrize("share", [0, pytest.param(1, marks=pytest.mark.long)])
+@pytest.mark.long
+@pytest.mark.parametrize("share", range(2))
 def test_so_they_do_with_kva_events_and_standby(tmp_path, share):
     compared = short = 0
     for seed in range(share, SPANS, 2):

@@ -80,9 +80,8 @@ def test_each_study_that_init_writes_points_to_a_schema_that_it_fits(tmp_path):
     cli("init", tmp_path, "--tariff", "china")
     for path in tmp_path.rglob("*.yaml"):
         schema = json.loads((path.parent / path.read_text().splitlines()[0].partition("$schema=")[2]).read_text())
-        jsonschema.validate(YAML(typ="safe").load(path), schema)
+        jsonschema.Draft202012Validator(schema).validate(YAML(typ="safe").load(path))
     assert "Installed cost" in schema["$defs"]["Pv"]["properties"]["cost_per_kw"]["description"]
     jsonschema.validate({"site": {"load": "meter.csv"}, "tariff": {"periods": [{"hours": "07:00-09:00"}]}}, schema)
     for wrong in ({"batery": {}}, {"battery": {"ageing": "slow"}}, {"site": {"load": {"colum": 2}}}):
-        with pytest.raises(jsonschema.ValidationError):
-            jsonschema.validate(wrong, schema)
+        assert not jsonschema.Draft202012Validator(schema).is_valid(wrong)
