@@ -101,6 +101,10 @@ def _polished(case: Case, trials: Trials, option: int, evidence: Evidence, start
     if rough.known[rough.best] > rough.known[top.design] + top.doubt:
         top = yield from polish(rough, rough.best, radius)
     yield from trials.values([top.design, rough.best])
+    # One mean year has its own luck, which can favour a whole region. The real years have the last word.
+    misled_by = trials.best_value - trials.known[top.design]
+    if rough is not trials and trials.known[top.design] > INFEASIBLE and misled_by > top.doubt:
+        top = top._replace(design=trials.best, doubt=misled_by)
     unseen = trials.share_of_benefit(trials.accuracy.close_enough / 2)  # by any model near the top
     return top._replace(doubt=top.doubt + unseen)
 
